@@ -1,0 +1,195 @@
+//! Reads `#[form(…)]` and `#[validate(…)]`.
+
+use syn::meta::ParseNestedMeta;
+use syn::{Attribute, Expr, ExprLit, Ident, Lit, Result, Token};
+
+#[derive(Default)]
+pub(super) struct FormOptions {
+    pub(super) serde: bool,
+    pub(super) checks: Vec<Expr>,
+    pub(super) schemas: Vec<Rule>,
+}
+
+#[derive(Default)]
+pub(super) struct FieldOptions {
+    pub(super) serde: bool,
+    pub(super) normalizers: Vec<Normalizer>,
+    pub(super) rules: Vec<Rule>,
+}
+
+pub(super) enum Normalizer {
+    Text(Ident),
+    BlankToNone(Ident),
+    Custom(Expr),
+}
+
+pub(super) struct Rule {
+    pub(super) name: Ident,
+    arguments: Vec<(Ident, Expr)>,
+}
+
+/// Each rule with its arguments, and whether it needs at least one of them.
+const RULES: &[(&str, &[&str], bool)] = &[
+    ("contains", &["pattern"], true),
+    ("credit_card", &[], false),
+    ("custom", &["function"], true),
+    ("does_not_contain", &["pattern"], true),
+    ("email", &[], false),
+    ("ip", &["v4", "v6"], false),
+    ("length", &["min", "max", "equal"], true),
+    ("must_match", &["other"], true),
+    ("non_control_character", &[], false),
+    ("range", &["min", "max", "exclusive_min", "exclusive_max"], true),
+    ("regex", &["path"], true),
+    ("required", &[], false),
+    ("url", &[], false),
+];
+
+fn each(
+    attrs: &[Attribute],
+    name: &str,
+    mut read: impl FnMut(&Ident, &ParseNestedMeta<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut named = attrs.iter().filter(|attr| attr.path().is_ident(name));
+    named
+        .try_for_each(|attr| attr.parse_nested_meta(|meta| read(meta.path.require_ident()?, &meta)))
+}
+
+/// validator lets code be written as a string, as in `function = "check"`.
+fn unquoted(expr: &Expr) -> Result<Expr> {
+    match expr {
+        Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => text.parse(),
+        other => Ok(other.clone()),
+    }
+}
+
+impl FormOptions {
+    pub(super) fn parse(attrs: &[Attribute]) -> Result<Self> {
+        let mut options = Self::default();
+        each(attrs, "form", |name, meta| {
+            match &*name.to_string() {
+                "serde" => options.serde = true,
+                "check" => options.checks.push(unquoted(&meta.value()?.parse()?)?),
+                _ => {
+                    return Err(meta.error(
+                        "unknown option for a form; expected `check = function` or `serde`",
+                    ));
+                }
+            }
+            Ok(())
+        })?;
+        each(attrs, "validate", |name, meta| {
+            match &*name.to_string() {
+                "schema" => {
+                    let rule =
+                        Rule::parse(name, meta, &["function", "skip_on_field_errors"], false)?;
+                    rule.code("function")?
+                        .ok_or_else(|| meta.error("`schema` needs `function = …`"))?;
+                    options.schemas.push(rule);
+                }
+                "nest_all_fields" => {}
+                "context" => return Err(meta.error(NO_CONTEXT)),
+                _ => {
+                    return Err(meta
+                        .error("unknown rule for a whole form; expected `schema(function = …)`"));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(options)
+    }
+}
+
+const NO_CONTEXT: &str =
+    "a form's rules take no context; make this check in the interaction's `execute`";
+
+impl FieldOptions {
+    pub(super) fn parse(attrs: &[Attribute]) -> Result<Self> {
+        let mut options = Self::default();
+        each(attrs, "form", |name, meta| {
+            match &*name.to_string() {
+                "serde" => options.serde = true,
+                "trim" | "lowercase" | "squish" => {
+                    options.normalizers.push(Normalizer::Text(name.clone()))
+                }
+                "blank_to_none" => options.normalizers.push(Normalizer::BlankToNone(name.clone())),
+                "normalize" => {
+                    options.normalizers.push(Normalizer::Custom(unquoted(&meta.value()?.parse()?)?))
+                }
+                _ => {
+                    return Err(meta.error(
+                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function` or `serde`",
+                    ));
+                }
+            }
+            Ok(())
+        })?;
+        each(attrs, "validate", |name, meta| {
+            // A child form is always validated.
+            if name == "nested" {
+                return Ok(());
+            }
+            let Some((_, arguments, needs_one)) = RULES.iter().find(|(known, ..)| name == known)
+            else {
+                let known: Vec<_> = RULES.iter().map(|(name, ..)| *name).collect();
+                return Err(
+                    meta.error(format!("unknown rule; expected one of: {}", known.join(", ")))
+                );
+            };
+            options.rules.push(Rule::parse(name, meta, arguments, *needs_one)?);
+            Ok(())
+        })?;
+        Ok(options)
+    }
+
+    pub(super) fn has_rule(&self, name: &str) -> bool {
+        self.rules.iter().any(|rule| rule.name == name)
+    }
+}
+
+impl Rule {
+    fn parse(
+        name: &Ident,
+        meta: &ParseNestedMeta<'_>,
+        known: &[&str],
+        needs_one: bool,
+    ) -> Result<Self> {
+        let mut arguments = Vec::new();
+        if meta.input.peek(syn::token::Paren) {
+            meta.parse_nested_meta(|argument| {
+                let key = argument.path.require_ident()?;
+                if key == "use_context" {
+                    return Err(argument.error(NO_CONTEXT));
+                }
+                let allowed = [known, &["code", "message"]].concat();
+                if !allowed.iter().any(|known| key == known) {
+                    return Err(argument.error(format!("`{name}` takes: {}", allowed.join(", "))));
+                }
+                let valued = argument.input.peek(Token![=]);
+                arguments.push((
+                    key.clone(),
+                    if valued { argument.value()?.parse()? } else { syn::parse_quote!(true) },
+                ));
+                Ok(())
+            })?;
+        }
+        let rule = Self { name: name.clone(), arguments };
+        if needs_one && known.iter().all(|key| rule.value(key).is_none()) {
+            return Err(syn::Error::new(
+                name.span(),
+                format!("`{name}` needs `{} = …`", known.join(" = …` or `")),
+            ));
+        }
+        Ok(rule)
+    }
+
+    /// An argument as it was written.
+    pub(super) fn value(&self, key: &str) -> Option<&Expr> {
+        self.arguments.iter().find(|(name, _)| name == key).map(|(_, value)| value)
+    }
+
+    /// An argument that is code, even if it was written as a string.
+    pub(super) fn code(&self, key: &str) -> Result<Option<Expr>> {
+        self.value(key).map(unquoted).transpose()
+    }
+}

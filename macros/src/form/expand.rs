@@ -1,0 +1,229 @@
+//! Puts the pieces together into trait impls.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use serde_derive_internals::ast::{Container, Data, Style};
+use syn::{DeriveInput, Generics, Ident, Member, Result, Visibility};
+
+use super::attr::FormOptions;
+use super::fields::Fields;
+use super::{enums, rules};
+use crate::types;
+
+pub(super) struct Bodies {
+    pub(super) decode: Decode,
+    pub(super) check: TokenStream,
+    pub(super) encode: TokenStream,
+}
+
+pub(super) enum Decode {
+    /// Reads the value `node`.
+    Value(TokenStream),
+    /// Reads the value in `slot`, which may be absent, as the type `inner`.
+    Newtype { decode: TokenStream, inner: TokenStream },
+    /// Reads the fields of the object `node`.
+    Object { decode: TokenStream, checkboxes: Vec<String> },
+}
+
+pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<TokenStream> {
+    let mut constants = Vec::new();
+    let bodies = match &container.data {
+        _ if options.serde => opaque(),
+        Data::Enum(variants) => enums::bodies(&container.attrs, variants)?,
+        Data::Struct(style, list) => {
+            for field in list.iter().filter(|field| !field.attrs.flatten()) {
+                if let Member::Named(ident) = &field.member {
+                    constants.push((
+                        ident,
+                        &field.original.vis,
+                        field.attrs.name().deserialize_name().value.clone(),
+                    ));
+                }
+            }
+            structure(container, *style, list)?
+        }
+    };
+    Ok(impls(&container.ident, container.generics, bodies, &whole_form(options)?, &constants))
+}
+
+/// Impls that compile and are never run, to go beside a compile error.
+pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
+    let none = quote!(::core::option::Option::None);
+    let decode = Decode::Object { decode: none.clone(), checkboxes: Vec::new() };
+    let fields = match &input.data {
+        syn::Data::Struct(data) => data.fields.iter().collect(),
+        _ => Vec::new(),
+    };
+    let constants = fields
+        .into_iter()
+        .filter_map(|field| Some((field.ident.as_ref()?, &field.vis, String::new())));
+    let bodies = Bodies { decode, check: quote!(false), encode: none };
+    impls(
+        &input.ident,
+        &input.generics,
+        bodies,
+        &TokenStream::new(),
+        &constants.collect::<Vec<_>>(),
+    )
+}
+
+fn opaque() -> Bodies {
+    let private = quote!(::enact::__private);
+    let json = quote!(#private::serde_json::to_value(&*self));
+    Bodies {
+        decode: Decode::Value(quote! {
+            #private::opaque::decode(
+                #private::object::Slot::Given(node), || ::core::option::Option::None, #private::serde_json::from_value, at, decoder,
+            )
+        }),
+        check: quote!(#private::opaque::check(#json, at, decoder)),
+        encode: quote!(encoder.serialized(#json)),
+    }
+}
+
+fn structure(
+    container: &Container<'_>,
+    style: Style,
+    list: &[serde_derive_internals::ast::Field<'_>],
+) -> Result<Bodies> {
+    let fields = Fields::new(&container.attrs, list)?;
+    let (path, pattern, check) = (quote!(Self), fields.pattern(), fields.check()?);
+    let (decode, encode) = match (style, list) {
+        (Style::Newtype, [field]) => {
+            let ty = field.ty;
+            let inner = if fields.is_opaque() { quote!(()) } else { quote!(#ty) };
+            (
+                Decode::Newtype { decode: fields.decode_newtype(&path)?, inner },
+                fields.encode_newtype(),
+            )
+        }
+        _ => {
+            let puts = fields.encode_object();
+            let checkboxes = fields.checkboxes().into_iter().cloned().collect();
+            let encode = quote!({
+                let mut object = ::enact::__private::serde_json::Map::new();
+                #puts
+                ::core::option::Option::Some(object.into())
+            });
+            (Decode::Object { decode: fields.decode_object(&path)?, checkboxes }, encode)
+        }
+    };
+    Ok(Bodies {
+        decode,
+        check: quote!({ let Self #pattern = self; #check }),
+        encode: quote!({ let Self #pattern = self; #encode }),
+    })
+}
+
+/// The rules across fields. They find the form in `form`, and in `before` the number of errors
+/// that there were before its fields were read.
+fn whole_form(options: &FormOptions) -> Result<TokenStream> {
+    let mut code = quote!(let fields_passed = decoder.failures() == before;);
+    for schema in &options.schemas {
+        let function = schema.code("function")?;
+        let skip = schema.value("skip_on_field_errors").map_or(quote!(true), |skip| quote!(#skip));
+        let report =
+            rules::report(schema, quote!(::enact::__private::rules::custom(#function(form))));
+        code.extend(quote!(if fields_passed || !#skip { #report }));
+    }
+    for check in &options.checks {
+        code.extend(quote! {
+            let mut errors = ::enact::form::Errors::new();
+            let () = #check(form, &mut errors);
+            errors.into_iter().for_each(|error| decoder.report(at, error));
+        });
+    }
+    Ok(code)
+}
+
+fn impls(
+    ident: &Ident,
+    generics: &Generics,
+    Bodies { decode, check, encode }: Bodies,
+    whole_form: &TokenStream,
+    constants: &[(&Ident, &Visibility, String)],
+) -> TokenStream {
+    let mut generics = generics.clone();
+    for parameter in generics.type_params_mut() {
+        parameter.bounds.push(syn::parse_quote!(::enact::form::FormField));
+    }
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    let private = quote!(::enact::__private);
+    let (node, option) = (quote!(#private::Node<'_>), quote!(::core::option::Option));
+    let place = quote!(at: &#private::At<'_>, decoder: &mut #private::Decoder);
+    let checked = |decode: &TokenStream| {
+        quote! {
+            let before = decoder.failures();
+            let decoded: #option<Self> = #decode;
+            if let #option::Some(form) = &decoded { #whole_form }
+            decoded
+        }
+    };
+
+    let (methods, object) = match &decode {
+        Decode::Value(decode) => {
+            let decode = checked(decode);
+            (quote!(fn decode(node: #node, #place) -> #option<Self> { #decode }), None)
+        }
+        Decode::Newtype { decode, inner } => {
+            let decode = checked(decode);
+            let methods = quote! {
+                const READS_BLANK: bool = <#inner as ::enact::form::FormField>::READS_BLANK;
+                fn decode(node: #node, #place) -> #option<Self> { let slot = #private::object::Slot::Given(node); #decode }
+                fn absent(#place) -> #option<Self> { let slot = #private::object::Slot::Absent; #decode }
+            };
+            (methods, None)
+        }
+        Decode::Object { decode, checkboxes } => {
+            let decode = checked(decode);
+            let this = quote!(<Self as #private::object::Object>);
+            let methods = quote! {
+                fn decode(node: #node, #place) -> #option<Self> {
+                    #this::decode_fields(#private::object::expect(node, at, decoder)?, &|_| false, at, decoder)
+                }
+                fn absent(#place) -> #option<Self> { #private::object::absent(at, decoder) }
+                fn is_unfilled(node: #node, decoder: &#private::Decoder) -> bool {
+                    #private::object::is_unfilled(node, #this::is_checkbox, decoder)
+                }
+            };
+            let object = quote! {
+                #[automatically_derived]
+                impl #parameters #private::object::Object for #ident #arguments #bounds {
+                    fn decode_fields(node: #node, shared: &dyn ::core::ops::Fn(&str) -> bool, #place) -> #option<Self> { #decode }
+                    fn is_checkbox(name: &str) -> bool { false #(|| name == #checkboxes)* }
+                }
+            };
+            (methods, Some(object))
+        }
+    };
+    let constants = constants.iter().map(|(field, visibility, name)| {
+        let (constant, doc) = (types::constant(field), format!("The path of the field `{name}`."));
+        quote!(#[doc = #doc] #visibility const #constant: ::enact::form::Path = ::enact::form::Path::new(#name);)
+    });
+
+    quote! {
+        #[allow(unused, clippy::all)]
+        const _: () = {
+            impl #parameters #ident #arguments #bounds { #(#constants)* }
+
+            #[automatically_derived]
+            impl #parameters ::enact::Form for #ident #arguments #bounds {}
+
+            #object
+
+            #[automatically_derived]
+            impl #parameters ::enact::form::FormField for #ident #arguments #bounds {
+                #methods
+
+                fn check(&mut self, #place) -> bool {
+                    let before = decoder.failures();
+                    let sound = #check;
+                    if sound { let form = &*self; #whole_form }
+                    sound
+                }
+
+                fn encode(&self, encoder: &mut #private::Encoder) -> #option<#private::serde_json::Value> { #encode }
+            }
+        };
+    }
+}

@@ -1,0 +1,282 @@
+//! Writes the code for the fields of one struct or variant.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+use serde_derive_internals::ast::Field;
+use serde_derive_internals::attr::{Container, Default as SerdeDefault};
+use syn::spanned::Spanned;
+use syn::{Error, Ident, Member, Result};
+
+use super::attr::FieldOptions;
+use super::rules;
+use crate::types;
+
+pub(super) struct Fields<'a> {
+    container: &'a Container,
+    list: Vec<Planned<'a>>,
+}
+
+struct Planned<'a> {
+    field: &'a Field<'a>,
+    options: FieldOptions,
+    variable: Ident,
+    /// Its name in the input. A newtype's field and a flattened one have none.
+    name: Option<String>,
+}
+
+impl<'a> Fields<'a> {
+    pub(super) fn new(container: &'a Container, fields: &'a [Field<'a>]) -> Result<Self> {
+        let list = fields.iter().enumerate().map(|(index, field)| {
+            let named = matches!(field.member, Member::Named(_)) && !field.attrs.flatten();
+            Ok(Planned {
+                field,
+                options: FieldOptions::parse(&field.original.attrs)?,
+                variable: format_ident!("field{index}"),
+                name: named.then(|| field.attrs.name().deserialize_name().value.clone()),
+            })
+        });
+        Ok(Self { container, list: list.collect::<Result<_>>()? })
+    }
+
+    /// `{ a: field0, b: field1 }`, which also fits newtypes and unit variants.
+    pub(super) fn pattern(&self) -> TokenStream {
+        let members = self.list.iter().map(|planned| &planned.field.member);
+        let variables = self.list.iter().map(|planned| &planned.variable);
+        quote!({ #(#members: #variables),* })
+    }
+
+    fn read(&self) -> impl Iterator<Item = &Planned<'a>> {
+        self.list.iter().filter(|planned| !planned.field.attrs.skip_deserializing())
+    }
+
+    pub(super) fn is_opaque(&self) -> bool {
+        self.list.iter().any(Planned::is_opaque)
+    }
+
+    /// The checkboxes that do not make a row filled in: none, if the row has nothing else.
+    pub(super) fn checkboxes(&self) -> Vec<&String> {
+        let boxes = self.read().filter(|planned| types::name(planned.field.ty) == "bool");
+        let names: Vec<_> = boxes.filter_map(|planned| planned.name.as_ref()).collect();
+        if names.len() == self.read().count() { Vec::new() } else { names }
+    }
+
+    /// An expression that builds `path` from the object `node`, whose other names are `shared`.
+    pub(super) fn decode_object(&self, path: &TokenStream) -> Result<TokenStream> {
+        let named: Vec<_> = self.read().filter(|planned| planned.name.is_some()).collect();
+        let variables: Vec<_> = named.iter().map(|planned| &planned.variable).collect();
+        let names: Vec<_> = named
+            .iter()
+            .map(|planned| {
+                let aliases = planned.field.attrs.aliases();
+                quote!(#(#aliases)|*)
+            })
+            .collect();
+        let unknown = self.container.deny_unknown_fields().then(|| {
+            quote! {
+                let known = |name: &str| match name { #(#names => true,)* _ => shared(name) };
+                ::enact::__private::object::deny_unknown(node, known, at, decoder);
+            }
+        });
+        let built = self.build(path, unknown, |planned| {
+            let (variable, ty) = (&planned.variable, planned.field.ty);
+            match planned.name {
+                Some(_) => planned.decode(quote!(#variable), self.default(planned)),
+                None => quote!(<#ty as ::enact::__private::object::Object>::decode_fields(node, &|_| true, at, decoder)),
+            }
+        })?;
+        Ok(quote!({
+            #(let mut #variables = ::enact::__private::object::Slot::Absent;)*
+            for child in node.children() {
+                match child.key() { #(#names => #variables.fill(child),)* _ => {} }
+            }
+            #built
+        }))
+    }
+
+    /// An expression that builds the newtype `path` from `slot`.
+    pub(super) fn decode_newtype(&self, path: &TokenStream) -> Result<TokenStream> {
+        self.build(path, None, |planned| planned.decode(quote!(slot), None))
+    }
+
+    /// An expression that builds the newtype `path` from the fields of `node` that are not `shared`.
+    pub(super) fn decode_inner_object(&self, path: &TokenStream) -> Result<TokenStream> {
+        self.build(path, None, |planned| {
+            let ty = planned.field.ty;
+            quote!(<#ty as ::enact::__private::object::Object>::decode_fields(node, shared, at, decoder))
+        })
+    }
+
+    fn build(
+        &self,
+        path: &TokenStream,
+        last: Option<TokenStream>,
+        decode: impl Fn(&Planned<'_>) -> TokenStream,
+    ) -> Result<TokenStream> {
+        let mut steps = TokenStream::new();
+        for planned in &self.list {
+            let (variable, ty, at) = (&planned.variable, planned.field.ty, planned.at());
+            let value = if planned.field.attrs.skip_deserializing() {
+                let default =
+                    self.default(planned).unwrap_or(quote!(::core::default::Default::default()));
+                quote!(::core::option::Option::Some(#default))
+            } else {
+                decode(planned)
+            };
+            let rules = rules::field(ty, &planned.options)?;
+            steps.extend(quote! {
+                let #variable = {
+                    #at
+                    let mut decoded: ::core::option::Option<#ty> = #value;
+                    if let ::core::option::Option::Some(value) = &mut decoded { #rules }
+                    decoded
+                };
+            });
+        }
+        let matches = self.must_match()?;
+        let members = self.list.iter().map(|planned| &planned.field.member);
+        let variables = self.list.iter().map(|planned| &planned.variable);
+        Ok(
+            quote!({ #steps #matches #last ::core::option::Option::Some(#path { #(#members: #variables?),* }) }),
+        )
+    }
+
+    /// An expression that checks the fields that [`Fields::pattern`] bound mutably.
+    pub(super) fn check(&self) -> Result<TokenStream> {
+        let mut steps = TokenStream::new();
+        for planned in &self.list {
+            let (variable, ty, at) = (&planned.variable, planned.field.ty, planned.at());
+            let sound = match planned.serializer() {
+                _ if planned.field.attrs.skip_deserializing() => quote!(true),
+                Some(serialize) => {
+                    quote!(::enact::__private::opaque::check(#serialize, at, decoder))
+                }
+                None => quote!(<#ty as ::enact::form::FormField>::check(#variable, at, decoder)),
+            };
+            let rules = rules::field(ty, &planned.options)?;
+            steps.extend(quote! {
+                let #variable = {
+                    #at
+                    let sound = #sound;
+                    let value = #variable;
+                    if sound { #rules }
+                    sound.then_some(value)
+                };
+            });
+        }
+        let matches = self.must_match()?;
+        let variables = self.list.iter().map(|planned| &planned.variable);
+        Ok(quote!({ #steps #matches true #(&& #variables.is_some())* }))
+    }
+
+    /// Statements that put the fields that [`Fields::pattern`] bound into `object`.
+    pub(super) fn encode_object(&self) -> TokenStream {
+        let puts = self.read().map(|planned| {
+            let (name, value) = (planned.name.iter(), planned.encode());
+            quote!(::enact::__private::object::put(&mut object, ::core::option::Option::None #(.or(::core::option::Option::Some(#name)))*, #value);)
+        });
+        quote!(#(#puts)*)
+    }
+
+    pub(super) fn encode_newtype(&self) -> TokenStream {
+        self.list.iter().map(Planned::encode).collect()
+    }
+
+    /// These run after all fields are normalized, and only if both fields decoded.
+    fn must_match(&self) -> Result<TokenStream> {
+        let mut code = TokenStream::new();
+        for planned in &self.list {
+            for rule in planned.options.rules.iter().filter(|rule| rule.name == "must_match") {
+                let wanted = rule.code("other")?;
+                let is_wanted = |other: &&Planned<'_>| {
+                    let member = &other.field.member;
+                    quote!(#member).to_string() == quote!(#wanted).to_string()
+                };
+                let other = self.list.iter().find(is_wanted);
+                let other = other.ok_or_else(|| {
+                    Error::new_spanned(rule.value("other"), "this form has no such field")
+                })?;
+                let (this, that, at) = (&planned.variable, &other.variable, planned.at());
+                let name = other.name.as_deref().unwrap_or_default();
+                let report = rules::report(
+                    rule,
+                    quote!(::enact::__private::rules::must_match(value, other, #name)),
+                );
+                code.extend(quote! {
+                    if let (::core::option::Option::Some(value), ::core::option::Option::Some(other)) = (&#this, &#that) {
+                        #at
+                        #report
+                    }
+                });
+            }
+        }
+        Ok(code)
+    }
+
+    fn default(&self, planned: &Planned<'_>) -> Option<TokenStream> {
+        let member = &planned.field.member;
+        match (planned.field.attrs.default(), self.container.default()) {
+            (SerdeDefault::Path(path), _) => Some(quote!(#path())),
+            (SerdeDefault::Default, _) => {
+                Some(quote_spanned!(planned.field.ty.span()=> ::core::default::Default::default()))
+            }
+            (SerdeDefault::None, SerdeDefault::Path(path)) => Some(quote!(#path().#member)),
+            (SerdeDefault::None, SerdeDefault::Default) => {
+                Some(quote!(<Self as ::core::default::Default>::default().#member))
+            }
+            (SerdeDefault::None, SerdeDefault::None) => None,
+        }
+    }
+}
+
+impl Planned<'_> {
+    fn at(&self) -> Option<TokenStream> {
+        self.name.as_ref().map(|name| quote!(let at = &at.field(#name);))
+    }
+
+    fn is_opaque(&self) -> bool {
+        self.options.serde || self.field.attrs.deserialize_with().is_some()
+    }
+
+    fn decode(&self, slot: TokenStream, default: Option<TokenStream>) -> TokenStream {
+        let ty = self.field.ty;
+        if !self.is_opaque() {
+            return match default {
+                Some(default) => quote!(#slot.decode_or::<#ty>(|| #default, at, decoder)),
+                None => quote!(#slot.decode::<#ty>(at, decoder)),
+            };
+        }
+        let optional = ["Option", "Patch"].contains(&&*types::name(ty));
+        let absent = match default.or(optional.then(|| quote!(::core::default::Default::default())))
+        {
+            Some(value) => quote!(::core::option::Option::Some(#value)),
+            None => quote!(::core::option::Option::None),
+        };
+        let deserialize = match self.field.attrs.deserialize_with() {
+            Some(with) => quote!(|json| #with(json)),
+            None => quote!(::enact::__private::serde_json::from_value::<#ty>),
+        };
+        quote!(::enact::__private::opaque::decode(#slot, || #absent, #deserialize, at, decoder))
+    }
+
+    /// The field as JSON, if it has no `FormField` to do that.
+    fn serializer(&self) -> Option<TokenStream> {
+        let (variable, ty) = (&self.variable, self.field.ty);
+        self.is_opaque().then(|| match self.field.attrs.serialize_with() {
+            Some(with) => {
+                quote!(#with(&*#variable, ::enact::__private::serde_json::value::Serializer))
+            }
+            None => quote!(::enact::__private::serde_json::to_value::<&#ty>(&*#variable)),
+        })
+    }
+
+    fn encode(&self) -> TokenStream {
+        let (variable, ty) = (&self.variable, self.field.ty);
+        match self.serializer() {
+            Some(json) if types::name(ty) == "Patch" => {
+                quote!(if #variable.is_missing() { ::core::option::Option::None } else { encoder.serialized(#json) })
+            }
+            Some(json) => quote!(encoder.serialized(#json)),
+            None => quote!(<#ty as ::enact::form::FormField>::encode(#variable, encoder)),
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Extractors and responses for axum.
+//!
+//! [`Context`](crate::Context) and [`Input`](crate::Input) are extractors, and
+//! [`Error`](crate::Error) is a response, so a handler is one call:
+//!
+//! ```
+//! use axum::{Json, Router, routing::post};
+//! use enact::prelude::*;
+//! use sqlx::Sqlite;
+//! # struct SignUp;
+//! # #[async_trait]
+//! # impl Interaction<Sqlite> for SignUp {
+//! #     type Form = ();
+//! #     type Output = i64;
+//! #     async fn execute(&self, _: &Valid<()>, _: &mut Tx<Sqlite>) -> Result<i64> { Ok(1) }
+//! # }
+//!
+//! async fn sign_up(ctx: Context<Sqlite>, input: Input) -> Result<Json<i64>> {
+//!     SignUp.run(&ctx, input).await.map(Json)
+//! }
+//!
+//! fn routes(enact: Enact<Sqlite>) -> Router {
+//!     Router::new().route("/users", post(sign_up)).with_state(enact)
+//! }
+//! ```
+
+mod client;
+mod extract;
+mod problem;
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use crate::error::{Error, Result};
+use crate::form::Limits;
+
+pub use problem::Problem;
+
+/// How requests are read. Add it to a router or a route with `.layer(axum::Extension(settings))`.
+///
+/// ```
+/// # fn main() -> enact::Result<()> {
+/// let settings = enact::axum::Settings::default().trust_proxy("10.0.0.0/8")?;
+/// let router: axum::Router = axum::Router::new().layer(axum::Extension(settings));
+/// # Ok(()) }
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct Settings {
+    limits: Limits,
+    proxies: Vec<IpNet>,
+}
+
+impl Settings {
+    /// Replaces the default limits on forms.
+    #[must_use]
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Believes `X-Forwarded-For` when it comes from this address or network. By default the
+    /// header is ignored, since any client can send it.
+    pub fn trust_proxy(mut self, network: &str) -> Result<Self> {
+        let parsed = network.parse().or_else(|_| network.parse::<IpAddr>().map(IpNet::from));
+        let refusal = |_| {
+            Error::misuse(format!("{network:?} is not an address or a network such as 10.0.0.0/8"))
+        };
+        self.proxies.push(parsed.map_err(refusal)?);
+        Ok(self)
+    }
+}

@@ -1,0 +1,107 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::Pool;
+
+use crate::backoff::retry_transient;
+use crate::error::{Error, Result};
+use crate::job;
+use crate::store::wake::Wakes;
+use crate::store::{Database, Store, migrate};
+
+/// An application's database and settings. Open it once; clones are cheap and share everything.
+///
+/// ```
+/// # async fn open() -> enact::Result<()> {
+/// let pool: sqlx::SqlitePool = enact::connect("sqlite://app.db").await?;
+/// let enact = enact::Enact::open(pool).await?;
+/// # Ok(()) }
+/// ```
+pub struct Enact<Db: Database>(pub(crate) Arc<Shared<Db>>);
+
+pub(crate) struct Shared<Db: Database> {
+    pub(crate) store: Store<Db>,
+    pub(crate) wakes: Arc<Wakes>,
+    pub(crate) jobs: job::Settings,
+}
+
+impl<Db: Database> Enact<Db> {
+    /// Opens with the default settings, creating or upgrading the `enact_` tables.
+    pub async fn open(pool: Pool<Db>) -> Result<Self> {
+        Self::builder(pool).open().await
+    }
+
+    /// Starts from the default settings.
+    pub fn builder(pool: Pool<Db>) -> Builder<Db> {
+        Builder { pool, migrate: true, behind_pooler: false, jobs: job::Settings::default() }
+    }
+
+    /// The pool that it was opened with.
+    pub fn pool(&self) -> &Pool<Db> {
+        &self.store().pool
+    }
+
+    pub(crate) fn store(&self) -> &Store<Db> {
+        &self.0.store
+    }
+}
+
+impl<Db: Database> Clone for Enact<Db> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<Db: Database> fmt::Debug for Enact<Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Enact").field("database", &Db::NAME).finish_non_exhaustive()
+    }
+}
+
+/// The settings of an [`Enact`]. Give the server and the worker the same ones.
+#[must_use]
+pub struct Builder<Db: Database> {
+    pool: Pool<Db>,
+    migrate: bool,
+    behind_pooler: bool,
+    jobs: job::Settings,
+}
+
+impl<Db: Database> Builder<Db> {
+    /// Leaves the `enact_` tables to the deployment: opening then fails if they are out of date.
+    pub fn without_migrating(self) -> Self {
+        Self { migrate: false, ..self }
+    }
+
+    /// The largest job payload, in bytes of JSON. The default is 1 MiB.
+    pub fn max_job_payload(mut self, bytes: usize) -> Self {
+        self.jobs.payload_bytes = bytes;
+        self
+    }
+
+    /// How long the key of [`Enqueue::once`](job::Enqueue::once) is remembered. The default is seven days.
+    pub fn remember_job_keys(mut self, time: Duration) -> Self {
+        self.jobs.keys_remembered = time;
+        self
+    }
+
+    /// Creates or upgrades the `enact_` tables. Several processes may do this at once.
+    pub async fn open(self) -> Result<Enact<Db>> {
+        let store = Store::new(self.pool, self.behind_pooler);
+        if self.migrate {
+            retry_transient(10, || migrate::run(&store)).await?;
+        } else if migrate::missing(&store).await? > 0 {
+            return Err(Error::misuse(
+                "the database's enact tables are missing or out of date; run the migrations",
+            ));
+        }
+        Ok(Enact(Arc::new(Shared { store, wakes: Arc::default(), jobs: self.jobs })))
+    }
+}
+
+impl<Db: Database> fmt::Debug for Builder<Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,105 @@
+//! What a run is given: the database, and who is asking.
+
+mod enact;
+
+use std::fmt;
+use std::net::IpAddr;
+use std::str::FromStr;
+
+pub use self::enact::{Builder, Enact};
+use crate::actor::Actor;
+use crate::error::{Error, Result};
+use crate::job::Origin;
+use crate::store::Database;
+
+/// One request's database, actor, request id and remote address.
+///
+/// It is passed by hand, so nothing leaks from one task to another. Jobs inherit it from the run
+/// that enqueued them. With the `axum` feature it is an extractor.
+///
+/// ```
+/// # fn example(enact: &enact::Enact<sqlx::Sqlite>) {
+/// let ctx = enact.context().with_actor(enact::Actor::new("user", 7)).with_request_id("req-1");
+/// # }
+/// ```
+pub struct Context<Db: Database> {
+    pub(crate) enact: Enact<Db>,
+    pub(crate) origin: Origin,
+    /// The job that is running, if one is.
+    pub(crate) job: Option<&'static str>,
+}
+
+impl<Db: Database> Enact<Db> {
+    /// A context with no actor and no request.
+    pub fn context(&self) -> Context<Db> {
+        Context { enact: self.clone(), origin: Origin::default(), job: None }
+    }
+}
+
+impl<Db: Database> Context<Db> {
+    /// Sets who is acting.
+    #[must_use]
+    pub fn with_actor(mut self, actor: Actor) -> Self {
+        self.origin.actor = Some(actor);
+        self
+    }
+
+    /// Sets the id that ties logs, jobs and audit entries to one request.
+    #[must_use]
+    pub fn with_request_id(mut self, request_id: impl Into<String>) -> Self {
+        self.origin.request_id = Some(request_id.into());
+        self
+    }
+
+    /// Sets the client's address.
+    #[must_use]
+    pub fn with_remote_addr(mut self, address: IpAddr) -> Self {
+        self.origin.remote_addr = Some(address);
+        self
+    }
+
+    /// Who is acting.
+    pub fn actor(&self) -> Option<&Actor> {
+        self.origin.actor.as_ref()
+    }
+
+    /// The actor's id, or [`Error::Forbidden`] if there is no actor of `kind`.
+    pub fn actor_id<T: FromStr>(&self, kind: &str) -> Result<T> {
+        self.actor().and_then(|actor| actor.id_of(kind)).ok_or(Error::Forbidden)
+    }
+
+    /// The request's id.
+    pub fn request_id(&self) -> Option<&str> {
+        self.origin.request_id.as_deref()
+    }
+
+    /// The client's address.
+    pub fn remote_addr(&self) -> Option<IpAddr> {
+        self.origin.remote_addr
+    }
+
+    /// The database that this context runs on.
+    pub fn enact(&self) -> &Enact<Db> {
+        &self.enact
+    }
+
+    /// The pool, for reads outside a transaction.
+    pub fn pool(&self) -> &sqlx::Pool<Db> {
+        self.enact.pool()
+    }
+}
+
+impl<Db: Database> Clone for Context<Db> {
+    fn clone(&self) -> Self {
+        Self { enact: self.enact.clone(), origin: self.origin.clone(), job: self.job }
+    }
+}
+
+impl<Db: Database> fmt::Debug for Context<Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context")
+            .field("actor", &self.actor())
+            .field("request_id", &self.request_id())
+            .finish_non_exhaustive()
+    }
+}

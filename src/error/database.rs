@@ -1,0 +1,145 @@
+use std::fmt;
+
+/// A failure of the database or of the connection to it.
+///
+/// Databases quote values in their errors, so this prints only what is known to hold none, and has
+/// no `source()`. [`DatabaseError::sqlx`] gives the original.
+pub struct DatabaseError(Box<sqlx::Error>);
+
+impl DatabaseError {
+    pub(crate) fn new(error: sqlx::Error) -> Self {
+        Self(Box::new(error))
+    }
+
+    /// The original error. Its text can hold submitted values.
+    pub fn sqlx(&self) -> &sqlx::Error {
+        &self.0
+    }
+
+    fn code(&self) -> Option<Code> {
+        let error = self.0.as_database_error()?;
+        let code = error.code()?;
+        // A SQLSTATE has five characters; SQLite's extended result codes have at most four.
+        Some(match code.parse::<u16>() {
+            Ok(number) if code.len() < 5 => Code::Sqlite(number & 0xff),
+            _ => Code::Postgres(code.into_owned()),
+        })
+    }
+
+    pub(crate) fn is_transient(&self) -> bool {
+        match self.code() {
+            Some(Code::Sqlite(code)) => matches!(code, SQLITE_BUSY | SQLITE_LOCKED),
+            Some(Code::Postgres(code)) => matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK),
+            None => false,
+        }
+    }
+
+    /// Whether the database was out of reach, busy or full, so that the same work may succeed later.
+    pub fn is_unavailable(&self) -> bool {
+        self.is_transient()
+            || match self.code() {
+                Some(Code::Sqlite(code)) => matches!(code, SQLITE_FULL | SQLITE_IOERR),
+                Some(Code::Postgres(code)) => {
+                    ["08", "53", "57P"].iter().any(|class| code.starts_with(class))
+                }
+                None => matches!(
+                    *self.0,
+                    sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
+                ),
+            }
+    }
+
+    pub(crate) fn is_cancelled_statement(&self) -> bool {
+        matches!(self.code(), Some(Code::Postgres(code)) if code == QUERY_CANCELED)
+    }
+
+    /// Whether PostgreSQL refused a statement only because an earlier one had failed.
+    pub(crate) fn follows_a_failed_statement(&self) -> bool {
+        matches!(self.code(), Some(Code::Postgres(code)) if code == IN_FAILED_TRANSACTION)
+    }
+
+    /// Whether this answer to `COMMIT` proves that nothing was committed.
+    pub(crate) fn is_a_refusal(&self) -> bool {
+        match self.code() {
+            Some(Code::Sqlite(code)) => code != SQLITE_IOERR,
+            // Connection exceptions, shutdowns, and faults of the server's own system.
+            Some(Code::Postgres(code)) => !["08", "53", "57P", "58", "XX", "40003"]
+                .iter()
+                .any(|class| code.starts_with(class)),
+            None => false,
+        }
+    }
+
+    /// Whether the database's message is built from names alone.
+    fn message_is_safe(&self, message: &str) -> bool {
+        match self.code() {
+            Some(Code::Sqlite(SQLITE_ERROR)) => {
+                ["no such ", "table ", "near ", "cannot ", "ambiguous "]
+                    .iter()
+                    .any(|start| message.starts_with(start))
+            }
+            Some(Code::Sqlite(SQLITE_CONSTRAINT)) => {
+                message.contains("constraint failed") || message.starts_with("enact: ")
+            }
+            Some(Code::Sqlite(_)) => true,
+            Some(Code::Postgres(code)) => {
+                let classes = ["08", "0A", "23", "25", "28", "3D", "40", "53", "54", "55", "57"];
+                // Text search reports a user's query as a syntax error, quoting it.
+                let names = code.starts_with("42") && !message.contains("tsquery");
+                names || classes.iter().any(|class| code.starts_with(class))
+            }
+            None => false,
+        }
+    }
+}
+
+enum Code {
+    Sqlite(u16),
+    Postgres(String),
+}
+
+const SQLITE_ERROR: u16 = 1;
+const SQLITE_BUSY: u16 = 5;
+const SQLITE_LOCKED: u16 = 6;
+const SQLITE_IOERR: u16 = 10;
+const SQLITE_FULL: u16 = 13;
+const SQLITE_CONSTRAINT: u16 = 19;
+const IN_FAILED_TRANSACTION: &str = "25P02";
+const SERIALIZATION_FAILURE: &str = "40001";
+const DEADLOCK: &str = "40P01";
+const QUERY_CANCELED: &str = "57014";
+
+impl fmt::Display for DatabaseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const WITHHELD: &str = "its message is withheld, as it may quote a value";
+        match &*self.0 {
+            sqlx::Error::Database(error) => {
+                let code = error.code().unwrap_or_default();
+                let message = error.message();
+                let message = if self.message_is_safe(message) { message } else { WITHHELD };
+                write!(f, "database error {code}: {message}")
+            }
+            sqlx::Error::ColumnDecode { index, source } => {
+                let cause = source.to_string();
+                let about_types = ["mismatched types", "unexpected null"];
+                let safe = about_types.iter().any(|start| cause.starts_with(start));
+                let cause = if safe { &cause } else { WITHHELD };
+                write!(f, "column {index} could not be decoded: {cause}")
+            }
+            sqlx::Error::Decode(_) => write!(f, "a value could not be decoded: {WITHHELD}"),
+            sqlx::Error::Encode(_) => write!(f, "a value could not be encoded: {WITHHELD}"),
+            sqlx::Error::PoolTimedOut => f.write_str(
+                "timed out waiting for a database connection: all are in use, or the database is unreachable",
+            ),
+            other => other.fmt(f),
+        }
+    }
+}
+
+impl fmt::Debug for DatabaseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for DatabaseError {}

@@ -1,0 +1,188 @@
+//! The state of one pass over a form: where it is, and the errors so far.
+
+use std::fmt::Write;
+
+use super::labels::Labels;
+use super::read::{Kind, Node};
+use super::{Errors, FieldError, Limits, Path, Submitted, Valid};
+use crate::error::Result;
+
+/// The client chooses labels and unknown names, and each error repeats them.
+const LONGEST_NAME: usize = 64;
+
+pub(super) fn shortened(name: &str) -> &str {
+    &name[..name.floor_char_boundary(LONGEST_NAME)]
+}
+
+/// A place in the form. It lives on the stack, and becomes a [`Path`] only for an error.
+#[derive(Clone, Copy)]
+pub struct At<'a>(Option<(&'a At<'a>, Step<'a>)>);
+
+#[derive(Clone, Copy)]
+pub(super) enum Step<'a> {
+    Field(&'a str),
+    Position(usize),
+    Label(&'a str),
+}
+
+impl<'a> At<'a> {
+    pub(super) const ROOT: At<'static> = At(None);
+
+    /// The field `name` of this object.
+    #[inline]
+    pub fn field(&'a self, name: &'a str) -> Self {
+        self.step(Step::Field(name))
+    }
+
+    #[inline]
+    pub(super) fn step(&'a self, step: Step<'a>) -> Self {
+        Self(Some((self, step)))
+    }
+
+    pub(super) fn path(&self) -> Path {
+        let mut text = String::new();
+        self.write(&mut text);
+        text.into()
+    }
+
+    fn write(&self, text: &mut String) {
+        let Some((parent, step)) = self.0 else { return };
+        parent.write(text);
+        let _ = match step {
+            Step::Field(name) if text.is_empty() => write!(text, "{}", shortened(name)),
+            Step::Field(name) => write!(text, ".{}", shortened(name)),
+            Step::Position(position) => write!(text, "[{position}]"),
+            Step::Label(label) => write!(text, "[{}]", shortened(label)),
+        };
+    }
+}
+
+/// Gathers errors while a form is decoded or checked.
+pub struct Decoder {
+    /// Whether all values arrive as text, as from a browser.
+    pub(super) from_text: bool,
+    pub(super) labels: Labels,
+    pub(super) submitted: Option<Submitted>,
+    errors: Errors,
+    failures: usize,
+    limits: Limits,
+}
+
+impl Decoder {
+    pub(super) fn new(from_text: bool, limits: Limits) -> Self {
+        Self {
+            from_text,
+            labels: Labels::default(),
+            submitted: None,
+            errors: Errors::new(),
+            failures: 0,
+            limits,
+        }
+    }
+
+    /// How many errors there have been.
+    #[inline]
+    pub fn failures(&self) -> usize {
+        self.failures
+    }
+
+    /// Whether to stop. What the user typed is gathered to the end, whatever is wrong with it.
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.failures > self.limits.errors && self.submitted.is_none()
+    }
+
+    /// Records `error`, whose path is relative to `at`.
+    #[cold]
+    pub fn report(&mut self, at: &At<'_>, mut error: FieldError) {
+        self.failures += 1;
+        if self.failures <= self.limits.errors {
+            error.path = self.labels.apply(&at.path(), error.path);
+            self.errors.push(error);
+        }
+    }
+
+    pub(super) fn fail<T>(&mut self, at: &At<'_>, error: FieldError) -> Option<T> {
+        self.report(at, error);
+        None
+    }
+
+    pub(super) fn missing<T>(&mut self, at: &At<'_>) -> Option<T> {
+        self.fail(at, super::rules::missing())
+    }
+
+    /// `expected` is the name that a translation uses, and `wording` follows "must be".
+    #[cold]
+    pub(super) fn mistyped<T>(
+        &mut self,
+        node: Node<'_>,
+        at: &At<'_>,
+        expected: &'static str,
+        wording: &str,
+    ) -> Option<T> {
+        if matches!(node.kind(), Kind::Null) {
+            return self.missing(at);
+        }
+        let error = FieldError::new(Path::ROOT, "type", format!("must be {wording}"));
+        self.fail(at, error.param("expected", expected))
+    }
+
+    pub(super) fn repeated<T>(&mut self, at: &At<'_>) -> Option<T> {
+        self.fail(at, FieldError::new(Path::ROOT, "duplicate", "was given more than once"))
+    }
+
+    /// The single value at `node`. Of a repeated name the blank ones do not count, as in a hidden
+    /// input before a group of radio buttons.
+    #[inline]
+    pub(super) fn single<'n>(&mut self, node: Node<'n>, at: &At<'_>) -> Option<Node<'n>> {
+        let node = match node.kind() {
+            Kind::Repeated(_) => {
+                let mut filled = node.children().filter(|value| !value.is_blank());
+                let first = filled.next().or_else(|| node.children().next())?;
+                if filled.any(|other| other.text() != first.text()) {
+                    return self.repeated(at);
+                }
+                first
+            }
+            _ => node,
+        };
+        if self.submitted.is_some() {
+            match node.kind() {
+                Kind::Text(text) => self.remember(at, text),
+                Kind::Null | Kind::List(_) | Kind::Map(_) => {}
+                _ => self.remember(at, &node.to_json().to_string()),
+            }
+        }
+        Some(node)
+    }
+
+    /// As [`Decoder::single`], for a type that has no blank value.
+    #[inline]
+    pub(super) fn filled<'n>(&mut self, node: Node<'n>, at: &At<'_>) -> Option<Node<'n>> {
+        let node = self.single(node, at)?;
+        if self.is_blank(node) { self.missing(at) } else { Some(node) }
+    }
+
+    #[inline]
+    pub(super) fn is_blank(&self, node: Node<'_>) -> bool {
+        self.from_text && node.is_blank()
+    }
+
+    pub(super) fn remember(&mut self, at: &At<'_>, text: &str) {
+        if let Some(submitted) = &mut self.submitted {
+            submitted.0.insert(at.path().as_str().to_owned(), text.to_owned());
+        }
+    }
+
+    pub(super) fn finish<F>(mut self, form: Option<F>) -> Result<Valid<F>> {
+        if self.failures > self.limits.errors {
+            let more =
+                FieldError::new(Path::ROOT, "too_many_errors", "has more errors than are listed");
+            self.errors.push(more.param("max", self.limits.errors));
+        }
+        match form {
+            Some(form) if self.failures == 0 => Ok(Valid { form, labels: self.labels }),
+            _ => Err(self.errors.into()),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! How each type of field is decoded.
+
+mod collections;
+pub(crate) mod object;
+pub(crate) mod opaque;
+mod scalars;
+mod time;
+
+use serde_json::Value;
+
+use super::decoder::{At, Decoder};
+use super::encoder::Encoder;
+use super::read::Node;
+
+/// A type that a form's field can have.
+///
+/// These are text, numbers, `bool`, `Uuid`, chrono's dates and times, `serde_json::Value`, any type
+/// with `#[derive(Form)]`, and `Option`, [`Patch`](super::Patch), [`Secret`](super::Secret), `Box`,
+/// `Vec` and string-keyed maps of them. Any other type is decoded by its `Deserialize` once the
+/// field is marked `#[form(serde)]`. The derive writes this trait's methods, which are not API.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of a form's field",
+    note = "for a child form or an enum, add `#[derive(Form)]` to the type",
+    note = "for any other type that has `Deserialize` and `Serialize`, mark the field `#[form(serde)]`"
+)]
+pub trait FormField: Sized + Send + Sync {
+    /// Whether a blank input means something other than "use the default".
+    #[doc(hidden)]
+    const READS_BLANK: bool = false;
+
+    /// `None` when there is no value to run rules on, after reporting why.
+    #[doc(hidden)]
+    fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self>;
+
+    /// The value of a field that was not sent.
+    #[doc(hidden)]
+    fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        decoder.missing(at)
+    }
+
+    /// Does for a value built in code what `decode` does for input; `false` stands for `None`.
+    #[doc(hidden)]
+    fn check(&mut self, _at: &At<'_>, _decoder: &mut Decoder) -> bool {
+        true
+    }
+
+    /// `None` leaves the field out.
+    #[doc(hidden)]
+    fn encode(&self, encoder: &mut Encoder) -> Option<Value>;
+
+    /// Whether `node` is a row or a group of inputs that the user left alone.
+    #[doc(hidden)]
+    #[inline]
+    fn is_unfilled(node: Node<'_>, decoder: &Decoder) -> bool {
+        decoder.is_blank(node)
+    }
+}

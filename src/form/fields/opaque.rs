@@ -1,0 +1,77 @@
+//! Fields that are decoded by their own `Deserialize`.
+
+use serde_json::Value;
+
+use super::object::Slot;
+use super::{FormField, scalars};
+use crate::form::decoder::{At, Decoder};
+use crate::form::encoder::Encoder;
+use crate::form::read::Node;
+use crate::form::{FieldError, Path};
+
+/// Decodes a `#[form(serde)]` or `#[serde(deserialize_with = …)]` field. `absent` is its value
+/// when it is not sent, if it has one.
+pub fn decode<T>(
+    slot: Slot<'_>,
+    absent: impl FnOnce() -> Option<T>,
+    deserialize: impl Fn(Value) -> serde_json::Result<T>,
+    at: &At<'_>,
+    decoder: &mut Decoder,
+) -> Option<T> {
+    let node = match slot {
+        Slot::Absent => return absent().or_else(|| decoder.missing(at)),
+        Slot::Given(node) if decoder.is_blank(node) => {
+            return deserialize(Value::Null).ok().or_else(absent).or_else(|| decoder.missing(at));
+        }
+        Slot::Given(node) if decoder.from_text => decoder.single(node, at)?,
+        Slot::Given(node) => node,
+        Slot::Twice => return decoder.repeated(at),
+    };
+    let json = node.to_json();
+    if has_nul(&json) {
+        return decoder.fail(at, scalars::nul());
+    }
+    // A browser sends a number as text, and only the type knows which of the two it wants.
+    let as_typed = || {
+        let text = node.text().filter(|_| decoder.from_text)?.trim();
+        let scalar =
+            text.parse().ok().filter(|value: &Value| value.is_number() || value.is_boolean());
+        deserialize(text.into()).ok().or_else(|| deserialize(scalar?).ok())
+    };
+    // The type's own message is dropped, since it tends to quote the value.
+    let value = deserialize(json).ok().or_else(as_typed);
+    value.or_else(|| decoder.fail(at, FieldError::new(Path::ROOT, "invalid", "is not valid")))
+}
+
+/// Checks such a field in a form that was built in code.
+pub fn check(json: serde_json::Result<Value>, at: &At<'_>, decoder: &mut Decoder) -> bool {
+    !json.is_ok_and(|json| has_nul(&json)) || decoder.fail(at, scalars::nul()).unwrap_or(false)
+}
+
+fn has_nul(json: &Value) -> bool {
+    match json {
+        Value::String(text) => text.contains('\0'),
+        Value::Array(rows) => rows.iter().any(has_nul),
+        Value::Object(fields) => {
+            fields.iter().any(|(name, value)| name.contains('\0') || has_nul(value))
+        }
+        _ => false,
+    }
+}
+
+impl FormField for Value {
+    const READS_BLANK: bool = true;
+
+    fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        let mut json = node.to_json();
+        json.check(at, decoder).then_some(json)
+    }
+
+    fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
+        !has_nul(self) || decoder.fail(at, scalars::nul()).unwrap_or(false)
+    }
+
+    fn encode(&self, _: &mut Encoder) -> Option<Value> {
+        Some(self.clone())
+    }
+}

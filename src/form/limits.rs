@@ -1,0 +1,67 @@
+/// How much input is read before it is refused.
+///
+/// ```
+/// let limits = enact::form::Limits::default().body_bytes(64 * 1024).errors(20);
+/// let input = enact::Input::json("{}").with_limits(limits);
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Limits {
+    pub(crate) body_bytes: usize,
+    pub(crate) depth: usize,
+    pub(crate) list_length: usize,
+    pub(crate) errors: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { body_bytes: 2 * 1024 * 1024, depth: 32, list_length: 10_000, errors: 100 }
+    }
+}
+
+impl Limits {
+    /// The size of the body or query string. The default is 2 MiB.
+    #[must_use]
+    pub fn body_bytes(self, body_bytes: usize) -> Self {
+        Self { body_bytes, ..self }
+    }
+
+    /// How deep lists and objects may nest. The default is 32, and the most is 100, which keeps
+    /// decoding well inside a thread's stack.
+    #[must_use]
+    pub fn depth(self, depth: usize) -> Self {
+        Self { depth: depth.min(100), ..self }
+    }
+
+    /// The rows in one list, or the fields in one object. The default is 10,000.
+    #[must_use]
+    pub fn list_length(self, list_length: usize) -> Self {
+        Self { list_length, ..self }
+    }
+
+    /// The errors reported before decoding stops with `too_many_errors`. The default is 100.
+    #[must_use]
+    pub fn errors(self, errors: usize) -> Self {
+        Self { errors: errors.max(1), ..self }
+    }
+}
+
+/// Why input could not be read as a form at all.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unreadable {
+    /// It is not what its content type says. The text names the cause.
+    #[error("{0}")]
+    Malformed(String),
+    /// Its content type or character set is not one that forms read.
+    #[error("{0}")]
+    Unsupported(String),
+    /// It has more bytes than the limit.
+    #[error("the input is larger than the limit of {0} bytes")]
+    TooLarge(usize),
+    /// A list or an object has more entries than the limit.
+    #[error("a list or object has more than the limit of {0} entries")]
+    TooLong(usize),
+    /// It nests deeper than the limit.
+    #[error("the input nests deeper than the limit of {0} levels")]
+    TooDeep(usize),
+}

@@ -1,0 +1,71 @@
+//! Forms: from a request to a valid typed value, or to every error at once.
+//!
+//! ```
+//! use enact::{Form, Input};
+//!
+//! #[derive(Debug, Form)]
+//! #[serde(rename_all = "camelCase")]
+//! struct Order {
+//!     #[form(trim)]
+//!     #[validate(length(min = 1))]
+//!     customer_name: String,
+//!     quantities: Vec<u32>,
+//! }
+//!
+//! let order = Order::parse(&Input::urlencoded("customerName=+Ana&quantities[]=2"))?;
+//! assert_eq!((&*order.customer_name, &*order.quantities), ("Ana", &[2][..]));
+//!
+//! let refusal = Order::parse(&Input::json(r#"{"quantities": [1, "two"]}"#)).unwrap_err();
+//! assert_eq!(
+//!     refusal.to_string(),
+//!     "invalid input: customerName is required; quantities[1] must be a whole number",
+//! );
+//! # enact::Result::<()>::Ok(())
+//! ```
+
+pub(crate) mod decoder;
+pub(crate) mod encoder;
+mod errors;
+pub(crate) mod fields;
+mod input;
+mod labels;
+mod limits;
+pub(crate) mod normalize;
+mod patch;
+mod path;
+pub(crate) mod read;
+mod rows;
+pub(crate) mod rules;
+mod secret;
+mod valid;
+
+pub use errors::{Errors, FieldError};
+pub use fields::FormField;
+pub use input::{Input, Submitted};
+pub use limits::{Limits, Unreadable};
+pub use patch::Patch;
+pub use path::Path;
+pub use rows::{Row, RowPlan};
+pub use secret::Secret;
+pub use valid::{IntoValid, Valid};
+
+use crate::error::Result;
+
+/// The input of an interaction. Implement it with [`#[derive(Form)]`](macro@crate::Form).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a form",
+    note = "add `#[derive(Form)]` to it, or use `()` for an interaction without input"
+)]
+pub trait Form: FormField {
+    /// Decodes, normalizes and validates `input`.
+    fn parse(input: &Input) -> Result<Valid<Self>> {
+        input.decode()
+    }
+
+    /// What the user typed into this form's fields, secrets apart, to show the form again.
+    fn submitted(input: &Input) -> Submitted {
+        input.submitted::<Self>()
+    }
+}
+
+impl Form for () {}

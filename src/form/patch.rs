@@ -1,0 +1,119 @@
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+use super::FormField;
+use super::decoder::{At, Decoder};
+use super::encoder::Encoder;
+use super::read::Node;
+
+/// A field of a partial update: not sent, cleared, or set.
+///
+/// Rules run on a value that is set. `#[validate(required)]` refuses `Null`, and lets `Missing` pass.
+///
+/// ```
+/// use enact::{Form, Input, Patch};
+///
+/// #[derive(Form)]
+/// struct Profile { bio: Patch<String>, city: Patch<String> }
+///
+/// let form = Profile::parse(&Input::json(r#"{"bio": null}"#))?;
+/// let (mut bio, mut city) = (Some("Hi".to_owned()), Some("Porto".to_owned()));
+/// form.bio.apply(&mut bio);
+/// form.city.apply(&mut city);
+/// assert_eq!((bio, city), (None, Some("Porto".to_owned())));
+/// # enact::Result::<()>::Ok(())
+/// ```
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum Patch<T> {
+    /// The field was not sent: keep what is stored.
+    #[default]
+    Missing,
+    /// The field was `null`, or a blank input: clear what is stored.
+    Null,
+    /// The new value.
+    Value(T),
+}
+
+impl<T> Patch<T> {
+    /// The new value, if there is one.
+    pub fn value(&self) -> Option<&T> {
+        match self {
+            Self::Value(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// The new value, to change in place.
+    pub fn value_mut(&mut self) -> Option<&mut T> {
+        match self {
+            Self::Value(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Whether the field was not sent.
+    pub fn is_missing(&self) -> bool {
+        matches!(self, Self::Missing)
+    }
+}
+
+impl<T: Clone> Patch<T> {
+    /// Keeps, clears or sets a nullable field.
+    pub fn apply(&self, field: &mut Option<T>) {
+        if !self.is_missing() {
+            *field = self.value().cloned();
+        }
+    }
+
+    /// Keeps or sets a field that cannot be null. Mark the patch `#[validate(required)]`, so that
+    /// a client who sends `null` is told; here it changes nothing.
+    pub fn apply_required(&self, field: &mut T) {
+        if let Self::Value(value) = self {
+            field.clone_from(value);
+        }
+    }
+}
+
+impl<T> From<Option<T>> for Patch<T> {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, Self::Value)
+    }
+}
+
+impl<T: FormField> FormField for Patch<T> {
+    const READS_BLANK: bool = true;
+
+    fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        Option::decode(node, at, decoder).map(Self::from)
+    }
+
+    fn absent(_: &At<'_>, _: &mut Decoder) -> Option<Self> {
+        Some(Self::Missing)
+    }
+
+    fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
+        self.value_mut().is_none_or(|value| value.check(at, decoder))
+    }
+
+    fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
+        match self {
+            Self::Missing => None,
+            Self::Null => Some(Value::Null),
+            Self::Value(value) => value.encode(encoder),
+        }
+    }
+}
+
+/// With plain serde, add `#[serde(default)]` to get `Missing`.
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Patch<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Option::deserialize(deserializer).map(Self::from)
+    }
+}
+
+/// With plain serde, add `#[serde(skip_serializing_if = "Patch::is_missing")]` to keep `Missing`.
+impl<T: Serialize> Serialize for Patch<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.value().serialize(serializer)
+    }
+}

@@ -1,0 +1,134 @@
+//! Reads names such as `items[0][sku]` and their values, as browsers send them.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+
+use super::{Charset, Kind, Tree};
+use crate::form::{Limits, Unreadable};
+
+/// Splits a URL-encoded body into names and values.
+pub(in crate::form) fn split(
+    body: &[u8],
+    charset: Charset,
+) -> Result<Vec<(String, String)>, Unreadable> {
+    let (body, charset) = charset.ascii_compatible(body)?;
+    let decode = |part: &[u8]| {
+        let spaced: Vec<u8> =
+            part.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+        let bytes: Cow<'_, [u8]> = percent_encoding::percent_decode(&spaced).into();
+        charset.decode(&bytes).map(Cow::into_owned)
+    };
+    // A body sent from a file ends in a line break that is not part of the last value.
+    let end = body.iter().rposition(|byte| !b"\r\n".contains(byte)).map_or(0, |last| last + 1);
+    let pairs = body[..end].split(|&byte| byte == b'&').filter(|pair| !pair.is_empty());
+    pairs
+        .map(|pair| {
+            let mut parts = pair.splitn(2, |&byte| byte == b'=');
+            Ok((
+                decode(parts.next().unwrap_or_default())?,
+                decode(parts.next().unwrap_or_default())?,
+            ))
+        })
+        .collect()
+}
+
+pub(in crate::form) fn read<'a>(
+    pairs: &'a [(String, String)],
+    limits: &Limits,
+) -> Result<Tree<'a>, Unreadable> {
+    let mut root = Branch::default();
+    for (name, value) in pairs {
+        // A spreadsheet's byte-order mark stays on the first name of a CSV header.
+        let steps = steps(name.trim_start_matches('\u{feff}').trim(), limits)?;
+        root.insert(&steps, value, limits)?;
+    }
+    let mut tree = Tree::with_capacity(pairs.len() + 1);
+    root.write_fields("", &mut tree);
+    Ok(tree)
+}
+
+/// `items[0][sku]` and `items[0].sku` give `items`, `0`, `sku`. Unbalanced brackets are literal.
+fn steps<'a>(name: &'a str, limits: &Limits) -> Result<Vec<&'a str>, Unreadable> {
+    let until_bracket = |text: &'a str| text.split_at(text.find('[').unwrap_or(text.len()));
+    let (first, mut rest) = until_bracket(name);
+    let mut steps = vec![first];
+    while !rest.is_empty() {
+        let bracketed = rest.strip_prefix('[').and_then(|inner| inner.split_once(']'));
+        let Some((step, after)) = bracketed.or_else(|| rest.strip_prefix('.').map(until_bracket))
+        else {
+            return Ok(vec![name]);
+        };
+        steps.push(step);
+        if steps.len() > limits.depth {
+            return Err(Unreadable::TooDeep(limits.depth));
+        }
+        rest = after;
+    }
+    if steps.iter().skip(1).rev().skip(1).any(|step| step.is_empty()) {
+        return Err(Unreadable::Malformed(
+            "`[]` can only end a name, as rows could not be told apart: number them, as in items[0][sku]".into(),
+        ));
+    }
+    Ok(steps)
+}
+
+#[derive(Default)]
+struct Branch<'a> {
+    values: Vec<&'a str>,
+    /// The values of `name[]`.
+    appended: Vec<&'a str>,
+    children: IndexMap<&'a str, Branch<'a>>,
+}
+
+impl<'a> Branch<'a> {
+    fn insert(
+        &mut self,
+        steps: &[&'a str],
+        value: &'a str,
+        limits: &Limits,
+    ) -> Result<(), Unreadable> {
+        match steps {
+            [] => self.values.push(value),
+            [""] => self.appended.push(value),
+            [step, rest @ ..] => {
+                self.children.entry(step).or_default().insert(rest, value, limits)?
+            }
+        }
+        if self.values.len() + self.appended.len() + self.children.len() > limits.list_length {
+            return Err(Unreadable::TooLong(limits.list_length));
+        }
+        Ok(())
+    }
+
+    fn write(self, key: &'a str, tree: &mut Tree<'a>) {
+        match self.values[..] {
+            _ if !self.children.is_empty() || !self.appended.is_empty() => {
+                self.write_fields(key, tree)
+            }
+            [only] => drop(tree.push(key.into(), Kind::Text(only.into()))),
+            _ => {
+                let place = tree.push(key.into(), Kind::Repeated(0));
+                write_unnamed(self.values, tree);
+                tree.close(place);
+            }
+        }
+    }
+
+    fn write_fields(self, key: &'a str, tree: &mut Tree<'a>) {
+        let place = tree.push(key.into(), Kind::Map(0));
+        // A hidden `tags=` before `tags[]=a` only says that the list was on the page.
+        write_unnamed(self.values.into_iter().filter(|value| !value.trim().is_empty()), tree);
+        write_unnamed(self.appended, tree);
+        for (key, child) in self.children {
+            child.write(key, tree);
+        }
+        tree.close(place);
+    }
+}
+
+fn write_unnamed<'a>(values: impl IntoIterator<Item = &'a str>, tree: &mut Tree<'a>) {
+    for value in values {
+        tree.push("".into(), Kind::Text(value.into()));
+    }
+}

@@ -1,0 +1,33 @@
+use tracing::Instrument;
+
+use super::Interaction;
+use super::run::authorize_and_execute;
+use crate::error::{Error, Result};
+use crate::form::IntoValid;
+use crate::store::Database;
+use crate::tx::Tx;
+
+pub(super) async fn run<Db: Database, I: Interaction<Db>>(
+    mut child: I,
+    tx: &mut Tx<Db>,
+    input: impl IntoValid<I::Form>,
+) -> Result<I::Output> {
+    let name = child.name();
+    let outcome = async {
+        if I::ISOLATION > tx.isolation {
+            return Err(Error::misuse(format!(
+                "{name} needs the isolation level {:?}, but its parent's transaction has {:?}; raise the parent's",
+                I::ISOLATION,
+                tx.isolation,
+            )));
+        }
+        let form = input.into_valid()?;
+        child.prepare(&form, tx.ctx()).await?;
+        let (step, parent) = (tx.begin_step(name), tx.interaction.replace(name));
+        let outcome = authorize_and_execute(&child, &form, tx).await;
+        tx.interaction = parent;
+        tx.end_child(step, outcome)
+    };
+    let outcome = outcome.instrument(tracing::info_span!("enact.child", interaction = name)).await;
+    outcome.map_err(|error| error.map_errors(|errors| errors.raised_by(name)))
+}

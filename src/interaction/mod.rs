@@ -1,0 +1,147 @@
+//! Interactions: one use case, one transaction. [`run::run`] is the whole of a run.
+
+mod child;
+pub(crate) mod run;
+mod script;
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+
+use crate::context::Context;
+use crate::error::Result;
+use crate::form::{Form, IntoValid, Valid};
+use crate::job::Enqueued;
+use crate::store::{Database, Isolation};
+use crate::tx::Tx;
+
+pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
+
+/// A use case. Its fields hold what the form must not: the current user, an id from the path, a renderer.
+///
+/// Write [`execute`](Self::execute), and call [`run`](Self::run). A run validates the form, calls
+/// [`prepare`](Self::prepare), begins a transaction, calls [`authorize`](Self::authorize) and
+/// `execute`, writes the jobs, and commits.
+///
+/// ```
+/// use enact::prelude::*;
+/// use sqlx::Sqlite;
+///
+/// #[derive(Form)]
+/// struct RenameForm {
+///     #[validate(length(min = 1))]
+///     name: String,
+/// }
+///
+/// struct Rename { team_id: i64 }
+///
+/// #[async_trait]
+/// impl Interaction<Sqlite> for Rename {
+///     type Form = RenameForm;
+///     type Output = ();
+///
+///     async fn execute(&self, form: &Valid<RenameForm>, tx: &mut Tx<Sqlite>) -> Result<()> {
+///         let update = sqlx::query("UPDATE teams SET name = $1 WHERE id = $2");
+///         update.bind(&form.name).bind(self.team_id).execute(tx.conn()).await.on_unique(RenameForm::NAME)?;
+///         Ok(())
+///     }
+/// }
+///
+/// async fn handler(ctx: Context<Sqlite>, input: Input) -> Result<()> {
+///     Rename { team_id: 7 }.run(&ctx, input).await
+/// }
+/// ```
+#[async_trait]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an interaction on `{Db}`",
+    note = "add `#[async_trait] impl Interaction<{Db}> for {Self}`"
+)]
+pub trait Interaction<Db: Database>: Sized + Send + Sync {
+    /// Its input, or `()`.
+    type Form: Form;
+
+    /// What a successful run returns.
+    type Output: Send;
+
+    /// The isolation level of its transaction.
+    const ISOLATION: Isolation = Isolation::ReadCommitted;
+
+    /// How long a run may take, retries included, before it fails with
+    /// [`Error::TimedOut`](crate::Error::TimedOut). A `COMMIT` that was sent is always awaited.
+    const TIMEOUT: Option<Duration> = None;
+
+    /// How often the transaction is tried in all when it meets a deadlock, a serialization failure
+    /// or a busy SQLite.
+    const ATTEMPTS: u32 = DEFAULT_ATTEMPTS;
+
+    /// Its name in spans, metrics, audit entries and the scope of idempotency keys. The default is
+    /// the type's name without its module.
+    fn name(&self) -> &'static str {
+        let path = std::any::type_name::<Self>();
+        let path = path.split('<').next().unwrap_or(path);
+        path.rsplit("::").next().unwrap_or(path)
+    }
+
+    /// The place for slow work, such as a password hash or a remote call. It runs once, after
+    /// validation and before the transaction opens. Keep its result in a field.
+    async fn prepare(&mut self, _form: &Valid<Self::Form>, _ctx: &Context<Db>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Decides, inside the transaction, whether the actor may do this.
+    async fn authorize(&self, _form: &Valid<Self::Form>, _tx: &mut Tx<Db>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Does the work. A retry calls it again, so it must have no effect outside `tx`.
+    async fn execute(&self, form: &Valid<Self::Form>, tx: &mut Tx<Db>) -> Result<Self::Output>;
+
+    /// Runs it in a transaction of its own. `Ok` means that the transaction committed.
+    async fn run(
+        self,
+        ctx: &Context<Db>,
+        form: impl IntoValid<Self::Form>,
+    ) -> Result<Self::Output> {
+        run::run(self, ctx, form, run::Mode::default()).await?.outcome
+    }
+
+    /// Runs it as a child, in its parent's transaction.
+    ///
+    /// If it fails after its form was accepted, the transaction cannot commit, unless the call is
+    /// inside [`Tx::savepoint`]. Say where its field errors go with
+    /// [`errors_under`](crate::ResultExt::errors_under); otherwise they go under its [name](Self::name).
+    /// Its `prepare` runs inside the parent's transaction, and the parent's timeout and retries apply.
+    async fn run_in(
+        self,
+        tx: &mut Tx<Db>,
+        form: impl IntoValid<Self::Form>,
+    ) -> Result<Self::Output> {
+        child::run(self, tx, form).await
+    }
+
+    /// Does all that [`run`](Self::run) does, but rolls back instead of committing.
+    async fn dry_run(
+        self,
+        ctx: &Context<Db>,
+        form: impl IntoValid<Self::Form>,
+    ) -> DryRun<Self::Output> {
+        let mode = run::Mode { dry: true, ..run::Mode::default() };
+        run::run(self, ctx, form, mode).await.unwrap_or_else(|error| DryRun::of(Err(error)))
+    }
+}
+
+/// What a run would have done.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct DryRun<T> {
+    /// What it would have returned, but for constraints that are deferred to the commit.
+    pub outcome: Result<T>,
+    /// The jobs that it would have enqueued.
+    pub jobs: Vec<Enqueued>,
+}
+
+impl<T> DryRun<T> {
+    fn of(outcome: Result<T>) -> Self {
+        Self { outcome, jobs: Vec::new() }
+    }
+}

@@ -1,0 +1,104 @@
+//! One top-level run, from the input to the commit.
+
+use tokio::time::Instant;
+use tracing::Instrument;
+
+use super::{DryRun, Interaction};
+use crate::backoff::retry_transient;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::form::{IntoValid, Valid};
+use crate::job::Enqueued;
+use crate::store::Database;
+use crate::store::queue::Hold;
+use crate::tx::{Plan, Tx, nesting};
+
+#[derive(Default)]
+pub(crate) struct Mode {
+    pub(crate) dry: bool,
+    /// The job that this run performs.
+    pub(crate) hold: Option<Hold>,
+}
+
+/// `Ok` if the transaction committed or, in a dry run, would have.
+pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
+    mut interaction: I,
+    ctx: &Context<Db>,
+    input: impl IntoValid<I::Form>,
+    mode: Mode,
+) -> Result<DryRun<I::Output>> {
+    let name = interaction.name();
+    let plan = Plan {
+        isolation: I::ISOLATION,
+        statement_timeout: I::TIMEOUT,
+        hold: mode.hold,
+        ..Plan::new(Some(name))
+    };
+    let deadline = I::TIMEOUT.and_then(|timeout| Instant::now().checked_add(timeout));
+
+    observed(ctx, &plan, async {
+        let form = input.into_valid()?;
+        before(deadline, interaction.prepare(&form, ctx))
+            .await
+            .map_err(|error| form.as_submitted(error))?;
+
+        let attempt = || async {
+            let sealed = before(deadline, async {
+                let mut tx = Tx::begin(ctx, plan).await?;
+                let outcome = authorize_and_execute(&interaction, &form, &mut tx).await;
+                tx.seal(outcome).await
+            });
+            let sealed = sealed.await?;
+            if mode.dry {
+                let (outcome, jobs) = sealed.rollback().await;
+                return Ok(DryRun { outcome, jobs: jobs.into_iter().map(Enqueued).collect() });
+            }
+            sealed.commit().await.map(DryRun::of)
+        };
+        nesting::outermost(ctx.enact.store(), retry_transient(I::ATTEMPTS, attempt)).await
+    })
+    .await
+}
+
+pub(super) async fn authorize_and_execute<Db: Database, I: Interaction<Db>>(
+    interaction: &I,
+    form: &Valid<I::Form>,
+    tx: &mut Tx<Db>,
+) -> Result<I::Output> {
+    let outcome = async {
+        interaction.authorize(form, tx).await?;
+        interaction.execute(form, tx).await
+    };
+    outcome.await.map_err(|error| form.as_submitted(error))
+}
+
+async fn before<T>(deadline: Option<Instant>, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let Some(deadline) = deadline else { return work.await };
+    match tokio::time::timeout_at(deadline, work).await {
+        Ok(Err(Error::Database(error))) if error.is_cancelled_statement() => Err(Error::TimedOut),
+        Ok(result) => result,
+        Err(_) => Err(Error::TimedOut),
+    }
+}
+
+/// Gives a run its span. A job's span names this `run_id` as `caused_by`.
+pub(super) async fn observed<Db: Database, T>(
+    ctx: &Context<Db>,
+    plan: &Plan,
+    run: impl Future<Output = Result<DryRun<T>>>,
+) -> Result<DryRun<T>> {
+    let span = tracing::info_span!(
+        "enact.run",
+        interaction = plan.interaction,
+        run_id = %plan.run,
+        request_id = ctx.request_id(),
+        outcome = tracing::field::Empty,
+    );
+    let result = run.instrument(span.clone()).await;
+    let outcome = match &result {
+        Ok(DryRun { outcome: Ok(_), .. }) => "ok",
+        Ok(DryRun { outcome: Err(error), .. }) | Err(error) => error.label(),
+    };
+    span.record("outcome", outcome);
+    result
+}

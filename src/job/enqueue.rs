@@ -1,0 +1,142 @@
+use std::fmt;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use super::Job;
+use crate::digest::digest;
+use crate::error::{Error, Result, json_fault};
+use crate::store::outbox::{NewJob, Repeat, Start};
+
+pub(crate) struct Settings {
+    pub(crate) payload_bytes: usize,
+    pub(crate) keys_remembered: Duration,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { payload_bytes: 1024 * 1024, keys_remembered: Duration::from_secs(7 * 24 * 60 * 60) }
+    }
+}
+
+/// A job with options for one enqueueing.
+///
+/// Keys are compared among jobs of the same name. Of [`once`](Self::once), [`unique`](Self::unique)
+/// and [`debounce`](Self::debounce), the last one called applies.
+#[derive(Debug, Clone)]
+#[must_use = "pass it to `Tx::enqueue`"]
+pub struct Enqueue<J> {
+    job: J,
+    priority: i16,
+    start: Start,
+    key: Key,
+}
+
+#[derive(Debug, Clone)]
+enum Key {
+    None,
+    Once(String),
+    Unique(String),
+    Debounce(String),
+}
+
+impl<J: Job> From<J> for Enqueue<J> {
+    fn from(job: J) -> Self {
+        Self { job, priority: J::PRIORITY, start: Start::Now, key: Key::None }
+    }
+}
+
+impl<J: Job> Enqueue<J> {
+    /// Starts no sooner than `delay` after the commit, by the database's clock.
+    pub fn delay(self, delay: Duration) -> Self {
+        Self { start: if delay.is_zero() { Start::Now } else { Start::After(delay) }, ..self }
+    }
+
+    /// Starts no sooner than `time`.
+    pub fn at(self, time: DateTime<Utc>) -> Self {
+        Self { start: Start::At(time), ..self }
+    }
+
+    /// Replaces [`Job::PRIORITY`].
+    pub fn priority(self, priority: i16) -> Self {
+        Self { priority, ..self }
+    }
+
+    /// An idempotency key: enqueueing it again does nothing, whatever became of the first job, for
+    /// seven days or the time set by [`Builder::remember_job_keys`](crate::Builder::remember_job_keys).
+    pub fn once(self, key: impl ToString) -> Self {
+        Self { key: Key::Once(key.to_string()), ..self }
+    }
+
+    /// Adds nothing while a job with this key waits for its first attempt. While one is running,
+    /// this adds one follow-up, which starts when that attempt has ended.
+    pub fn unique(self, key: impl ToString) -> Self {
+        Self { key: Key::Unique(key.to_string()), ..self }
+    }
+
+    /// As [`unique`](Self::unique), but the waiting job takes this payload, and starts once the key
+    /// has not been enqueued for `quiet`.
+    pub fn debounce(self, key: impl ToString, quiet: Duration) -> Self {
+        Self { key: Key::Debounce(key.to_string()), ..self }.delay(quiet)
+    }
+
+    pub(crate) fn encode(self, settings: &Settings) -> Result<NewJob> {
+        let refuse =
+            |why: String| Error::misuse(format!("the job `{}` cannot be enqueued: {why}", J::NAME));
+        let payload = serde_json::to_string(&self.job).map_err(|error| {
+            refuse(format!("its payload cannot be serialized: {}", json_fault(&error)))
+        })?;
+        if payload.len() > settings.payload_bytes {
+            return Err(refuse(format!(
+                "its payload of {} bytes is over the limit of {}; store the data in a table, and pass its id",
+                payload.len(),
+                settings.payload_bytes,
+            )));
+        }
+        // serde_json writes NaN as `null` without complaint, and the worker could not read that.
+        if payload.contains("null")
+            && let Err(error) = serde_json::from_str::<J>(&payload)
+        {
+            return Err(refuse(format!("its payload cannot be read back: {}", json_fault(&error))));
+        }
+        let scoped = |key: &str| digest(&[J::NAME, key]);
+        let repeat = match &self.key {
+            Key::None => Repeat::Allowed,
+            Key::Once(key) => {
+                Repeat::Once { key: scoped(key), remembered: settings.keys_remembered }
+            }
+            Key::Unique(key) => Repeat::Merged { key: scoped(key), replace: false },
+            Key::Debounce(key) => Repeat::Merged { key: scoped(key), replace: true },
+        };
+        Ok(NewJob {
+            name: J::NAME,
+            queue: J::QUEUE,
+            priority: self.priority,
+            payload,
+            start: self.start,
+            repeat,
+        })
+    }
+}
+
+/// A job that a dry run would have enqueued.
+#[derive(Clone)]
+pub struct Enqueued(pub(crate) NewJob);
+
+impl Enqueued {
+    /// Its [`Job::NAME`].
+    pub fn name(&self) -> &'static str {
+        self.0.name
+    }
+
+    /// Its payload, if it is a `J`.
+    pub fn payload<J: Job>(&self) -> Option<J> {
+        serde_json::from_str(&self.0.payload).ok().filter(|_| self.0.name == J::NAME)
+    }
+}
+
+impl fmt::Debug for Enqueued {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Enqueued").field("name", &self.0.name).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,89 @@
+//! Jobs: work that is stored with a transaction and starts after it commits.
+//!
+//! This module is what it takes to enqueue one. [`Worker`](crate::Worker) performs them.
+
+mod enqueue;
+mod origin;
+mod retry;
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub(crate) use enqueue::Settings;
+pub use enqueue::{Enqueue, Enqueued};
+pub(crate) use origin::Origin;
+pub use retry::Retry;
+
+pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
+
+/// A job's payload and settings. The payload is stored as JSON.
+///
+/// ```
+/// use std::time::Duration;
+/// use enact::job::{Job, Retry};
+///
+/// #[derive(serde::Serialize, serde::Deserialize)]
+/// struct SendReceipt { order_id: i64 }
+///
+/// impl Job for SendReceipt {
+///     const NAME: &str = "send_receipt";
+///     const QUEUE: &str = "mail";
+///     const RETRY: Retry = Retry::attempts(5);
+/// }
+///
+/// // What `Tx::enqueue` takes: the job itself, or the job with options.
+/// let in_an_hour = SendReceipt { order_id: 7 }.delay(Duration::from_secs(3600)).once("order-7");
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a job",
+    note = "derive `Serialize` and `Deserialize`, and add `impl Job for {Self} {{ const NAME: &str = \"…\"; }}`"
+)]
+pub trait Job: Serialize + DeserializeOwned + Send + 'static {
+    /// The name under which it is stored. It must not change while such jobs are waiting.
+    const NAME: &'static str;
+
+    /// Its queue. A worker's concurrency is set per queue.
+    const QUEUE: &'static str = "default";
+
+    /// Among the ready jobs of a queue, a higher priority starts first, and then the oldest.
+    const PRIORITY: i16 = 0;
+
+    /// How long one attempt may take. The default is five minutes.
+    const TIMEOUT: Duration = DEFAULT_TIMEOUT;
+
+    /// How often it is tried, and how long it waits in between.
+    const RETRY: Retry = Retry::DEFAULT;
+
+    /// See [`Enqueue::delay`].
+    fn delay(self, delay: Duration) -> Enqueue<Self> {
+        Enqueue::from(self).delay(delay)
+    }
+
+    /// See [`Enqueue::at`].
+    fn at(self, time: DateTime<Utc>) -> Enqueue<Self> {
+        Enqueue::from(self).at(time)
+    }
+
+    /// See [`Enqueue::priority`].
+    fn priority(self, priority: i16) -> Enqueue<Self> {
+        Enqueue::from(self).priority(priority)
+    }
+
+    /// See [`Enqueue::once`].
+    fn once(self, key: impl ToString) -> Enqueue<Self> {
+        Enqueue::from(self).once(key)
+    }
+
+    /// See [`Enqueue::unique`].
+    fn unique(self, key: impl ToString) -> Enqueue<Self> {
+        Enqueue::from(self).unique(key)
+    }
+
+    /// See [`Enqueue::debounce`].
+    fn debounce(self, key: impl ToString, quiet: Duration) -> Enqueue<Self> {
+        Enqueue::from(self).debounce(key, quiet)
+    }
+}

@@ -1,0 +1,69 @@
+//! Explicit use cases instead of model callbacks.
+//!
+//! A [`Form`](trait@Form) validates the input. An [`Interaction`] persists it in one transaction.
+//! Its [`Job`]s commit with it, and a [`Worker`] performs them afterwards.
+
+#[cfg(feature = "axum")]
+pub mod axum;
+#[cfg(feature = "testing")]
+pub mod testing;
+
+mod interaction;
+pub mod worker;
+
+mod context;
+mod tx;
+
+pub mod job;
+
+mod store;
+
+mod actor;
+mod backoff;
+mod digest;
+mod error;
+pub mod form;
+mod lock;
+
+pub use actor::Actor;
+pub use async_trait::async_trait;
+pub use context::{Builder, Context, Enact};
+pub use enact_macros::Form;
+pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
+pub use form::{Form, Input, Patch, Secret, Valid};
+pub use interaction::{DryRun, Interaction};
+pub use job::Job;
+pub use store::{Database, Isolation, connect};
+pub use tx::Tx;
+pub use worker::{Attempt, JobError, JobResult, Worker};
+
+/// What most files that define interactions and jobs need: `use enact::prelude::*`.
+pub mod prelude {
+    #[doc(no_inline)]
+    pub use crate::{
+        Actor, Attempt, Context, Enact, Error, Form, Input, Interaction, Job, JobError, JobResult,
+        Patch, Result, ResultExt, Secret, Tx, Valid, Worker, async_trait,
+    };
+}
+
+/// What the derives' code refers to. None of it is API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::form::decoder::{At, Decoder};
+    pub use crate::form::encoder::Encoder;
+    pub use crate::form::read::Node;
+    pub use {serde_json, validator};
+
+    pub mod normalize {
+        pub use crate::form::normalize::*;
+    }
+    pub mod object {
+        pub use crate::form::fields::object::*;
+    }
+    pub mod opaque {
+        pub use crate::form::fields::opaque::*;
+    }
+    pub mod rules {
+        pub use crate::form::rules::*;
+    }
+}

@@ -1,0 +1,206 @@
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use futures_util::future::BoxFuture;
+use sqlx::error::BoxDynError;
+use sqlx::pool::PoolOptions;
+use sqlx::{Connection, Decode, Pool, SqlStr, Type};
+use uuid::Uuid;
+
+use super::Isolation;
+use super::migrate::Migration;
+
+/// A database that enact runs on: `sqlx::Sqlite` or `sqlx::Postgres`, each behind its feature.
+#[diagnostic::on_unimplemented(
+    message = "enact does not run on `{Self}` in this build",
+    note = "turn on enact's `sqlite` or `postgres` feature"
+)]
+pub trait Database: Driver {}
+
+pub(crate) type ConnectOptions<Db> = <<Db as sqlx::Database>::Connection as Connection>::Options;
+
+/// What sqlx offers only for a concrete database. Being out of users' reach, it seals [`Database`].
+pub trait Driver: sqlx::Database {
+    #[doc(hidden)]
+    const DIALECT: &'static Dialect;
+
+    #[doc(hidden)]
+    fn options(url: &str) -> sqlx::Result<(PoolOptions<Self>, ConnectOptions<Self>)>;
+
+    /// Equal for two pools on one database.
+    #[doc(hidden)]
+    fn identity(options: &ConnectOptions<Self>) -> String;
+
+    #[doc(hidden)]
+    fn bind(arguments: &mut Self::Arguments, param: Param<'_>) -> Result<(), BoxDynError>;
+
+    #[doc(hidden)]
+    fn fetch(
+        conn: &mut Self::Connection,
+        statement: Statement<Self>,
+    ) -> BoxFuture<'_, sqlx::Result<Vec<Self::Row>>>;
+
+    #[doc(hidden)]
+    fn execute(
+        conn: &mut Self::Connection,
+        statement: Statement<Self>,
+    ) -> BoxFuture<'_, sqlx::Result<u64>>;
+
+    /// Runs statements that have no parameters, without preparing them.
+    #[doc(hidden)]
+    fn script(conn: &mut Self::Connection, sql: SqlStr) -> BoxFuture<'_, sqlx::Result<()>>;
+
+    #[doc(hidden)]
+    fn column<T: for<'r> Decode<'r, Self> + Type<Self>>(
+        row: &Self::Row,
+        index: usize,
+    ) -> sqlx::Result<T>;
+
+    #[doc(hidden)]
+    fn int(row: &Self::Row, index: usize) -> sqlx::Result<Option<i64>>;
+
+    #[doc(hidden)]
+    fn text(row: &Self::Row, index: usize) -> sqlx::Result<Option<String>>;
+
+    #[doc(hidden)]
+    fn uuid(row: &Self::Row, index: usize) -> sqlx::Result<Option<Uuid>>;
+
+    #[doc(hidden)]
+    fn time(row: &Self::Row, index: usize) -> sqlx::Result<Option<DateTime<Utc>>>;
+
+    /// Calls `heard` with each queue that another process announces, and with `None` once it is
+    /// listening. It returns when the connection is lost.
+    #[doc(hidden)]
+    fn listen<'a>(
+        pool: &'a Pool<Self>,
+        heard: &'a (dyn Fn(Option<&str>) + Sync),
+    ) -> BoxFuture<'a, sqlx::Result<()>>;
+}
+
+pub struct Statement<Db: sqlx::Database> {
+    pub(super) sql: SqlStr,
+    pub(super) arguments: Db::Arguments,
+    pub(super) cached: bool,
+}
+
+/// The methods of [`Driver`] that read the same for every database.
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
+macro_rules! shared_driver_methods {
+    () => {
+        fn fetch(
+            conn: &mut Self::Connection,
+            statement: Statement<Self>,
+        ) -> BoxFuture<'_, sqlx::Result<Vec<Self::Row>>> {
+            let query =
+                sqlx::query_with(statement.sql, statement.arguments).persistent(statement.cached);
+            sqlx::Executor::fetch_all(conn, query)
+        }
+
+        fn execute(
+            conn: &mut Self::Connection,
+            statement: Statement<Self>,
+        ) -> BoxFuture<'_, sqlx::Result<u64>> {
+            let query =
+                sqlx::query_with(statement.sql, statement.arguments).persistent(statement.cached);
+            Box::pin(async move { Ok(sqlx::Executor::execute(conn, query).await?.rows_affected()) })
+        }
+
+        fn script(
+            conn: &mut Self::Connection,
+            sql: sqlx::SqlStr,
+        ) -> BoxFuture<'_, sqlx::Result<()>> {
+            Box::pin(
+                async move { sqlx::Executor::execute(conn, sqlx::raw_sql(sql)).await.map(drop) },
+            )
+        }
+
+        fn column<T: for<'r> sqlx::Decode<'r, Self> + sqlx::Type<Self>>(
+            row: &Self::Row,
+            index: usize,
+        ) -> sqlx::Result<T> {
+            sqlx::Row::try_get(row, index)
+        }
+
+        fn int(row: &Self::Row, index: usize) -> sqlx::Result<Option<i64>> {
+            Self::column(row, index)
+        }
+
+        fn text(row: &Self::Row, index: usize) -> sqlx::Result<Option<String>> {
+            Self::column(row, index)
+        }
+
+        fn uuid(row: &Self::Row, index: usize) -> sqlx::Result<Option<uuid::Uuid>> {
+            Self::column(row, index)
+        }
+    };
+}
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
+pub(super) use shared_driver_methods;
+
+/// A value that the library binds for its own tables.
+pub enum Param<'a> {
+    Int(Option<i64>),
+    Text(Option<&'a str>),
+    Uuid(Uuid),
+    Time(DateTime<Utc>),
+    Ints(&'a [i64]),
+    Texts(&'a [&'a str]),
+}
+
+macro_rules! params {
+    ($($source:ty: $convert:expr,)*) => {$(
+        impl<'a> From<$source> for Param<'a> {
+            fn from(value: $source) -> Self {
+                $convert(value)
+            }
+        }
+    )*};
+}
+
+params! {
+    i64: |number| Self::Int(Some(number)),
+    usize: |count| Self::Int(Some(i64::try_from(count).unwrap_or(i64::MAX))),
+    Option<i64>: Self::Int,
+    &'a str: |text| Self::Text(Some(text)),
+    &'a String: |text: &'a String| Self::Text(Some(text)),
+    Option<&'a str>: Self::Text,
+    Uuid: Self::Uuid,
+    DateTime<Utc>: Self::Time,
+    &'a [i64]: Self::Ints,
+    &'a [&'a str]: Self::Texts,
+}
+
+/// The words in which the two databases differ. `{}` stands for a placeholder or an expression.
+pub struct Dialect {
+    pub(super) migrations: &'static [Migration],
+    /// Creates the table of applied migrations, once no other process is migrating.
+    pub(super) prepare_migrations: &'static str,
+    /// Counts the tables named as its parameter.
+    pub(super) table_exists: &'static str,
+    pub(super) begin: fn(Isolation) -> &'static str,
+    /// Fails if the database has given up on the open transaction.
+    pub(super) probe: &'static str,
+    /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
+    pub(super) aborts_on_error: bool,
+    /// Whether one transaction at a time can write.
+    pub(super) single_writer: bool,
+    /// Limits each later statement of the transaction to `$1` milliseconds.
+    pub(super) statement_timeout: Option<&'static str>,
+    /// Tells other processes that the queue `$1` has work.
+    pub(super) notify: Option<&'static str>,
+    pub(crate) poll_interval: Duration,
+    pub(super) placeholder: char,
+    pub(super) rows_per_statement: usize,
+    pub(super) now: &'static str,
+    /// The time `{}` microseconds from now.
+    pub(super) from_now: &'static str,
+    /// The microseconds from now until `{}`.
+    pub(super) until: &'static str,
+    /// Follows an expression, to test that it is in the bound list `{}`.
+    pub(super) in_list: &'static str,
+    /// The quickest way back to a row that a subquery found.
+    pub(super) row_address: &'static str,
+    /// Follows an expression, to test that it is among the results of the subquery `{}`.
+    pub(super) in_subquery: &'static str,
+    pub(super) skip_locked: &'static str,
+}

@@ -1,0 +1,27 @@
+//! All of the library's SQL.
+//!
+//! Each statement is written once, with the few words that differ taken from a [`Dialect`].
+//! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
+
+mod driver;
+pub(crate) mod migrate;
+pub(crate) mod outbox;
+mod pool;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod query;
+pub(crate) mod queue;
+#[cfg(feature = "testing")]
+pub(crate) mod scratch;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+mod transaction;
+pub(crate) mod wake;
+
+pub use driver::Database;
+pub(crate) use driver::{Dialect, Driver, Param};
+pub(crate) use pool::Store;
+pub use pool::connect;
+pub(crate) use query::{Columns, Query};
+pub use transaction::Isolation;
+pub(crate) use transaction::Transaction;

@@ -1,0 +1,157 @@
+use std::sync::Arc;
+
+use sqlx::pool::PoolConnection;
+use sqlx::{Pool, SqlSafeStr};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use super::{Columns, Database, Isolation, Query, Transaction};
+use crate::error::{Error, Result};
+
+/// Opens a pool with safe settings.
+///
+/// On SQLite it creates the file, and turns on WAL, foreign keys, a busy timeout of five seconds
+/// and `synchronous = FULL`, so that a commit survives a power cut.
+///
+/// ```
+/// # async fn open() -> enact::Result<()> {
+/// let pool: sqlx::SqlitePool = enact::connect("sqlite://app.db").await?;
+/// # Ok(()) }
+/// ```
+pub async fn connect<Db: Database>(url: &str) -> Result<Pool<Db>> {
+    let scheme = url.split_once(':').map_or("", |(scheme, _)| scheme);
+    if !Db::URL_SCHEMES.contains(&scheme) {
+        let given = match scheme {
+            "sqlite" => "is for SQLite",
+            "postgres" | "postgresql" => "is for PostgreSQL",
+            _ => "is not for it",
+        };
+        return Err(Error::misuse(format!(
+            "this program was built for {}, but the database URL {given}: it must start with `{}:`",
+            Db::NAME,
+            Db::URL_SCHEMES.first().unwrap_or(&""),
+        )));
+    }
+    let (pool, options) = Db::options(url)?;
+    // Two processes that turn a new file to WAL at once get "busy" without the timeout applying.
+    crate::backoff::retry_transient(20, || async {
+        Ok(pool.clone().connect_with(options.clone()).await?)
+    })
+    .await
+}
+
+/// A pool, and how to use it.
+pub(crate) struct Store<Db: Database> {
+    pub(crate) pool: Pool<Db>,
+    pub(crate) identity: Arc<str>,
+    /// SQLite makes a second writer sleep and retry, which is slow and unfair. Within a process,
+    /// writers queue here instead.
+    writers: Option<Arc<Mutex<()>>>,
+    /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
+    /// servers, unless a transaction is open.
+    pub(crate) behind_pooler: bool,
+}
+
+impl<Db: Database> Clone for Store<Db> {
+    fn clone(&self) -> Self {
+        self.with_pool(self.pool.clone())
+    }
+}
+
+impl<Db: Database> Store<Db> {
+    pub(crate) fn new(pool: Pool<Db>, behind_pooler: bool) -> Self {
+        let identity = Db::identity(&pool.connect_options()).into();
+        Self {
+            pool,
+            identity,
+            writers: Db::DIALECT.single_writer.then(Arc::default),
+            behind_pooler,
+        }
+    }
+
+    fn with_pool(&self, pool: Pool<Db>) -> Self {
+        Self {
+            pool,
+            identity: self.identity.clone(),
+            writers: self.writers.clone(),
+            behind_pooler: self.behind_pooler,
+        }
+    }
+
+    /// The same database through connections of its own, which a busy application cannot starve.
+    pub(crate) fn with_own_connections(&self, connections: u32) -> Self {
+        let options = self.pool.options().clone().min_connections(0).max_connections(connections);
+        let connect = (*self.pool.connect_options()).clone();
+        self.with_pool(options.test_before_acquire(false).connect_lazy_with(connect))
+    }
+
+    pub(super) async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
+        let Some(writers) = &self.writers else { return Ok(None) };
+        let turn = tokio::time::timeout(
+            self.pool.options().get_acquire_timeout(),
+            writers.clone().lock_owned(),
+        );
+        Ok(Some(turn.await.map_err(|_| sqlx::Error::PoolTimedOut)?))
+    }
+
+    /// A connection for statements that need no transaction. End it with [`Session::finish`].
+    pub(crate) async fn session(&self) -> Result<Session<Db>> {
+        Ok(match self.behind_pooler {
+            true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
+            false => Session::Plain(self.pool.acquire().await?),
+        })
+    }
+
+    pub(super) async fn read<T>(
+        &self,
+        query: Query<Db>,
+        read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut session = self.session().await?;
+        let rows = query.fetch(session.conn(), read).await?;
+        session.finish().await.map(|()| rows)
+    }
+
+    pub(super) async fn write_returning<T>(
+        &self,
+        query: Query<Db>,
+        read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
+    ) -> Result<Vec<T>> {
+        let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
+        self.read(query, read).await
+    }
+
+    pub(super) async fn write(&self, query: Query<Db>) -> Result<u64> {
+        let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
+        let mut session = self.session().await?;
+        let count = query.execute(session.conn()).await?;
+        session.finish().await.map(|()| count)
+    }
+}
+
+pub(crate) enum Session<Db: Database> {
+    Plain(PoolConnection<Db>),
+    Wrapped(Transaction<Db>),
+}
+
+impl<Db: Database> Session<Db> {
+    pub(crate) fn conn(&mut self) -> &mut Db::Connection {
+        match self {
+            Self::Plain(conn) => conn,
+            Self::Wrapped(transaction) => transaction.conn(),
+        }
+    }
+
+    pub(crate) async fn finish(self) -> Result<()> {
+        match self {
+            Self::Plain(_) => Ok(()),
+            Self::Wrapped(transaction) => transaction.commit().await,
+        }
+    }
+}
+
+pub(super) async fn script<Db: Database>(
+    conn: &mut Db::Connection,
+    sql: impl SqlSafeStr,
+) -> Result<()> {
+    Ok(Db::script(conn, sql.into_sql_str()).await?)
+}

@@ -1,0 +1,155 @@
+use std::fmt;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use sqlx::error::BoxDynError;
+use sqlx::{Arguments, AssertSqlSafe, SqlSafeStr};
+use uuid::Uuid;
+
+use super::driver::Statement;
+use super::{Database, Param};
+use crate::error::Result;
+
+/// Longer than any delay that is meant, and short of overflowing a timestamp.
+const LONGEST_DELAY: Duration = Duration::from_secs(1000 * 365 * 24 * 60 * 60);
+
+/// A statement being built. A value enters its text only as the placeholder that binding it returns.
+pub(crate) struct Query<Db: Database> {
+    sql: String,
+    arguments: Db::Arguments,
+    fault: Option<BoxDynError>,
+    cached: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Placeholder(char, usize);
+
+impl fmt::Display for Placeholder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.0, self.1)
+    }
+}
+
+impl<Db: Database> Query<Db> {
+    pub(super) fn new() -> Self {
+        Self { sql: String::new(), arguments: Db::Arguments::default(), fault: None, cached: true }
+    }
+
+    pub(super) fn bind<'a>(&mut self, value: impl Into<Param<'a>>) -> Placeholder {
+        self.bind_with(|arguments| match value.into() {
+            // PostgreSQL refuses a NUL, and an error's text or a header can hold one.
+            Param::Text(Some(text)) if text.contains('\0') => {
+                Db::bind(arguments, (&text.replace('\0', "\u{fffd}")).into())
+            }
+            param => Db::bind(arguments, param),
+        })
+    }
+
+    pub(super) fn bind_with(
+        &mut self,
+        add: impl FnOnce(&mut Db::Arguments) -> Result<(), BoxDynError>,
+    ) -> Placeholder {
+        if let Err(fault) = add(&mut self.arguments) {
+            self.fault.get_or_insert(fault);
+        }
+        Placeholder(Db::DIALECT.placeholder, self.arguments.len())
+    }
+
+    /// The SQL that follows an expression to test that it is in `list`.
+    pub(super) fn among<'a>(&mut self, list: impl Into<Param<'a>>) -> String {
+        fill(Db::DIALECT.in_list, self.bind(list))
+    }
+
+    /// The SQL for the time `delay` from now, by the database's clock.
+    pub(super) fn after(&mut self, delay: Duration) -> String {
+        fill(Db::DIALECT.from_now, self.bind(microseconds(delay)))
+    }
+
+    /// Keeps a statement of a rare shape from pushing common ones out of the connection's cache.
+    pub(super) fn for_rows(&mut self, rows: usize) {
+        self.cached &= rows <= 4 || rows == Db::DIALECT.rows_per_statement;
+    }
+
+    pub(super) fn sql(self, sql: impl Into<String>) -> Self {
+        Self { sql: sql.into(), ..self }
+    }
+
+    fn statement(self) -> sqlx::Result<Statement<Db>> {
+        match self.fault {
+            Some(fault) => Err(sqlx::Error::Encode(fault)),
+            None => Ok(Statement {
+                sql: AssertSqlSafe(self.sql).into_sql_str(),
+                arguments: self.arguments,
+                cached: self.cached,
+            }),
+        }
+    }
+
+    pub(super) async fn execute(self, conn: &mut Db::Connection) -> Result<u64> {
+        Ok(Db::execute(conn, self.statement()?).await?)
+    }
+
+    pub(super) async fn fetch<T>(
+        self,
+        conn: &mut Db::Connection,
+        mut read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
+    ) -> Result<Vec<T>> {
+        let rows = Db::fetch(conn, self.statement()?).await?;
+        Ok(rows
+            .iter()
+            .map(|row| read(&mut Columns { row, next: 0 }))
+            .collect::<sqlx::Result<_>>()?)
+    }
+}
+
+pub(super) fn microseconds(duration: Duration) -> i64 {
+    i64::try_from(duration.min(LONGEST_DELAY).as_micros()).unwrap_or(i64::MAX)
+}
+
+/// Puts `inner` into a phrase of the dialect.
+pub(super) fn fill(phrase: &str, inner: impl fmt::Display) -> String {
+    let (before, after) = phrase.split_once("{}").unwrap_or((phrase, ""));
+    format!("{before}{inner}{after}")
+}
+
+/// The columns of a row, read from left to right.
+pub(crate) struct Columns<'r, Db: Database> {
+    row: &'r Db::Row,
+    next: usize,
+}
+
+impl<Db: Database> Columns<'_, Db> {
+    pub(crate) fn read<T>(
+        &mut self,
+        read: fn(&Db::Row, usize) -> sqlx::Result<T>,
+    ) -> sqlx::Result<T> {
+        self.next += 1;
+        read(self.row, self.next - 1)
+    }
+
+    fn required<T>(
+        &mut self,
+        read: fn(&Db::Row, usize) -> sqlx::Result<Option<T>>,
+    ) -> sqlx::Result<T> {
+        self.read(read)?.ok_or_else(|| sqlx::Error::ColumnDecode {
+            index: (self.next - 1).to_string(),
+            source: sqlx::error::UnexpectedNullError.into(),
+        })
+    }
+
+    pub(super) fn int(&mut self) -> sqlx::Result<i64> {
+        self.required(Db::int)
+    }
+
+    pub(super) fn text(&mut self) -> sqlx::Result<String> {
+        self.required(Db::text)
+    }
+
+    pub(super) fn uuid(&mut self) -> sqlx::Result<Uuid> {
+        self.required(Db::uuid)
+    }
+
+    pub(super) fn time(&mut self) -> sqlx::Result<DateTime<Utc>> {
+        self.required(Db::time)
+    }
+}

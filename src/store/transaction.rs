@@ -1,0 +1,111 @@
+use std::time::Duration;
+
+use sqlx::AssertSqlSafe;
+use tokio::sync::OwnedMutexGuard;
+
+use super::pool::script;
+use super::{Database, Query, Store};
+use crate::error::{Error, Result};
+
+/// How much a transaction sees of concurrent ones. SQLite is always serializable.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// Each statement sees what was committed before it began.
+    #[default]
+    ReadCommitted,
+    /// Every statement sees what was committed before the first one.
+    RepeatableRead,
+    /// The result is that of running the serializable transactions one at a time.
+    Serializable,
+}
+
+/// An open transaction. Dropping it rolls it back.
+pub(crate) struct Transaction<Db: Database> {
+    inner: sqlx::Transaction<'static, Db>,
+    _turn: Option<OwnedMutexGuard<()>>,
+}
+
+impl<Db: Database> Store<Db> {
+    pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
+        let turn = self.turn_to_write().await?;
+        Ok(Transaction {
+            inner: self.pool.begin_with((Db::DIALECT.begin)(isolation)).await?,
+            _turn: turn,
+        })
+    }
+}
+
+impl<Db: Database> Transaction<Db> {
+    pub(crate) fn conn(&mut self) -> &mut Db::Connection {
+        &mut self.inner
+    }
+
+    /// Makes the server give up too: it would run an abandoned statement, and hold its locks, to the end.
+    pub(crate) async fn limit_statements(&mut self, limit: Duration) -> Result<()> {
+        let Some(sql) = Db::DIALECT.statement_timeout else { return Ok(()) };
+        let mut query = Query::<Db>::new();
+        query.bind(&limit.as_millis().clamp(1, i32::MAX as u128).to_string());
+        query.sql(sql).execute(self.conn()).await.map(drop)
+    }
+
+    /// Fails if an error that the caller ignored has ended the transaction, since `COMMIT` would
+    /// then report success and store nothing. Where any statement shows that, one that is to
+    /// follow saves the round trip.
+    pub(crate) async fn ensure_alive(&mut self, statement_follows: bool) -> Result<()> {
+        if statement_follows && Db::DIALECT.aborts_on_error {
+            return Ok(());
+        }
+        match script::<Db>(self.conn(), Db::DIALECT.probe).await {
+            Err(Error::Database(error)) if error.to_string().contains("no such savepoint") => {
+                Err(ignored_error())
+            }
+            other => other,
+        }
+    }
+
+    pub(crate) async fn savepoint(&mut self, depth: usize) -> Result<()> {
+        script::<Db>(self.conn(), AssertSqlSafe(format!("SAVEPOINT enact_{depth}"))).await
+    }
+
+    pub(crate) async fn release(&mut self, depth: usize) -> Result<()> {
+        script::<Db>(self.conn(), AssertSqlSafe(format!("RELEASE enact_{depth}"))).await
+    }
+
+    pub(crate) async fn rollback_to(&mut self, depth: usize) -> Result<()> {
+        script::<Db>(
+            self.conn(),
+            AssertSqlSafe(format!("ROLLBACK TO enact_{depth}; RELEASE enact_{depth}")),
+        )
+        .await
+    }
+
+    pub(crate) async fn commit(self) -> Result<()> {
+        self.inner.commit().await.map_err(|error| match error.into() {
+            Error::Database(error) if !error.is_a_refusal() => Error::OutcomeUnknown(error),
+            other => other,
+        })
+    }
+
+    /// A failure here means a broken connection, which the database answers by rolling back.
+    pub(crate) async fn rollback(self) {
+        let _ = self.inner.rollback().await;
+    }
+}
+
+fn ignored_error() -> Error {
+    Error::misuse(
+        "a statement failed and its error was ignored, so the database rolled the transaction back; \
+         run a statement that may fail in `Tx::savepoint`",
+    )
+}
+
+impl Error {
+    /// Names the cause when PostgreSQL only says that the transaction is aborted.
+    pub(crate) fn explained(self) -> Self {
+        match self {
+            Self::Database(error) if error.follows_a_failed_statement() => ignored_error(),
+            other => other,
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Tells workers that a queue has work. This is only a hint: they also poll.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::JoinHandle;
+
+use super::{Database, Query, Store};
+use crate::error::Result;
+use crate::lock::Lock;
+
+/// Under steady writes, notifications are sent this far apart.
+const LONGEST_PAUSE: Duration = Duration::from_millis(16);
+
+#[derive(Default)]
+pub(crate) struct Wakes {
+    local: Mutex<HashMap<String, watch::Sender<()>>>,
+    remote: Mutex<Remote>,
+}
+
+#[derive(Default)]
+struct Remote {
+    queues: BTreeSet<&'static str>,
+    sender: Option<JoinHandle<()>>,
+}
+
+impl Wakes {
+    pub(crate) fn subscribe(&self, queue: &str) -> watch::Receiver<()> {
+        self.local.locked().entry(queue.to_owned()).or_default().subscribe()
+    }
+
+    /// Wakes this process's workers on `queue`, or on every queue.
+    pub(crate) fn wake_local(&self, queue: Option<&str>) {
+        for (_, waker) in
+            self.local.locked().iter().filter(|(name, _)| queue.is_none_or(|queue| queue == *name))
+        {
+            waker.send_replace(());
+        }
+    }
+
+    /// Wakes workers everywhere, after a commit. A `NOTIFY` inside each transaction would make
+    /// PostgreSQL commit them one at a time.
+    pub(crate) fn announce<Db: Database>(self: &Arc<Self>, store: &Store<Db>, queue: &'static str) {
+        self.wake_local(Some(queue));
+        if Db::DIALECT.notify.is_none() {
+            return;
+        }
+        let mut remote = self.remote.locked();
+        remote.queues.insert(queue);
+        if remote.sender.as_ref().is_none_or(JoinHandle::is_finished) {
+            remote.sender = Some(tokio::spawn(self.clone().send(store.clone())));
+        }
+    }
+
+    async fn send<Db: Database>(self: Arc<Self>, store: Store<Db>) {
+        let mut pause = Duration::from_millis(1);
+        while let Some(queues) = self.take_unsent() {
+            for query in queues.into_iter().filter_map(notification) {
+                if let Err(error) = store.write(query).await {
+                    tracing::debug!(%error, "workers were not notified, and will find the job by polling");
+                }
+            }
+            tokio::time::sleep(pause).await;
+            pause = (pause * 2).min(LONGEST_PAUSE);
+        }
+    }
+
+    fn take_unsent(&self) -> Option<BTreeSet<&'static str>> {
+        let mut remote = self.remote.locked();
+        if remote.queues.is_empty() {
+            remote.sender = None;
+            return None;
+        }
+        Some(std::mem::take(&mut remote.queues))
+    }
+}
+
+fn notification<Db: Database>(queue: &str) -> Option<Query<Db>> {
+    let mut query = Query::new();
+    query.bind(queue);
+    Some(query.sql(Db::DIALECT.notify?))
+}
+
+/// Notifies on the commit of a transaction that the library does not run.
+pub(crate) async fn notify_on_commit<Db: Database>(
+    conn: &mut Db::Connection,
+    queue: &str,
+) -> Result<()> {
+    match notification::<Db>(queue) {
+        Some(query) => query.execute(conn).await.map(drop),
+        None => Ok(()),
+    }
+}

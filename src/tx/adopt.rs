@@ -1,0 +1,35 @@
+//! Enqueueing from a transaction that the application runs itself.
+
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::job::{Enqueue, Job};
+use crate::store::{Database, outbox, wake};
+
+impl<Db: Database> Context<Db> {
+    /// Writes a job through `conn`, so that it commits with the plain sqlx transaction that `conn`
+    /// belongs to.
+    ///
+    /// ```
+    /// # use enact::prelude::*;
+    /// # async fn legacy(ctx: &Context<sqlx::Sqlite>, job: impl Job) -> Result<()> {
+    /// let mut transaction = ctx.pool().begin().await?;
+    /// ctx.enqueue(&mut transaction, job).await?;
+    /// transaction.commit().await?;
+    /// # Ok(()) }
+    /// ```
+    pub async fn enqueue<J: Job>(
+        &self,
+        conn: &mut sqlx::Transaction<'_, Db>,
+        job: impl Into<Enqueue<J>>,
+    ) -> Result<()> {
+        let mut jobs = vec![job.into().encode(&self.enact.0.jobs)?];
+        outbox::drop_repeats::<Db>(conn, &mut jobs).await?;
+        outbox::write::<Db>(
+            conn,
+            &jobs,
+            &serde_json::to_string(&self.origin).map_err(Error::internal)?,
+        )
+        .await?;
+        wake::notify_on_commit::<Db>(conn, J::QUEUE).await
+    }
+}

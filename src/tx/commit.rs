@@ -1,0 +1,120 @@
+//! Beginning a transaction, and ending it.
+
+use std::time::Duration;
+
+use uuid::Uuid;
+
+use super::Tx;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::job::Origin;
+use crate::store::queue::{self, Hold};
+use crate::store::{Database, Isolation, outbox};
+
+/// How a transaction is to be run.
+#[derive(Clone, Copy)]
+pub(crate) struct Plan {
+    pub(crate) run: Uuid,
+    pub(crate) interaction: Option<&'static str>,
+    pub(crate) isolation: Isolation,
+    pub(crate) statement_timeout: Option<Duration>,
+    pub(crate) hold: Option<Hold>,
+}
+
+impl Plan {
+    pub(crate) fn new(interaction: Option<&'static str>) -> Self {
+        Self {
+            run: Uuid::new_v4(),
+            interaction,
+            isolation: Isolation::default(),
+            statement_timeout: None,
+            hold: None,
+        }
+    }
+}
+
+/// The worker that performed a job no longer holds it.
+#[derive(Debug, thiserror::Error)]
+#[error("the job was taken over or cancelled while it ran, so its work was rolled back")]
+struct LeaseLost;
+
+/// A transaction to which everything is written, and which only has to end.
+pub(crate) struct Sealed<Db: Database, T> {
+    tx: Tx<Db>,
+    outcome: Result<T>,
+}
+
+impl<Db: Database> Tx<Db> {
+    pub(crate) async fn begin(ctx: &Context<Db>, plan: Plan) -> Result<Self> {
+        let mut transaction = ctx.enact.store().begin(plan.isolation).await?;
+        if let Some(limit) = plan.statement_timeout {
+            transaction.limit_statements(limit).await?;
+        }
+        Ok(Self {
+            transaction,
+            ctx: ctx.clone(),
+            run: plan.run,
+            isolation: plan.isolation,
+            interaction: plan.interaction,
+            jobs: Vec::new(),
+            hold: plan.hold,
+            unfinished: Vec::new(),
+            keep: false,
+        })
+    }
+
+    /// Writes what was gathered if `outcome` is to be committed, and else rolls back.
+    pub(crate) async fn seal<T>(mut self, outcome: Result<T>) -> Result<Sealed<Db, T>> {
+        let written = match self.verdict(outcome, 0) {
+            Ok(outcome) => self.flush(outcome.is_ok()).await.map(|()| outcome),
+            Err(error) => Err(error),
+        };
+        match written {
+            Ok(outcome) => Ok(Sealed { tx: self, outcome }),
+            Err(error) => {
+                self.transaction.rollback().await;
+                Err(error.explained())
+            }
+        }
+    }
+
+    async fn flush(&mut self, succeeded: bool) -> Result<()> {
+        self.transaction.ensure_alive(!self.jobs.is_empty() || self.hold.is_some()).await?;
+        let conn = self.transaction.conn();
+        if !self.jobs.is_empty() {
+            outbox::drop_repeats::<Db>(conn, &mut self.jobs).await?;
+            let origin = Origin { run: Some(self.run), ..self.ctx.origin.clone() };
+            outbox::write::<Db>(
+                conn,
+                &self.jobs,
+                &serde_json::to_string(&origin).map_err(Error::internal)?,
+            )
+            .await?;
+        }
+        match self.hold {
+            Some(hold) if !queue::fence::<Db>(conn, hold, succeeded).await? => {
+                Err(Error::internal(LeaseLost))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<Db: Database, T> Sealed<Db, T> {
+    /// The outer result says whether it committed.
+    pub(crate) async fn commit(self) -> Result<Result<T>> {
+        let Tx { transaction, ctx, jobs, .. } = self.tx;
+        transaction.commit().await?;
+        let mut queues: Vec<_> = jobs.iter().map(|job| job.queue).collect();
+        queues.dedup();
+        for queue in queues {
+            ctx.enact.0.wakes.announce(ctx.enact.store(), queue);
+        }
+        Ok(self.outcome)
+    }
+
+    pub(crate) async fn rollback(self) -> (Result<T>, Vec<outbox::NewJob>) {
+        self.tx.transaction.rollback().await;
+        (self.outcome, self.tx.jobs)
+    }
+}

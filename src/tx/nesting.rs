@@ -1,0 +1,27 @@
+//! Knows which databases the current task has a transaction open on.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::store::{Database, Store};
+
+tokio::task_local! {
+    static OPEN: Vec<Arc<str>>;
+}
+
+/// Runs `transaction`, unless this task is inside one on the same database already. The second
+/// would wait for the first one's locks or connection, and the first for the second.
+pub(crate) async fn outermost<Db: Database, T>(
+    store: &Store<Db>,
+    transaction: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let mut open = OPEN.try_with(Vec::clone).unwrap_or_default();
+    if open.contains(&store.identity) {
+        return Err(Error::misuse(
+            "a transaction was started inside another on the same database; \
+             call `run_in(tx, form)` to join the open one, or enqueue a job to run after it",
+        ));
+    }
+    open.push(store.identity.clone());
+    OPEN.scope(open, transaction).await
+}

@@ -1,0 +1,106 @@
+use std::fmt;
+use std::time::Duration;
+
+use crate::error::{BoxError, Error};
+use crate::job::Retry;
+use crate::store::queue::Ending;
+
+/// What a job returns.
+pub type JobResult = Result<(), JobError>;
+
+/// Why a job did not finish, and what to do about it. `?` on any error asks for a retry.
+///
+/// A job in a transaction is rolled back, whichever of these it returns.
+pub struct JobError(pub(super) Failure);
+
+/// A [`JobError`] as it travels through tower layers.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Failure {
+    #[error("{0}")]
+    Failed(Error),
+    #[error("{1}")]
+    RetryIn(Duration, String),
+    #[error("snoozed")]
+    Snooze(Duration),
+    #[error("{0}")]
+    Park(String),
+    #[error("{0}")]
+    Discard(String),
+}
+
+impl JobError {
+    /// Fails this attempt, and waits `delay` instead of the policy's time, as for a `Retry-After`.
+    pub fn retry_in(delay: Duration, reason: impl fmt::Display) -> Self {
+        Self(Failure::RetryIn(delay, reason.to_string()))
+    }
+
+    /// Runs the job again after `delay`, without using up an attempt.
+    pub fn snooze(delay: Duration) -> Self {
+        Self(Failure::Snooze(delay))
+    }
+
+    /// Stops trying, and keeps the job until someone retries or cancels it.
+    pub fn park(reason: impl fmt::Display) -> Self {
+        Self(Failure::Park(reason.to_string()))
+    }
+
+    /// Ends the job as no longer wanted.
+    pub fn discard(reason: impl fmt::Display) -> Self {
+        Self(Failure::Discard(reason.to_string()))
+    }
+}
+
+impl<E: Into<BoxError>> From<E> for JobError {
+    fn from(error: E) -> Self {
+        let error = error.into();
+        Self(match error.downcast::<Failure>().map_err(|error| error.downcast::<Error>()) {
+            Ok(failure) => *failure,
+            Err(Ok(error)) => Failure::Failed(*error),
+            // The library's wrapper keeps the values that sqlx quotes out of the stored text.
+            Err(Err(error)) => Failure::Failed(
+                error
+                    .downcast::<sqlx::Error>()
+                    .map_or_else(Error::Internal, |error| (*error).into()),
+            ),
+        })
+    }
+}
+
+impl fmt::Debug for JobError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Display for JobError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+const LONGEST_TEXT: usize = 8 * 1024;
+
+impl Failure {
+    pub(super) fn ending(self, retry: Retry, attempt: u32) -> Ending {
+        let mut error = self.to_string();
+        if let Self::Failed(failed) = &self {
+            for cause in
+                std::iter::successors(std::error::Error::source(failed), |cause| cause.source())
+            {
+                let cause = cause.to_string();
+                if !error.contains(&cause) {
+                    error = format!("{error}: {cause}");
+                }
+            }
+        }
+        error.truncate(error.floor_char_boundary(LONGEST_TEXT));
+        match self {
+            Self::Snooze(delay) => Ending::Snoozed(delay),
+            Self::Discard(_) => Ending::Discarded(error),
+            Self::Park(_) => Ending::Parked(error),
+            _ if attempt >= retry.attempts => Ending::Parked(error),
+            Self::RetryIn(delay, _) => Ending::Retry { delay, error },
+            Self::Failed(_) => Ending::Retry { delay: retry.wait_after(attempt), error },
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! The functions that perform jobs, and the two ways of calling them.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+
+use super::error::Failure;
+use super::{Attempt, JobError, JobResult};
+use crate::backoff::retry_transient;
+use crate::error::{Error, json_fault};
+use crate::interaction::DEFAULT_ATTEMPTS;
+use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
+use crate::lock::Lock;
+use crate::store::Database;
+use crate::tx::{Plan, Tx, nesting};
+
+/// An `async fn` that performs a job `J`. Its arguments choose how.
+///
+/// | Arguments | How it runs |
+/// |---|---|
+/// | `(job: J, tx: &mut Tx<Db>)` | In a transaction that also marks the job done: its writes land exactly once. |
+/// | `(job: J, tx: &mut Tx<Db>, attempt: Attempt<Db, S>)` | The same, with the application's state. |
+/// | `(job: J, attempt: Attempt<Db, S>)` | Holding no connection, for mail and HTTP: at least once. |
+///
+/// It returns [`JobResult`], or any `Result<(), E>` whose error converts to [`JobError`].
+/// `Shape` is inferred; it only keeps the three apart.
+#[diagnostic::on_unimplemented(
+    message = "this is not a function that performs a job",
+    note = "write `async fn(job: J, tx: &mut Tx<{Db}>) -> JobResult`, `async fn(job: J, tx: &mut Tx<{Db}>, attempt: Attempt<{Db}, {S}>) -> JobResult` or `async fn(job: J, attempt: Attempt<{Db}, {S}>) -> JobResult`",
+    note = "`J` must implement `Job`, and the function's future must be `Send`"
+)]
+pub trait Perform<Db: Database, S, Shape>: Send + Sync + 'static {
+    #[doc(hidden)]
+    fn definition(&self) -> Definition;
+
+    #[doc(hidden)]
+    fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult>;
+}
+
+/// A job type's settings. Being out of users' reach, it seals [`Perform`].
+#[derive(Debug, Clone, Copy)]
+pub struct Definition {
+    pub(super) name: &'static str,
+    pub(super) queue: &'static str,
+    pub(super) timeout: Duration,
+    pub(super) retry: Retry,
+    /// Whether a successful attempt has marked the job done by itself.
+    pub(super) in_transaction: bool,
+}
+
+impl Definition {
+    pub(super) fn of<J: Job>(in_transaction: bool) -> Self {
+        Self {
+            name: J::NAME,
+            queue: J::QUEUE,
+            timeout: J::TIMEOUT,
+            retry: J::RETRY,
+            in_transaction,
+        }
+    }
+}
+
+/// A function whose future may borrow from its arguments, which a plain `Fn` bound cannot say.
+pub trait Call<Arguments>: Send + Sync + 'static {
+    fn call(&self, arguments: Arguments) -> impl Future<Output = JobResult> + Send;
+}
+
+macro_rules! call {
+    ($($argument:ident: $ty:ident),*) => {
+        impl<F, R, E, $($ty),*> Call<($($ty,)*)> for F
+        where
+            F: Fn($($ty),*) -> R + Send + Sync + 'static,
+            R: Future<Output = Result<(), E>> + Send,
+            E: Into<JobError>,
+        {
+            fn call(&self, ($($argument,)*): ($($ty,)*)) -> impl Future<Output = JobResult> + Send {
+                futures_util::TryFutureExt::map_err(self($($argument),*), Into::into)
+            }
+        }
+    };
+}
+
+call!(a: A, b: B);
+call!(a: A, b: B, c: C);
+
+pub enum Outside {}
+pub enum Inside {}
+pub enum InsideWithAttempt {}
+
+impl<Db: Database, S: Send + Sync + 'static, J: Job, F> Perform<Db, S, (J, Outside)> for F
+where
+    F: Call<(J, Attempt<Db, S>)>,
+{
+    fn definition(&self) -> Definition {
+        Definition::of::<J>(false)
+    }
+
+    fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult> {
+        Box::pin(async move { self.call((payload(&attempt)?, attempt)).await })
+    }
+}
+
+impl<Db: Database, S: Send + Sync + 'static, J: Job, F> Perform<Db, S, (J, Inside)> for F
+where
+    F: for<'t> Call<(J, &'t mut Tx<Db>)>,
+{
+    fn definition(&self) -> Definition {
+        Definition::of::<J>(true)
+    }
+
+    fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult> {
+        Box::pin(in_transaction(self, attempt, |f, job, tx, _| Box::pin(f.call((job, tx)))))
+    }
+}
+
+impl<Db: Database, S: Send + Sync + 'static, J: Job, F> Perform<Db, S, (J, InsideWithAttempt)> for F
+where
+    F: for<'t> Call<(J, &'t mut Tx<Db>, Attempt<Db, S>)>,
+{
+    fn definition(&self) -> Definition {
+        Definition::of::<J>(true)
+    }
+
+    fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult> {
+        Box::pin(in_transaction(self, attempt, |f, job, tx, attempt| {
+            Box::pin(f.call((job, tx, attempt.clone())))
+        }))
+    }
+}
+
+pub(super) fn payload<J: serde::de::DeserializeOwned, Db: Database, S>(
+    attempt: &Attempt<Db, S>,
+) -> Result<J, JobError> {
+    serde_json::from_str(&attempt.job.payload).map_err(|error| {
+        JobError::park(format!("the payload cannot be decoded: {}", json_fault(&error)))
+    })
+}
+
+type Caller<F, J, Db, S> =
+    for<'t> fn(&'t F, J, &'t mut Tx<Db>, &'t Attempt<Db, S>) -> BoxFuture<'t, JobResult>;
+
+async fn in_transaction<Db: Database, S, J: Job, F>(
+    function: &F,
+    attempt: Attempt<Db, S>,
+    call: Caller<F, J, Db, S>,
+) -> JobResult {
+    let plan = Plan {
+        hold: Some(attempt.job.hold),
+        // Telling the server costs a round trip, which is spent on the jobs that set a time.
+        statement_timeout: (J::TIMEOUT != DEFAULT_TIMEOUT).then_some(J::TIMEOUT),
+        ..Plan::new(None)
+    };
+    let first = Mutex::new(Some(payload::<J, _, _>(&attempt)?));
+    let once = || async {
+        let unused = first.locked().take();
+        let job = unused.map_or_else(|| payload(&attempt), Ok).map_err(into_error)?;
+        let mut tx = Tx::begin(&attempt.ctx, plan).await?;
+        let outcome = call(function, job, &mut tx, &attempt).await.map_err(into_error);
+        tx.seal(outcome).await?.commit().await
+    };
+    let committed =
+        nesting::outermost(attempt.ctx.enact.store(), retry_transient(DEFAULT_ATTEMPTS, once))
+            .await;
+    committed.flatten().map_err(|error| match error {
+        Error::Internal(error) => error.into(),
+        other => other.into(),
+    })
+}
+
+fn into_error(JobError(failure): JobError) -> Error {
+    match failure {
+        Failure::Failed(error) => error,
+        request => Error::internal(request),
+    }
+}
