@@ -1,0 +1,40 @@
+//! A small course site with a forum and a shop: what its two binaries share.
+
+mod auth;
+mod routes;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use enact::{Enact, Result};
+use models::{Db, Pool};
+use tracing_subscriber::EnvFilter;
+
+pub use routes::router;
+
+/// Opens `DATABASE_URL`, or a SQLite file in the working directory.
+pub async fn connect() -> Result<Enact<Db>> {
+    let url = std::env::var("DATABASE_URL").unwrap_or_else(|_| "sqlite://app.db".into());
+    open(enact::connect(&url).await?).await
+}
+
+pub async fn open(pool: Pool) -> Result<Enact<Db>> {
+    models::migrate(&pool).await?;
+    Enact::open(pool).await
+}
+
+/// Logs to standard error, as `RUST_LOG` says.
+pub fn log() {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "info,sqlx=warn".into());
+    let colour = std::io::stderr().is_terminal();
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_ansi(colour)
+        .with_writer(std::io::stderr)
+        .init();
+}
+
+pub fn fail(error: enact::Error) -> ExitCode {
+    eprintln!("error: {error}");
+    ExitCode::FAILURE
+}

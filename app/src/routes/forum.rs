@@ -1,0 +1,28 @@
+use axum::Json;
+use enact::prelude::*;
+use interactions::comments::AddComment;
+use interactions::posts::{PublishMarkdown, PublishPlainText};
+use models::Db;
+use models::forum::{self, Post};
+
+use super::{Created, Id, created};
+
+pub(super) async fn publish_markdown(ctx: Context<Db>, input: Input) -> Result<Created> {
+    PublishMarkdown.run(&ctx, input).await.map(created)
+}
+
+pub(super) async fn publish_plain_text(ctx: Context<Db>, input: Input) -> Result<Created> {
+    PublishPlainText.run(&ctx, input).await.map(created)
+}
+
+pub(super) async fn show_post(ctx: Context<Db>, Id(id): Id) -> Result<Json<Post>> {
+    forum::post(ctx.pool(), id).await.map(Json)
+}
+
+pub(super) async fn add_comment(
+    ctx: Context<Db>,
+    Id(post_id): Id,
+    input: Input,
+) -> Result<Created> {
+    AddComment { post_id }.run(&ctx, input).await.map(created)
+}

@@ -1,0 +1,57 @@
+mod forum;
+mod users;
+
+use axum::extract::{FromRequestParts, Path};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::routing::{get, post};
+use axum::{Json, Router, middleware};
+use enact::axum::Problem;
+use enact::{Enact, Error, Result};
+use models::Db;
+use serde_json::{Value, json};
+
+pub fn router(enact: Enact<Db>) -> Router {
+    let signed_in = Router::new()
+        .route("/access-links", post(users::renew_access_link))
+        .route("/posts", post(forum::publish_markdown))
+        .route("/posts/plain", post(forum::publish_plain_text))
+        .route("/posts/{id}", get(forum::show_post))
+        .route("/posts/{id}/comments", post(forum::add_comment))
+        .route_layer(middleware::from_fn_with_state(enact.clone(), crate::auth::require_user));
+    Router::new()
+        .route("/health", get(|| async { "ok" }))
+        .route("/users", post(users::sign_up))
+        .route("/sessions", post(users::sign_in))
+        .route("/access", post(users::sign_in_by_link))
+        .merge(signed_in)
+        .fallback(|| async { Error::NotFound })
+        .method_not_allowed_fallback(|| async {
+            Problem::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "method",
+                "This route does not take that method.",
+            )
+        })
+        .with_state(enact)
+}
+
+type Created = (StatusCode, Json<Value>);
+
+fn created(id: i64) -> Created {
+    (StatusCode::CREATED, Json(json!({ "id": id })))
+}
+
+/// The `{id}` of a route. One that is not a number names nothing.
+struct Id(i64);
+
+impl<S: Send + Sync> FromRequestParts<S> for Id {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        Path::from_request_parts(parts, state)
+            .await
+            .map(|Path(id)| Self(id))
+            .map_err(|_| Error::NotFound)
+    }
+}

@@ -1,0 +1,7 @@
+//! Drives the real server and worker binaries over HTTP, on the database that the app is built for.
+
+mod site;
+
+mod accounts;
+mod forum;
+mod processes;

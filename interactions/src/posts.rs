@@ -1,0 +1,75 @@
+//! One form serves two interactions.
+
+use enact::prelude::*;
+use models::Db;
+use models::forum::{self, NewPost};
+use pulldown_cmark::{CowStr, Event, Parser, Tag};
+
+use crate::current_user;
+
+#[derive(Debug, Clone, Form)]
+pub struct PostForm {
+    #[form(squish)]
+    #[validate(length(min = 1, max = 500))]
+    pub title: String,
+    #[validate(required)]
+    pub body: String,
+    #[form(trim, blank_to_none)]
+    #[validate(length(max = 500))]
+    pub slug: Option<String>,
+}
+
+pub struct PublishMarkdown;
+
+#[async_trait]
+impl Interaction<Db> for PublishMarkdown {
+    type Form = PostForm;
+    type Output = i64;
+
+    async fn execute(&self, form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
+        let mut html = String::new();
+        pulldown_cmark::html::push_html(&mut html, Parser::new(&form.body).map(harmless));
+        publish(form, html, tx).await
+    }
+}
+
+pub struct PublishPlainText;
+
+#[async_trait]
+impl Interaction<Db> for PublishPlainText {
+    type Form = PostForm;
+    type Output = i64;
+
+    async fn execute(&self, form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
+        let mut text = String::new();
+        pulldown_cmark_escape::escape_html(&mut text, &form.body).map_err(Error::internal)?;
+        publish(form, format!("<p>{}</p>\n", text.lines().collect::<Vec<_>>().join("<br>")), tx)
+            .await
+    }
+}
+
+async fn publish(form: &PostForm, html: String, tx: &mut Tx<Db>) -> Result<i64> {
+    let slug = form.slug.clone().unwrap_or_else(|| slug::slugify(&form.title));
+    let post = NewPost {
+        author_id: current_user(tx.ctx())?,
+        title: &form.title,
+        slug,
+        body: &form.body,
+        html,
+    };
+    forum::insert_post(tx.conn(), post).await
+}
+
+/// Shows an author's HTML as text, and drops addresses that could run a script.
+fn harmless(mut event: Event<'_>) -> Event<'_> {
+    if let Event::Start(Tag::Link { dest_url, .. } | Tag::Image { dest_url, .. }) = &mut event {
+        let scheme = dest_url.split_once(':').map(|(scheme, _)| scheme.to_ascii_lowercase());
+        if scheme.is_some_and(|scheme| !["http", "https", "mailto"].contains(&&*scheme)) {
+            *dest_url = CowStr::Borrowed("");
+        }
+    }
+    match event {
+        Event::Html(html) | Event::InlineHtml(html) => Event::Text(html),
+        other => other,
+    }
+}

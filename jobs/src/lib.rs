@@ -1,0 +1,20 @@
+//! What happens after a commit.
+
+mod access_mail;
+mod mailer;
+mod notices;
+
+use enact::{Enact, Worker};
+use models::Db;
+
+pub use access_mail::MailAccessLink;
+pub use mailer::Mailer;
+pub use notices::{NotifyPostAuthor, Welcome};
+
+pub fn worker(enact: &Enact<Db>, mailer: Mailer) -> Worker<Db, Mailer> {
+    Worker::with_state(enact, mailer)
+        .job(notices::welcome)
+        .job(notices::notify_post_author)
+        .job(access_mail::mail_access_link)
+        .queue("mail", 4)
+}

@@ -1,0 +1,37 @@
+//! Jobs that only write to the database, and so run in a transaction and land exactly once.
+
+use enact::prelude::*;
+use models::notifications::{self, Kind};
+use models::{Db, forum, users};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Welcome {
+    pub user_id: i64,
+}
+
+impl Job for Welcome {
+    const NAME: &str = "welcome";
+}
+
+pub(crate) async fn welcome(Welcome { user_id }: Welcome, tx: &mut Tx<Db>) -> JobResult {
+    let wanted = users::wants_welcome_notice(tx.conn(), user_id).await?;
+    if wanted && !notifications::exists(tx.conn(), user_id, Kind::Welcome).await? {
+        notifications::insert(tx.conn(), user_id, Kind::Welcome).await?;
+    }
+    Ok(())
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct NotifyPostAuthor {
+    pub post_id: i64,
+}
+
+impl Job for NotifyPostAuthor {
+    const NAME: &str = "notify_post_author";
+}
+
+pub(crate) async fn notify_post_author(job: NotifyPostAuthor, tx: &mut Tx<Db>) -> JobResult {
+    let author_id = forum::post_author(tx.conn(), job.post_id).await?;
+    Ok(notifications::insert(tx.conn(), author_id, Kind::Comment).await?)
+}

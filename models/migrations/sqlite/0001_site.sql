@@ -1,0 +1,63 @@
+CREATE TABLE users (
+    id            INTEGER PRIMARY KEY AUTOINCREMENT,
+    email         TEXT NOT NULL UNIQUE,
+    name          TEXT NOT NULL,
+    bio           TEXT,
+    password_hash TEXT NOT NULL
+);
+
+CREATE TABLE settings (
+    user_id        INTEGER PRIMARY KEY REFERENCES users (id),
+    welcome_notice BOOLEAN NOT NULL DEFAULT TRUE
+);
+
+CREATE TABLE subscriptions (
+    user_id INTEGER PRIMARY KEY REFERENCES users (id),
+    plan    TEXT NOT NULL,
+    credit  INTEGER NOT NULL
+);
+
+CREATE TABLE access_links (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    user_id    INTEGER NOT NULL REFERENCES users (id),
+    expires_at TEXT NOT NULL
+);
+
+CREATE INDEX access_links_user ON access_links (user_id);
+
+CREATE TABLE access_tokens (
+    token_hash TEXT PRIMARY KEY,
+    link_id    INTEGER NOT NULL REFERENCES access_links (id)
+);
+
+CREATE TABLE sessions (
+    token_hash TEXT PRIMARY KEY,
+    user_id    INTEGER NOT NULL REFERENCES users (id),
+    expires_at TEXT NOT NULL
+);
+
+CREATE TABLE notifications (
+    id      INTEGER PRIMARY KEY AUTOINCREMENT,
+    user_id INTEGER NOT NULL REFERENCES users (id),
+    kind    TEXT NOT NULL
+);
+
+CREATE INDEX notifications_user ON notifications (user_id, kind);
+
+CREATE TABLE posts (
+    id        INTEGER PRIMARY KEY AUTOINCREMENT,
+    author_id INTEGER NOT NULL REFERENCES users (id),
+    title     TEXT NOT NULL,
+    slug      TEXT NOT NULL,
+    body      TEXT NOT NULL,
+    html      TEXT NOT NULL
+);
+
+CREATE TABLE comments (
+    id        INTEGER PRIMARY KEY AUTOINCREMENT,
+    post_id   INTEGER NOT NULL REFERENCES posts (id),
+    author_id INTEGER NOT NULL REFERENCES users (id),
+    body      TEXT NOT NULL
+);
+
+CREATE INDEX comments_post ON comments (post_id);
