@@ -24,6 +24,7 @@ mod digest;
 mod error;
 pub mod form;
 mod lock;
+mod secret_key;
 
 pub use actor::Actor;
 pub use async_trait::async_trait;

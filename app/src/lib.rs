@@ -2,6 +2,7 @@
 
 mod auth;
 mod routes;
+mod secret_key;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -15,12 +16,12 @@ pub use routes::router;
 /// Opens `DATABASE_URL`, or a SQLite file in the working directory.
 pub async fn connect() -> Result<Enact<Db>> {
     let url = std::env::var("DATABASE_URL").unwrap_or_else(|_| "sqlite://app.db".into());
-    open(enact::connect(&url).await?).await
+    open(enact::connect(&url).await?, &secret_key::load()?).await
 }
 
-pub async fn open(pool: Pool) -> Result<Enact<Db>> {
+pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
     models::migrate(&pool).await?;
-    Enact::open(pool).await
+    Enact::builder(pool).secret_key(secret_key).open().await
 }
 
 /// Logs to standard error, as `RUST_LOG` says.

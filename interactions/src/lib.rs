@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod comments;
+pub mod orders;
 mod password;
 pub mod posts;
 pub mod users;

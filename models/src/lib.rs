@@ -3,6 +3,7 @@
 pub mod access;
 pub mod forum;
 pub mod notifications;
+pub mod shop;
 mod token;
 pub mod users;
 

@@ -1,4 +1,4 @@
-use axum::extract::{FromRef, FromRequest, FromRequestParts, Request};
+use axum::extract::{FromRef, FromRequest, FromRequestParts, OriginalUri, Request};
 use axum::http::request::Parts;
 use axum::http::{Method, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -11,9 +11,9 @@ use crate::error::{Error, Result};
 use crate::form::{Input, Unreadable};
 use crate::store::Database;
 
-/// The context has the `X-Request-Id` or a new id, the client's address if the server was started
-/// with `into_make_service_with_connect_info`, and the [`Actor`] that the application's
-/// authentication put in the request's extensions.
+/// The context has the `X-Request-Id` or a new id, the `Idempotency-Key`, the client's address if
+/// the server was started with `into_make_service_with_connect_info`, and the [`Actor`] that the
+/// application's authentication put in the request's extensions.
 impl<Db: Database, S: Sync> FromRequestParts<S> for Context<Db>
 where
     Enact<Db>: FromRef<S>,
@@ -26,8 +26,29 @@ where
         let mut ctx = Enact::from_ref(state).context();
         ctx.origin.remote_addr = client::address(parts, proxies);
         ctx.origin.actor = parts.extensions.get::<Actor>().cloned();
+        if let Some(key) = idempotency_key(parts)? {
+            let uri =
+                parts.extensions.get::<OriginalUri>().map_or(&parts.uri, |original| &original.0);
+            let target = uri.path_and_query().map_or("", |target| target.as_str());
+            ctx = ctx.with_idempotency_key(key, format!("{} {target}", parts.method));
+        }
         Ok(ctx.with_request_id(request_id(parts)))
     }
+}
+
+/// A key that cannot be used is refused: ignoring it would let the client repeat the effect.
+fn idempotency_key(parts: &Parts) -> Result<Option<&str>, Unreadable> {
+    let mut headers = parts.headers.get_all("idempotency-key").iter();
+    let Some(header) = headers.next() else { return Ok(None) };
+    // The draft standard quotes the key, and most clients do not.
+    let key = header.to_str().ok().map(|key| key.trim_matches('"'));
+    let key =
+        key.filter(|key| (1..=255).contains(&key.len()) && headers.all(|other| other == header));
+    key.map(Some).ok_or_else(|| {
+        Unreadable::Malformed(
+            "Idempotency-Key must be one text of 1 to 255 ASCII characters".into(),
+        )
+    })
 }
 
 /// Makes every context of one request have the same id.

@@ -7,6 +7,7 @@ use sqlx::Pool;
 use crate::backoff::retry_transient;
 use crate::error::{Error, Result};
 use crate::job;
+use crate::secret_key::SecretKey;
 use crate::store::wake::Wakes;
 use crate::store::{Database, Store, migrate};
 
@@ -24,6 +25,8 @@ pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
     pub(crate) wakes: Arc<Wakes>,
     pub(crate) jobs: job::Settings,
+    pub(crate) requests_remembered: Duration,
+    pub(crate) secret_key: Option<SecretKey>,
 }
 
 impl<Db: Database> Enact<Db> {
@@ -34,7 +37,14 @@ impl<Db: Database> Enact<Db> {
 
     /// Starts from the default settings.
     pub fn builder(pool: Pool<Db>) -> Builder<Db> {
-        Builder { pool, migrate: true, behind_pooler: false, jobs: job::Settings::default() }
+        Builder {
+            pool,
+            migrate: true,
+            behind_pooler: false,
+            jobs: job::Settings::default(),
+            requests_remembered: Duration::from_secs(24 * 60 * 60),
+            secret_key: None,
+        }
     }
 
     /// The pool that it was opened with.
@@ -66,6 +76,8 @@ pub struct Builder<Db: Database> {
     migrate: bool,
     behind_pooler: bool,
     jobs: job::Settings,
+    requests_remembered: Duration,
+    secret_key: Option<Result<SecretKey>>,
 }
 
 impl<Db: Database> Builder<Db> {
@@ -86,8 +98,20 @@ impl<Db: Database> Builder<Db> {
         self
     }
 
+    /// How long the key of [`run_once`](crate::Interaction::run_once) is remembered. The default is 24 hours.
+    pub fn remember_request_keys(self, time: Duration) -> Self {
+        Self { requests_remembered: time, ..self }
+    }
+
+    /// At least 32 random bytes, kept outside the database. With them, a repeated request is also
+    /// compared by its [`Secret`](crate::Secret) fields.
+    pub fn secret_key(self, key: impl AsRef<[u8]>) -> Self {
+        Self { secret_key: Some(SecretKey::new(key.as_ref())), ..self }
+    }
+
     /// Creates or upgrades the `enact_` tables. Several processes may do this at once.
     pub async fn open(self) -> Result<Enact<Db>> {
+        let secret_key = self.secret_key.transpose()?;
         let store = Store::new(self.pool, self.behind_pooler);
         if self.migrate {
             retry_transient(10, || migrate::run(&store)).await?;
@@ -96,7 +120,13 @@ impl<Db: Database> Builder<Db> {
                 "the database's enact tables are missing or out of date; run the migrations",
             ));
         }
-        Ok(Enact(Arc::new(Shared { store, wakes: Arc::default(), jobs: self.jobs })))
+        Ok(Enact(Arc::new(Shared {
+            store,
+            wakes: Arc::default(),
+            jobs: self.jobs,
+            requests_remembered: self.requests_remembered,
+            secret_key,
+        })))
     }
 }
 

@@ -27,12 +27,20 @@ pub struct Context<Db: Database> {
     pub(crate) origin: Origin,
     /// The job that is running, if one is.
     pub(crate) job: Option<&'static str>,
+    pub(crate) idempotency: Option<Idempotency>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Idempotency {
+    pub(crate) key: String,
+    /// What the request is aimed at, which its form does not say.
+    pub(crate) target: String,
 }
 
 impl<Db: Database> Enact<Db> {
     /// A context with no actor and no request.
     pub fn context(&self) -> Context<Db> {
-        Context { enact: self.clone(), origin: Origin::default(), job: None }
+        Context { enact: self.clone(), origin: Origin::default(), job: None, idempotency: None }
     }
 }
 
@@ -55,6 +63,20 @@ impl<Db: Database> Context<Db> {
     #[must_use]
     pub fn with_remote_addr(mut self, address: IpAddr) -> Self {
         self.origin.remote_addr = Some(address);
+        self
+    }
+
+    /// Sets the key that [`Interaction::run_once`](crate::Interaction::run_once) uses.
+    ///
+    /// `target` is whatever the interaction's own fields hold, such as the id of the row to change.
+    /// It counts as part of the input. The axum extractor gives the method and the path.
+    #[must_use]
+    pub fn with_idempotency_key(
+        mut self,
+        key: impl Into<String>,
+        target: impl Into<String>,
+    ) -> Self {
+        self.idempotency = Some(Idempotency { key: key.into(), target: target.into() });
         self
     }
 
@@ -91,7 +113,12 @@ impl<Db: Database> Context<Db> {
 
 impl<Db: Database> Clone for Context<Db> {
     fn clone(&self) -> Self {
-        Self { enact: self.enact.clone(), origin: self.origin.clone(), job: self.job }
+        Self {
+            enact: self.enact.clone(),
+            origin: self.origin.clone(),
+            job: self.job,
+            idempotency: self.idempotency.clone(),
+        }
     }
 }
 

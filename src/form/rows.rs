@@ -64,8 +64,9 @@ impl<F, Id> Row<F, Id> {
 impl<F: Object, Id: FormField> FormField for Row<F, Id> {
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         let node = object::expect(node, at, decoder)?;
-        let id = Slot::find(node, ID).decode::<Option<Id>>(&at.field(ID), decoder);
-        let remove = Slot::find(node, REMOVE).decode::<Option<bool>>(&at.field(REMOVE), decoder);
+        let id = Option::<Id>::from_slot(Slot::find(node, ID), &at.field(ID), decoder);
+        let remove =
+            Option::<bool>::from_slot(Slot::find(node, REMOVE), &at.field(REMOVE), decoder);
         if remove == Some(Some(true)) {
             return id?.map(Self::Remove).or_else(|| decoder.missing(&at.field(ID)));
         }

@@ -1,12 +1,15 @@
 //! Interactions: one use case, one transaction. [`run::run`] is the whole of a run.
 
 mod child;
+mod once;
 pub(crate) mod run;
 mod script;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::context::Context;
 use crate::error::Result;
@@ -103,6 +106,24 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         form: impl IntoValid<Self::Form>,
     ) -> Result<Self::Output> {
         run::run(self, ctx, form, run::Mode::default()).await?.outcome
+    }
+
+    /// As [`run`](Self::run), but at most once for the context's idempotency key, if it has one.
+    ///
+    /// The key is stored with the output, in the same transaction, and belongs to this actor and this
+    /// interaction. A repeat gets that output and does nothing; one that arrives during the first run
+    /// waits for it. The same key with other input is the field error `idempotency_key_reused`. A run
+    /// that fails does not use up its key. The output is stored as JSON, so keep secrets out of it.
+    async fn run_once(
+        self,
+        ctx: &Context<Db>,
+        form: impl IntoValid<Self::Form>,
+    ) -> Result<Self::Output>
+    where
+        Self::Output: Serialize + DeserializeOwned,
+    {
+        let mode = run::Mode { codec: Some(once::Codec::json()), ..run::Mode::default() };
+        run::run(self, ctx, form, mode).await?.outcome
     }
 
     /// Runs it as a child, in its parent's transaction.

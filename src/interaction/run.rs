@@ -3,6 +3,7 @@
 use tokio::time::Instant;
 use tracing::Instrument;
 
+use super::once::{Codec, Once};
 use super::{DryRun, Interaction};
 use crate::backoff::retry_transient;
 use crate::context::Context;
@@ -13,11 +14,18 @@ use crate::store::Database;
 use crate::store::queue::Hold;
 use crate::tx::{Plan, Tx, nesting};
 
-#[derive(Default)]
-pub(crate) struct Mode {
+pub(crate) struct Mode<T> {
     pub(crate) dry: bool,
     /// The job that this run performs.
     pub(crate) hold: Option<Hold>,
+    /// How to store the output under an idempotency key.
+    pub(crate) codec: Option<Codec<T>>,
+}
+
+impl<T> Default for Mode<T> {
+    fn default() -> Self {
+        Self { dry: false, hold: None, codec: None }
+    }
 }
 
 /// `Ok` if the transaction committed or, in a dry run, would have.
@@ -25,7 +33,7 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
     mut interaction: I,
     ctx: &Context<Db>,
     input: impl IntoValid<I::Form>,
-    mode: Mode,
+    mode: Mode<I::Output>,
 ) -> Result<DryRun<I::Output>> {
     let name = interaction.name();
     let plan = Plan {
@@ -36,8 +44,15 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
     };
     let deadline = I::TIMEOUT.and_then(|timeout| Instant::now().checked_add(timeout));
 
+    nesting::refuse_inside(ctx.enact.store())?;
     observed(ctx, &plan, async {
         let form = input.into_valid()?;
+        let once = Once::of(ctx, name, &*form, mode.codec)?;
+        if let Some(once) = &once
+            && let Some(output) = before(deadline, once.recall(ctx)).await?
+        {
+            return Ok(DryRun::of(Ok(output)));
+        }
         before(deadline, interaction.prepare(&form, ctx))
             .await
             .map_err(|error| form.as_submitted(error))?;
@@ -45,7 +60,16 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
         let attempt = || async {
             let sealed = before(deadline, async {
                 let mut tx = Tx::begin(ctx, plan).await?;
-                let outcome = authorize_and_execute(&interaction, &form, &mut tx).await;
+                let outcome = match &once {
+                    None => authorize_and_execute(&interaction, &form, &mut tx).await,
+                    Some(once) => match once.claim(&mut tx).await? {
+                        Some(output) => Ok(output),
+                        None => {
+                            let outcome = authorize_and_execute(&interaction, &form, &mut tx).await;
+                            once.store(&mut tx, outcome).await
+                        }
+                    },
+                };
                 tx.seal(outcome).await
             });
             let sealed = sealed.await?;

@@ -11,6 +11,7 @@ mod pool;
 mod postgres;
 mod query;
 pub(crate) mod queue;
+pub(crate) mod requests;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
 #[cfg(feature = "sqlite")]

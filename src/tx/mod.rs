@@ -32,7 +32,7 @@ pub struct Tx<Db: Database> {
     /// Steps that began and did not end well. The transaction commits only if there are none.
     unfinished: Vec<&'static str>,
     /// Whether the error on its way out of the current interaction is one to commit with.
-    keep: bool,
+    pub(crate) keep: bool,
 }
 
 impl<Db: Database> Tx<Db> {

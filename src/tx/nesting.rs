@@ -9,19 +9,24 @@ tokio::task_local! {
     static OPEN: Vec<Arc<str>>;
 }
 
-/// Runs `transaction`, unless this task is inside one on the same database already. The second
-/// would wait for the first one's locks or connection, and the first for the second.
+/// Runs `transaction`, unless this task is inside one on the same database already.
 pub(crate) async fn outermost<Db: Database, T>(
     store: &Store<Db>,
     transaction: impl Future<Output = Result<T>>,
 ) -> Result<T> {
+    refuse_inside(store)?;
     let mut open = OPEN.try_with(Vec::clone).unwrap_or_default();
-    if open.contains(&store.identity) {
+    open.push(store.identity.clone());
+    OPEN.scope(open, transaction).await
+}
+
+/// A second transaction would wait for the first one's locks or connection, and the first for it.
+pub(crate) fn refuse_inside<Db: Database>(store: &Store<Db>) -> Result<()> {
+    if OPEN.try_with(|open| open.contains(&store.identity)).unwrap_or(false) {
         return Err(Error::misuse(
             "a transaction was started inside another on the same database; \
              call `run_in(tx, form)` to join the open one, or enqueue a job to run after it",
         ));
     }
-    open.push(store.identity.clone());
-    OPEN.scope(open, transaction).await
+    Ok(())
 }

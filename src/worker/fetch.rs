@@ -53,7 +53,7 @@ impl<Db: Database> Fetcher<Db> {
                     jobs.into_iter().for_each(|job| drop(deliveries.send(job)));
                 }
                 Err(error) => {
-                    drop(stop.run_until_cancelled(pause("fetch jobs", error, &mut failures)).await)
+                    stop.run_until_cancelled(pause("fetch jobs", error, &mut failures)).await;
                 }
             }
         }

@@ -3,8 +3,14 @@
 
 mod harness;
 
+// These do not depend on the database, and take a minute to compile.
+#[cfg(not(feature = "postgres"))]
+mod compile_errors;
 mod constraints;
 mod enqueueing;
+mod forms;
+mod handlers;
+mod idempotency;
 mod interactions;
 mod leases;
 mod migrations;

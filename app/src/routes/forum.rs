@@ -8,11 +8,11 @@ use models::forum::{self, Post};
 use super::{Created, Id, created};
 
 pub(super) async fn publish_markdown(ctx: Context<Db>, input: Input) -> Result<Created> {
-    PublishMarkdown.run(&ctx, input).await.map(created)
+    PublishMarkdown.run_once(&ctx, input).await.map(created)
 }
 
 pub(super) async fn publish_plain_text(ctx: Context<Db>, input: Input) -> Result<Created> {
-    PublishPlainText.run(&ctx, input).await.map(created)
+    PublishPlainText.run_once(&ctx, input).await.map(created)
 }
 
 pub(super) async fn show_post(ctx: Context<Db>, Id(id): Id) -> Result<Json<Post>> {
@@ -24,5 +24,5 @@ pub(super) async fn add_comment(
     Id(post_id): Id,
     input: Input,
 ) -> Result<Created> {
-    AddComment { post_id }.run(&ctx, input).await.map(created)
+    AddComment { post_id }.run_once(&ctx, input).await.map(created)
 }

@@ -1,4 +1,5 @@
 mod forum;
+mod shop;
 mod users;
 
 use axum::extract::{FromRequestParts, Path};
@@ -14,6 +15,7 @@ use serde_json::{Value, json};
 pub fn router(enact: Enact<Db>) -> Router {
     let signed_in = Router::new()
         .route("/access-links", post(users::renew_access_link))
+        .route("/orders", post(shop::place_order))
         .route("/posts", post(forum::publish_markdown))
         .route("/posts/plain", post(forum::publish_plain_text))
         .route("/posts/{id}", get(forum::show_post))

@@ -22,7 +22,7 @@ pub(super) async fn sign_in_by_link(ctx: Context<Db>, input: Input) -> Result<Cr
 }
 
 pub(super) async fn renew_access_link(ctx: Context<Db>) -> Result<Created> {
-    IssueAccessLink { user_id: current_user(&ctx)? }.run(&ctx, ()).await.map(created)
+    IssueAccessLink { user_id: current_user(&ctx)? }.run_once(&ctx, ()).await.map(created)
 }
 
 fn session(token: Token) -> Created {

@@ -29,7 +29,7 @@ async fn a_comment_notifies_the_author_and_an_imported_one_does_not() {
     let post_id = site.post(&ana);
     site.call_as(&ben, &format!("POST /posts/{post_id}/comments"), json!({ "body": "Nice" })).id();
     site.call_as(&ben, "POST /posts/999/comments", json!({ "body": "Nice" })).expect(404);
-    let enact = app::open(site.db.pool().clone()).await.unwrap();
+    let enact = site.enact().await;
     SaveComment { post_id, author_id: ben.id }
         .run(&enact.context(), CommentForm { body: "Old".into() })
         .await

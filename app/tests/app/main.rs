@@ -4,4 +4,5 @@ mod site;
 
 mod accounts;
 mod forum;
+mod orders;
 mod processes;

@@ -193,6 +193,11 @@ impl Site {
             .collect()
     }
 
+    /// The site's database, opened as its binaries open it.
+    pub async fn enact(&self) -> Enact<Db> {
+        app::open(self.db.pool().clone(), &"k".repeat(32)).await.unwrap()
+    }
+
     pub async fn execute(&self, sql: &str) {
         sqlx::raw_sql(AssertSqlSafe(sql)).execute(self.db.pool()).await.unwrap();
     }

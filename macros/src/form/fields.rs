@@ -241,8 +241,10 @@ impl Planned<'_> {
         let ty = self.field.ty;
         if !self.is_opaque() {
             return match default {
-                Some(default) => quote!(#slot.decode_or::<#ty>(|| #default, at, decoder)),
-                None => quote!(#slot.decode::<#ty>(at, decoder)),
+                Some(default) => {
+                    quote!(<#ty as ::enact::form::FormField>::from_slot_or(#slot, || #default, at, decoder))
+                }
+                None => quote!(<#ty as ::enact::form::FormField>::from_slot(#slot, at, decoder)),
             };
         }
         let optional = ["Option", "Patch"].contains(&&*types::name(ty));

@@ -61,3 +61,19 @@ CREATE TABLE comments (
 );
 
 CREATE INDEX comments_post ON comments (post_id);
+
+CREATE TABLE orders (
+    id          INTEGER PRIMARY KEY AUTOINCREMENT,
+    user_id     INTEGER NOT NULL REFERENCES users (id),
+    total_cents INTEGER NOT NULL DEFAULT 0
+);
+
+CREATE TABLE order_items (
+    id               INTEGER PRIMARY KEY AUTOINCREMENT,
+    order_id         INTEGER NOT NULL REFERENCES orders (id),
+    sku              TEXT NOT NULL,
+    quantity         INTEGER NOT NULL,
+    unit_price_cents INTEGER NOT NULL
+);
+
+CREATE INDEX order_items_order ON order_items (order_id);

@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
 use super::read::Node;
+use object::Slot;
 
 /// A type that a form's field can have.
 ///
@@ -36,6 +37,38 @@ pub trait FormField: Sized + Send + Sync {
     #[doc(hidden)]
     fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         decoder.missing(at)
+    }
+
+    /// Decodes a field that has no default.
+    #[doc(hidden)]
+    #[inline]
+    fn from_slot(slot: Slot<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        match slot {
+            Slot::Absent => Self::absent(at, decoder),
+            Slot::Given(node) => Self::decode(node, at, decoder),
+            Slot::Twice => decoder.repeated(at),
+        }
+    }
+
+    /// Decodes a field with `#[serde(default)]`.
+    #[doc(hidden)]
+    #[inline]
+    fn from_slot_or(
+        slot: Slot<'_>,
+        default: impl FnOnce() -> Self,
+        at: &At<'_>,
+        decoder: &mut Decoder,
+    ) -> Option<Self> {
+        let use_default = match slot {
+            Slot::Absent => true,
+            Slot::Given(node) => !Self::READS_BLANK && decoder.is_blank(node),
+            Slot::Twice => false,
+        };
+        if !use_default {
+            return Self::from_slot(slot, at, decoder);
+        }
+        let mut value = default();
+        value.check(at, decoder).then_some(value)
     }
 
     /// Does for a value built in code what `decode` does for input; `false` stands for `None`.

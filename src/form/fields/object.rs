@@ -54,36 +54,6 @@ impl<'a> Slot<'a> {
         *self = if matches!(self, Self::Absent) { Self::Given(node) } else { Self::Twice };
     }
 
-    /// Decodes a field that has no default.
-    #[inline]
-    pub fn decode<T: FormField>(self, at: &At<'_>, decoder: &mut Decoder) -> Option<T> {
-        match self {
-            Self::Absent => T::absent(at, decoder),
-            Self::Given(node) => T::decode(node, at, decoder),
-            Self::Twice => decoder.repeated(at),
-        }
-    }
-
-    /// Decodes a field with `#[serde(default)]`.
-    #[inline]
-    pub fn decode_or<T: FormField>(
-        self,
-        default: impl FnOnce() -> T,
-        at: &At<'_>,
-        decoder: &mut Decoder,
-    ) -> Option<T> {
-        let use_default = match self {
-            Self::Absent => true,
-            Self::Given(node) => !T::READS_BLANK && decoder.is_blank(node),
-            Self::Twice => false,
-        };
-        if !use_default {
-            return self.decode(at, decoder);
-        }
-        let mut value = default();
-        value.check(at, decoder).then_some(value)
-    }
-
     /// The place in `names` of the variant that this tag names, or else `other`.
     pub fn variant(
         self,

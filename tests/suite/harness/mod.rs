@@ -151,3 +151,22 @@ pub(crate) fn assert_misuse<T>(result: Result<T>, naming: &str) {
         other => panic!("expected a misuse that says {naming:?}, got {:?}", other.err()),
     }
 }
+
+/// A property test with a fixed seed. `PROPTEST_RNG_SEED` picks another.
+pub(crate) fn for_all<S: proptest::strategy::Strategy>(
+    cases: u32,
+    strategy: S,
+    test: impl Fn(S::Value),
+) {
+    use proptest::test_runner::{Config, RngSeed, TestRunner};
+    let mut config =
+        Config { cases, failure_persistence: None, max_shrink_iters: 200, ..Config::default() };
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1);
+    }
+    let outcome = TestRunner::new(config).run(&strategy, |value| {
+        test(value);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}

@@ -1,0 +1,46 @@
+use enact::Form;
+
+#[derive(Form)]
+struct UnknownOption {
+    #[form(trimm)]
+    name: String,
+}
+
+#[derive(Form)]
+struct UnknownRule {
+    #[validate(lenght(min = 1))]
+    name: String,
+}
+
+#[derive(Form)]
+struct NoBounds {
+    #[validate(length)]
+    name: String,
+}
+
+#[derive(Form)]
+struct NoSuchField {
+    #[validate(must_match(other = "pasword"))]
+    confirmation: String,
+}
+
+#[derive(Form)]
+#[serde(untagged)]
+enum Untagged {
+    Number(u8),
+    Text(String),
+}
+
+#[derive(Form)]
+#[serde(deny_unknown_fields)]
+struct StrictAndFlat {
+    #[serde(flatten)]
+    inner: NoBounds,
+}
+
+#[derive(Form)]
+struct Unnamed(u8, u8);
+
+fn main() {
+    let _ = (UnknownOption::parse(&enact::Input::json("{}")), UnknownOption::NAME);
+}

@@ -1,0 +1,131 @@
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
+
+use super::*;
+
+#[derive(Debug, Default, PartialEq, Form)]
+struct Page {
+    tags: Vec<String>,
+    agreed: bool,
+    count: Option<u32>,
+    price: Option<f64>,
+    day: Option<NaiveDate>,
+    clock: Option<NaiveTime>,
+    local: Option<NaiveDateTime>,
+    moment: Option<DateTime<Utc>>,
+    address: Option<Item>,
+}
+
+fn page(body: &str) -> Page {
+    from_browser(body).unwrap()
+}
+
+#[test]
+fn untouched_inputs_are_absent() {
+    assert_eq!(page(""), Page::default());
+    assert_eq!(
+        page("tags[]=&count=&price=+&day=&local=&address[sku]=&address[unitPriceCents]="),
+        Page::default()
+    );
+    assert_eq!(codes(from_browser::<Item>("sku=a&unitPriceCents=")), ["unitPriceCents:required"]);
+}
+
+#[test]
+fn a_list_can_be_sent_in_any_of_the_usual_ways() {
+    for body in [
+        "tags=a&tags=b",
+        "tags[]=a&tags[]=b",
+        "tags%5B%5D=a&tags%5b%5d=b",
+        "tags=&tags[]=a&tags[]=b",
+        "tags[10]=b&tags[9]=a",
+    ] {
+        assert_eq!(page(body).tags, ["a", "b"], "{body}");
+    }
+    assert_eq!(page("tags=a").tags, ["a"]);
+}
+
+#[test]
+fn a_row_index_is_only_a_label_and_errors_keep_it() {
+    let body = "items[999999999999999999999][sku]=b&items[999999999999999999999][unitPriceCents]=2&items[3].sku=a&items[3].unitPriceCents=1";
+    assert_eq!(from_browser::<Order>(body).unwrap().items, [item("a", 1), item("b", 2)]);
+    assert_eq!(
+        codes(from_browser::<Order>("items[7][sku]=a&items[new_1][unitPriceCents]=1")),
+        ["items[7].unitPriceCents:required", "items[new_1].sku:required"]
+    );
+    assert!(
+        from_browser::<Order>("items[][sku]=a").unwrap_err().to_string().contains("number them")
+    );
+}
+
+#[test]
+fn checkboxes_are_read_as_browsers_and_frameworks_send_them() {
+    for body in
+        ["agreed=on", "agreed=1", "agreed=TRUE", "agreed=0&agreed=1", "agreed=true&agreed=false"]
+    {
+        assert!(page(body).agreed, "{body}");
+    }
+    for body in ["", "agreed=0", "agreed=false", "agreed="] {
+        assert!(!page(body).agreed, "{body}");
+    }
+    assert_eq!(codes(from_browser::<Page>("agreed=maybe")), ["agreed:type"]);
+}
+
+#[test]
+fn numbers_and_dates_are_read_in_the_forms_that_inputs_send() {
+    let page = page(
+        "count=+12%20&price=.5&day=2026-03-04&clock=09:05&local=2026-03-04T09:05&moment=2026-03-04T10:05:00%2B01:00",
+    );
+    let local = NaiveDate::from_ymd_opt(2026, 3, 4).unwrap().and_hms_opt(9, 5, 0).unwrap();
+    assert_eq!((page.count, page.price), (Some(12), Some(0.5)));
+    assert_eq!(
+        (page.day, page.clock, page.local, page.moment),
+        (Some(local.date()), Some(local.time()), Some(local), Some(local.and_utc()))
+    );
+}
+
+#[test]
+fn an_ambiguous_value_gets_an_error_that_names_the_expected_form() {
+    for (body, named) in [
+        ("price=1,5", "a point for decimals"),
+        ("count=1.500", "digits alone"),
+        ("day=03/04/2026", "YYYY-MM-DD"),
+        ("day=03-04-26", "YYYY-MM-DD"),
+        ("moment=2026-03-04T09:05", "with its offset"),
+        ("count=1&count=2", "more than once"),
+    ] {
+        let error = from_browser::<Page>(body).unwrap_err().to_string();
+        assert!(error.contains(named), "{body}: {error}");
+    }
+}
+
+#[test]
+fn json_keeps_its_types_strict() {
+    let loose = json!({ "tags": "a", "agreed": "on", "count": "1", "price": "", "day": "" });
+    assert_eq!(
+        codes(from_json::<Page>(loose)),
+        ["tags:type", "agreed:type", "count:type", "price:type", "day:type"]
+    );
+    assert_eq!(
+        codes(from_json::<Page>(json!({ "tags": null, "count": 1.5 }))),
+        ["tags:required", "agreed:required", "count:type"]
+    );
+}
+
+#[test]
+fn a_csv_row_is_a_form() {
+    let row = Input::pairs([("\u{feff}sku", "a"), (" unitPriceCents", " 5 ")]);
+    assert_eq!(*Item::parse(&row).unwrap(), item("a", 5));
+}
+
+#[test]
+fn what_was_typed_comes_back_by_the_paths_of_the_errors() {
+    let input = Input::urlencoded("items[4][sku]=+%3Cb%3E&items[4][unitPriceCents]=1,5&csrf=token");
+    assert_eq!(
+        json!(Order::submitted(&input)),
+        json!({ "items[4].sku": " <b>", "items[4].unitPriceCents": "1,5" })
+    );
+    let error = Order::parse(&input).unwrap_err();
+    assert_eq!(
+        Vec::from_iter(error.errors().unwrap().by_path().into_keys()),
+        ["items[4].unitPriceCents"]
+    );
+}

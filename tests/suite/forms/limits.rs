@@ -1,0 +1,71 @@
+use enact::form::{Limits, Unreadable};
+
+use super::*;
+
+fn refusal(input: Input) -> Unreadable {
+    match Order::parse(&input) {
+        Err(Error::Unreadable(cause)) => cause,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn input_past_a_default_limit_is_refused() {
+    assert_eq!(
+        refusal(Input::json(" ".repeat(2 * 1024 * 1024 + 1))),
+        Unreadable::TooLarge(2 * 1024 * 1024)
+    );
+    assert_eq!(refusal(Input::json("[".repeat(1_000_000))), Unreadable::TooDeep(32));
+    assert_eq!(
+        refusal(Input::urlencoded(format!("a{}=1", "[a]".repeat(500_000)))),
+        Unreadable::TooDeep(32)
+    );
+    assert_eq!(
+        refusal(Input::json(json!({ "items": vec![0; 10_001] }).to_string())),
+        Unreadable::TooLong(10_000)
+    );
+    assert_eq!(
+        refusal(Input::urlencoded("items[]=1&".repeat(10_001))),
+        Unreadable::TooLong(10_000)
+    );
+}
+
+#[test]
+fn each_limit_can_be_set_and_is_the_same_for_both_encodings() {
+    let inputs = [
+        Input::json(r#"{"items": [{"sku": "a", "unitPriceCents": 1}]}"#),
+        Input::urlencoded("items[0][sku]=a&items[0][unitPriceCents]=1"),
+    ];
+    for input in inputs {
+        let limited = |limits| input.clone().with_limits(limits);
+        let exact = Limits::default().depth(3).list_length(2);
+        Order::parse(&limited(exact)).unwrap();
+        assert_eq!(refusal(limited(exact.depth(2))), Unreadable::TooDeep(2));
+        assert_eq!(refusal(limited(exact.list_length(1))), Unreadable::TooLong(1));
+        assert_eq!(refusal(limited(exact.body_bytes(9))), Unreadable::TooLarge(9));
+    }
+}
+
+#[test]
+fn errors_stop_at_their_limit_and_say_so() {
+    let input = Input::json(json!({ "items": vec![json!({}); 10_000] }).to_string());
+    let listed = codes(Order::parse(&input));
+    assert_eq!((listed.len(), &*listed[100]), (101, ":too_many_errors"));
+    assert_eq!(
+        codes(Order::parse(&input.with_limits(Limits::default().errors(20_000)))).len(),
+        20_000
+    );
+}
+
+#[derive(Debug, Form)]
+struct Chain {
+    next: Option<Box<Chain>>,
+}
+
+#[test]
+fn the_deepest_input_allowed_fits_the_stack() {
+    let json = format!("{}null{}", r#"{"next":"#.repeat(100), "}".repeat(100));
+    let chain =
+        Chain::parse(&Input::json(json).with_limits(Limits::default().depth(usize::MAX))).unwrap();
+    assert_eq!(std::iter::successors(Some(&*chain), |link| link.next.as_deref()).count(), 100);
+}
