@@ -14,12 +14,16 @@ pub mod worker;
 mod context;
 mod tx;
 
+pub mod audit;
 pub mod job;
+mod record;
+mod rules;
 
 mod store;
 
 mod actor;
 mod backoff;
+pub mod change;
 mod digest;
 mod error;
 pub mod form;
@@ -28,13 +32,16 @@ mod secret_key;
 
 pub use actor::Actor;
 pub use async_trait::async_trait;
+pub use change::Record;
 pub use context::{Builder, Context, Enact};
-pub use enact_macros::Form;
+pub use enact_macros::{Form, Insert, Record};
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
 pub use interaction::{DryRun, Interaction};
 pub use job::Job;
-pub use store::{Database, Isolation, connect};
+pub use record::Insert;
+pub use rules::Rule;
+pub use store::{Database, Isolation, Stored, connect};
 pub use tx::Tx;
 pub use worker::{Attempt, JobError, JobResult, Worker};
 
@@ -42,18 +49,22 @@ pub use worker::{Attempt, JobError, JobResult, Worker};
 pub mod prelude {
     #[doc(no_inline)]
     pub use crate::{
-        Actor, Attempt, Context, Enact, Error, Form, Input, Interaction, Job, JobError, JobResult,
-        Patch, Result, ResultExt, Secret, Tx, Valid, Worker, async_trait,
+        Actor, Attempt, Context, Enact, Error, Form, Input, Insert, Interaction, Job, JobError,
+        JobResult, Patch, Record, Result, ResultExt, Secret, Tx, Valid, Worker, async_trait,
     };
 }
 
 /// What the derives' code refers to. None of it is API.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::change::cell::{Cell, erase, erase_mut};
+    pub use crate::change::row::{ColumnInfo, TableInfo};
     pub use crate::form::decoder::{At, Decoder};
     pub use crate::form::encoder::Encoder;
     pub use crate::form::read::Node;
-    pub use {serde_json, validator};
+    pub use crate::record::assign;
+    pub use crate::store::{Codec, Columns, Storable};
+    pub use {serde_json, sqlx, validator};
 
     pub mod normalize {
         pub use crate::form::normalize::*;

@@ -21,7 +21,7 @@ pub async fn connect() -> Result<Enact<Db>> {
 
 pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
     models::migrate(&pool).await?;
-    Enact::builder(pool).secret_key(secret_key).open().await
+    interactions::rules(Enact::builder(pool)).secret_key(secret_key).open().await
 }
 
 /// Logs to standard error, as `RUST_LOG` says.

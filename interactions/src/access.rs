@@ -3,6 +3,7 @@
 use chrono::{TimeDelta, Utc};
 use enact::prelude::*;
 use jobs::MailAccessLink;
+use models::users::User;
 use models::{Db, Token, access, users};
 
 use crate::password;
@@ -92,6 +93,8 @@ impl Interaction<Db> for IssueAccessLink {
     type Output = i64;
 
     async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<i64> {
+        // Of two renewals at once, the second must see the link of the first.
+        tx.lock(User::ID, self.user_id).await?;
         access::expire_links(tx.conn(), self.user_id).await?;
         let link_id = access::insert_link(tx.conn(), self.user_id, Utc::now() + LIFETIME).await?;
         tx.enqueue(MailAccessLink { link_id })?;

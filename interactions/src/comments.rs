@@ -1,7 +1,8 @@
 use enact::form::Path;
 use enact::prelude::*;
 use jobs::NotifyPostAuthor;
-use models::{Db, forum};
+use models::Db;
+use models::forum::{NewComment, Post};
 
 use crate::current_user;
 
@@ -24,7 +25,8 @@ impl Interaction<Db> for SaveComment {
     type Output = i64;
 
     async fn execute(&self, form: &Valid<CommentForm>, tx: &mut Tx<Db>) -> Result<i64> {
-        forum::insert_comment(tx.conn(), self.post_id, self.author_id, &form.body).await
+        let post_id = tx.find(Post::ID, self.post_id).await?.id;
+        Ok(tx.insert(NewComment { post_id, author_id: self.author_id, body: &form.body }).await?.id)
     }
 }
 

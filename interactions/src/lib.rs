@@ -5,10 +5,12 @@ pub mod comments;
 pub mod orders;
 mod password;
 pub mod posts;
+mod rules;
 pub mod users;
 
-use enact::{Actor, Context, Result};
+use enact::{Actor, Context, Error, Result};
 use models::Db;
+pub use rules::rules;
 
 const USER: &str = "user";
 
@@ -19,4 +21,9 @@ pub fn user(id: i64) -> Actor {
 /// The id of the signed-in user.
 pub fn current_user(ctx: &Context<Db>) -> Result<i64> {
     ctx.actor_id(USER)
+}
+
+/// Forbids everyone but the user `owner_id`.
+pub fn require_owner(ctx: &Context<Db>, owner_id: i64) -> Result<()> {
+    if current_user(ctx)? == owner_id { Ok(()) } else { Err(Error::Forbidden) }
 }

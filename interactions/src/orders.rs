@@ -1,7 +1,7 @@
 use enact::form::{Errors, FieldError};
 use enact::prelude::*;
 use models::Db;
-use models::shop::{self, NewItem};
+use models::shop::{NewItem, NewOrder};
 use serde::{Deserialize, Serialize};
 
 use crate::current_user;
@@ -60,7 +60,7 @@ impl Interaction<Db> for PlaceOrder {
     async fn execute(&self, form: &Valid<OrderForm>, tx: &mut Tx<Db>) -> Result<Receipt> {
         let (user_id, total_cents) =
             (current_user(tx.ctx())?, form.total_cents().unwrap_or_default());
-        let id = shop::insert_order(tx.conn(), user_id, total_cents).await?;
+        let id = tx.insert(NewOrder { user_id, total_cents }).await?.id;
         for item in &form.items {
             let item = NewItem {
                 order_id: id,
@@ -68,7 +68,7 @@ impl Interaction<Db> for PlaceOrder {
                 quantity: item.quantity,
                 unit_price_cents: item.unit_price_cents,
             };
-            shop::insert_item(tx.conn(), item).await?;
+            tx.insert(item).await?;
         }
         Ok(Receipt { id, total_cents })
     }

@@ -2,7 +2,7 @@
 
 use enact::prelude::*;
 use models::Db;
-use models::forum::{self, NewPost};
+use models::forum::NewPost;
 use pulldown_cmark::{CowStr, Event, Parser, Tag};
 
 use crate::current_user;
@@ -57,7 +57,7 @@ async fn publish(form: &PostForm, html: String, tx: &mut Tx<Db>) -> Result<i64> 
         body: &form.body,
         html,
     };
-    forum::insert_post(tx.conn(), post).await
+    Ok(tx.insert(post).await?.id)
 }
 
 /// Shows an author's HTML as text, and drops addresses that could run a script.

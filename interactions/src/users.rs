@@ -1,9 +1,11 @@
 use enact::prelude::*;
 use jobs::Welcome;
-use models::{Db, users};
+use models::Db;
+use models::users::{NewSettings, NewUser, Subscription, User};
+use serde::{Deserialize, Serialize};
 
 use crate::access::IssueAccessLink;
-use crate::password;
+use crate::{password, require_owner};
 
 #[derive(Debug, Form)]
 pub struct SignUpForm {
@@ -41,17 +43,74 @@ impl Interaction<Db> for SignUp {
     }
 
     async fn execute(&self, form: &Valid<SignUpForm>, tx: &mut Tx<Db>) -> Result<i64> {
-        let user_id = users::insert(tx.conn(), &form.email, &form.name, &self.password_hash)
-            .await
-            .on_unique(SignUpForm::EMAIL)?;
+        let user =
+            NewUser { email: &form.email, name: &form.name, password_hash: &self.password_hash };
+        let user_id = tx.insert(user).await.on_unique(SignUpForm::EMAIL)?.id;
         let (plan, credit) = match form.plan.unwrap_or(Plan::Basic) {
             Plan::Basic => ("basic", 20),
             Plan::Premium => ("premium", 35),
         };
-        users::insert_settings(tx.conn(), user_id).await?;
-        users::insert_subscription(tx.conn(), user_id, plan, credit).await?;
+        tx.insert(NewSettings { user_id }).await?;
+        tx.insert(Subscription { user_id, plan: plan.into(), credit }).await?;
         IssueAccessLink { user_id }.run_in(tx, ()).await?;
         tx.enqueue(Welcome { user_id })?;
         Ok(user_id)
+    }
+}
+
+#[derive(Debug, Form)]
+pub struct ProfileForm {
+    #[form(squish)]
+    #[validate(required, length(max = 200))]
+    pub name: Patch<String>,
+    #[validate(length(max = 10_000))]
+    pub bio: Patch<String>,
+    #[validate(length(min = 12, max = 1000))]
+    pub password: Option<Secret>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Profile {
+    pub id: i64,
+    pub name: String,
+    pub bio: Option<String>,
+}
+
+pub struct EditProfile {
+    user_id: i64,
+    password_hash: Option<String>,
+}
+
+impl EditProfile {
+    pub fn of(user_id: i64) -> Self {
+        Self { user_id, password_hash: None }
+    }
+}
+
+#[async_trait]
+impl Interaction<Db> for EditProfile {
+    type Form = ProfileForm;
+    type Output = Profile;
+
+    async fn prepare(&mut self, form: &Valid<ProfileForm>, _: &Context<Db>) -> Result<()> {
+        if let Some(password) = &form.password {
+            self.password_hash = Some(password::hash(password).await?);
+        }
+        Ok(())
+    }
+
+    async fn authorize(&self, _: &Valid<ProfileForm>, tx: &mut Tx<Db>) -> Result<()> {
+        require_owner(tx.ctx(), self.user_id)
+    }
+
+    async fn execute(&self, form: &Valid<ProfileForm>, tx: &mut Tx<Db>) -> Result<Profile> {
+        let mut user = tx.lock(User::ID, self.user_id).await?.edit();
+        form.name.apply_required(&mut user.name);
+        form.bio.apply(&mut user.bio);
+        if let Some(hash) = &self.password_hash {
+            user.password_hash.clone_from(hash);
+        }
+        let User { id, name, bio, .. } = tx.update(user).await?;
+        Ok(Profile { id, name, bio })
     }
 }

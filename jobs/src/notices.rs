@@ -1,8 +1,10 @@
 //! Jobs that only write to the database, and so run in a transaction and land exactly once.
 
 use enact::prelude::*;
+use models::Db;
+use models::forum::Post;
 use models::notifications::{self, Kind};
-use models::{Db, forum, users};
+use models::users::Settings;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -15,7 +17,8 @@ impl Job for Welcome {
 }
 
 pub(crate) async fn welcome(Welcome { user_id }: Welcome, tx: &mut Tx<Db>) -> JobResult {
-    let wanted = users::wants_welcome_notice(tx.conn(), user_id).await?;
+    // The lock keeps two such jobs for one user from both finding no notice.
+    let wanted = tx.lock(Settings::USER_ID, user_id).await?.welcome_notice;
     if wanted && !notifications::exists(tx.conn(), user_id, Kind::Welcome).await? {
         notifications::insert(tx.conn(), user_id, Kind::Welcome).await?;
     }
@@ -32,6 +35,6 @@ impl Job for NotifyPostAuthor {
 }
 
 pub(crate) async fn notify_post_author(job: NotifyPostAuthor, tx: &mut Tx<Db>) -> JobResult {
-    let author_id = forum::post_author(tx.conn(), job.post_id).await?;
+    let author_id = tx.find(Post::ID, job.post_id).await?.author_id;
     Ok(notifications::insert(tx.conn(), author_id, Kind::Comment).await?)
 }

@@ -1,9 +1,10 @@
-use enact::Result;
-use serde::Serialize;
+use enact::{Insert, Record, Result};
+use serde::{Deserialize, Serialize};
 
-use crate::{Connection, Pool};
+use crate::Pool;
 
-#[derive(Debug, Serialize, sqlx::FromRow)]
+#[derive(Debug, Clone, Record, Serialize, sqlx::FromRow)]
+#[record(table = "posts")]
 pub struct Post {
     pub id: i64,
     pub author_id: i64,
@@ -11,9 +12,12 @@ pub struct Post {
     pub slug: String,
     pub body: String,
     pub html: String,
+    #[record(derived)]
     pub comments_count: i64,
 }
 
+#[derive(Insert)]
+#[insert(Post)]
 pub struct NewPost<'a> {
     pub author_id: i64,
     pub title: &'a str,
@@ -22,38 +26,24 @@ pub struct NewPost<'a> {
     pub html: String,
 }
 
-pub async fn insert_post(conn: &mut Connection, post: NewPost<'_>) -> Result<i64> {
-    let insert = sqlx::query_scalar(
-        "INSERT INTO posts (author_id, title, slug, body, html) VALUES ($1, $2, $3, $4, $5) RETURNING id",
-    );
-    Ok(insert
-        .bind(post.author_id)
-        .bind(post.title)
-        .bind(post.slug)
-        .bind(post.body)
-        .bind(post.html)
-        .fetch_one(conn)
-        .await?)
-}
-
 pub async fn post(pool: &Pool, id: i64) -> Result<Post> {
-    let select = "SELECT *, (SELECT COUNT(*) FROM comments WHERE post_id = posts.id) AS comments_count FROM posts WHERE id = $1";
+    let select = "SELECT id, author_id, title, slug, body, html, (SELECT COUNT(*) FROM comments WHERE post_id = posts.id) AS comments_count FROM posts WHERE id = $1";
     Ok(sqlx::query_as(select).bind(id).fetch_one(pool).await?)
 }
 
-pub async fn post_author(conn: &mut Connection, id: i64) -> Result<i64> {
-    Ok(sqlx::query_scalar("SELECT author_id FROM posts WHERE id = $1")
-        .bind(id)
-        .fetch_one(conn)
-        .await?)
+#[derive(Debug, Clone, Record, Serialize, Deserialize)]
+#[record(table = "comments")]
+pub struct Comment {
+    pub id: i64,
+    pub post_id: i64,
+    pub author_id: i64,
+    pub body: String,
 }
 
-pub async fn insert_comment(
-    conn: &mut Connection,
-    post_id: i64,
-    author_id: i64,
-    body: &str,
-) -> Result<i64> {
-    let insert = "INSERT INTO comments (post_id, author_id, body) SELECT id, $2, $3 FROM posts WHERE id = $1 RETURNING id";
-    Ok(sqlx::query_scalar(insert).bind(post_id).bind(author_id).bind(body).fetch_one(conn).await?)
+#[derive(Insert)]
+#[insert(Comment)]
+pub struct NewComment<'a> {
+    pub post_id: i64,
+    pub author_id: i64,
+    pub body: &'a str,
 }

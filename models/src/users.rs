@@ -1,17 +1,29 @@
-use enact::Result;
+use chrono::{DateTime, Utc};
+use enact::{Insert, Record, Result};
 
-use crate::{Connection, Pool};
+use crate::Pool;
 
-pub async fn insert(
-    conn: &mut Connection,
-    email: &str,
-    name: &str,
-    password_hash: &str,
-) -> Result<i64> {
-    let insert = sqlx::query_scalar(
-        "INSERT INTO users (email, name, password_hash) VALUES ($1, $2, $3) RETURNING id",
-    );
-    Ok(insert.bind(email).bind(name).bind(password_hash).fetch_one(conn).await?)
+#[derive(Clone, Record)]
+#[record(table = "users")]
+pub struct User {
+    pub id: i64,
+    pub email: String,
+    pub name: String,
+    pub bio: Option<String>,
+    #[record(secret)]
+    pub password_hash: String,
+    #[record(created_at)]
+    pub created_at: DateTime<Utc>,
+    #[record(updated_at)]
+    pub updated_at: DateTime<Utc>,
+}
+
+#[derive(Insert)]
+#[insert(User)]
+pub struct NewUser<'a> {
+    pub email: &'a str,
+    pub name: &'a str,
+    pub password_hash: &'a str,
 }
 
 /// The id and password hash of the user with this address.
@@ -22,26 +34,27 @@ pub async fn credentials(pool: &Pool, email: &str) -> Result<Option<(i64, String
         .await?)
 }
 
-pub async fn insert_settings(conn: &mut Connection, user_id: i64) -> Result<()> {
-    sqlx::query("INSERT INTO settings (user_id) VALUES ($1)").bind(user_id).execute(conn).await?;
-    Ok(())
+#[derive(Debug, Clone, Record)]
+#[record(table = "settings")]
+pub struct Settings {
+    #[record(key)]
+    pub user_id: i64,
+    pub welcome_notice: bool,
 }
 
-pub async fn wants_welcome_notice(conn: &mut Connection, user_id: i64) -> Result<bool> {
-    Ok(sqlx::query_scalar("SELECT welcome_notice FROM settings WHERE user_id = $1")
-        .bind(user_id)
-        .fetch_one(conn)
-        .await?)
+#[derive(Insert)]
+#[insert(Settings)]
+pub struct NewSettings {
+    pub user_id: i64,
 }
 
-pub async fn insert_subscription(
-    conn: &mut Connection,
-    user_id: i64,
-    plan: &str,
-    credit: i64,
-) -> Result<()> {
-    let insert =
-        sqlx::query("INSERT INTO subscriptions (user_id, plan, credit) VALUES ($1, $2, $3)");
-    insert.bind(user_id).bind(plan).bind(credit).execute(conn).await?;
-    Ok(())
+/// It has no generated column, so it serves as its own new row.
+#[derive(Debug, Clone, Record, Insert)]
+#[record(table = "subscriptions")]
+#[insert(Subscription)]
+pub struct Subscription {
+    #[record(key)]
+    pub user_id: i64,
+    pub plan: String,
+    pub credit: i64,
 }

@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use sqlx::Pool;
 
+use crate::audit::Trail;
 use crate::backoff::retry_transient;
 use crate::error::{Error, Result};
 use crate::job;
+use crate::rules::{Rule, Rules};
 use crate::secret_key::SecretKey;
 use crate::store::wake::Wakes;
 use crate::store::{Database, Store, migrate};
@@ -27,6 +29,7 @@ pub(crate) struct Shared<Db: Database> {
     pub(crate) jobs: job::Settings,
     pub(crate) requests_remembered: Duration,
     pub(crate) secret_key: Option<SecretKey>,
+    rules: Rules<Db>,
 }
 
 impl<Db: Database> Enact<Db> {
@@ -44,12 +47,22 @@ impl<Db: Database> Enact<Db> {
             jobs: job::Settings::default(),
             requests_remembered: Duration::from_secs(24 * 60 * 60),
             secret_key: None,
+            rules: Rules::new(),
         }
     }
 
     /// The pool that it was opened with.
     pub fn pool(&self) -> &Pool<Db> {
         &self.store().pool
+    }
+
+    /// The audit trail.
+    pub fn audit_trail(&self) -> Trail<'_, Db> {
+        Trail { store: self.store(), policies: &self.rules().audit }
+    }
+
+    pub(crate) fn rules(&self) -> &Rules<Db> {
+        &self.0.rules
     }
 
     pub(crate) fn store(&self) -> &Store<Db> {
@@ -78,9 +91,17 @@ pub struct Builder<Db: Database> {
     jobs: job::Settings,
     requests_remembered: Duration,
     secret_key: Option<Result<SecretKey>>,
+    rules: Rules<Db>,
 }
 
 impl<Db: Database> Builder<Db> {
+    /// Declares what is [audited](crate::audit) or [derived](crate::derived). Opening checks each
+    /// rule against the database, so migrate the application's tables first.
+    pub fn rule(mut self, rule: impl Rule<Db>) -> Self {
+        rule.add_to(&mut self.rules);
+        self
+    }
+
     /// Leaves the `enact_` tables to the deployment: opening then fails if they are out of date.
     pub fn without_migrating(self) -> Self {
         Self { migrate: false, ..self }
@@ -120,7 +141,9 @@ impl<Db: Database> Builder<Db> {
                 "the database's enact tables are missing or out of date; run the migrations",
             ));
         }
+        let rules = self.rules.check(&store).await?;
         Ok(Enact(Arc::new(Shared {
+            rules,
             store,
             wakes: Arc::default(),
             jobs: self.jobs,

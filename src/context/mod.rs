@@ -8,6 +8,8 @@ use std::str::FromStr;
 
 pub use self::enact::{Builder, Enact};
 use crate::actor::Actor;
+use crate::audit::Auditing;
+use crate::audit::frames::Frame;
 use crate::error::{Error, Result};
 use crate::job::Origin;
 use crate::store::Database;
@@ -28,6 +30,7 @@ pub struct Context<Db: Database> {
     /// The job that is running, if one is.
     pub(crate) job: Option<&'static str>,
     pub(crate) idempotency: Option<Idempotency>,
+    pub(crate) audit: Frame,
 }
 
 #[derive(Clone)]
@@ -40,7 +43,13 @@ pub(crate) struct Idempotency {
 impl<Db: Database> Enact<Db> {
     /// A context with no actor and no request.
     pub fn context(&self) -> Context<Db> {
-        Context { enact: self.clone(), origin: Origin::default(), job: None, idempotency: None }
+        Context {
+            enact: self.clone(),
+            origin: Origin::default(),
+            job: None,
+            idempotency: None,
+            audit: Frame::default(),
+        }
     }
 }
 
@@ -77,6 +86,24 @@ impl<Db: Database> Context<Db> {
         target: impl Into<String>,
     ) -> Self {
         self.idempotency = Some(Idempotency { key: key.into(), target: target.into() });
+        self
+    }
+
+    /// Turns auditing off or on for the runs that use this context. Their jobs do not inherit it.
+    #[must_use]
+    pub fn with_auditing(mut self, auditing: Auditing) -> Self {
+        self.audit.switches.push(auditing);
+        self
+    }
+
+    /// Adds a value, such as the user agent, to the metadata of their audit entries.
+    #[must_use]
+    pub fn with_audit_metadata(
+        mut self,
+        name: impl Into<String>,
+        value: impl Into<serde_json::Value>,
+    ) -> Self {
+        self.audit.metadata.insert(name.into(), value.into());
         self
     }
 
@@ -118,6 +145,7 @@ impl<Db: Database> Clone for Context<Db> {
             origin: self.origin.clone(),
             job: self.job,
             idempotency: self.idempotency.clone(),
+            audit: self.audit.clone(),
         }
     }
 }

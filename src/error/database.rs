@@ -29,7 +29,12 @@ impl DatabaseError {
     pub(crate) fn is_transient(&self) -> bool {
         match self.code() {
             Some(Code::Sqlite(code)) => matches!(code, SQLITE_BUSY | SQLITE_LOCKED),
-            Some(Code::Postgres(code)) => matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK),
+            Some(Code::Postgres(code)) => {
+                // Two writers chose one audit version: one of them had an older snapshot.
+                let constraint = self.0.as_database_error().and_then(|error| error.constraint());
+                matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK)
+                    || constraint == Some("enact_audit_version")
+            }
             None => false,
         }
     }

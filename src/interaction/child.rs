@@ -23,9 +23,9 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
         }
         let form = input.into_valid()?;
         child.prepare(&form, tx.ctx()).await?;
-        let (step, parent) = (tx.begin_step(name), tx.interaction.replace(name));
+        let (step, parent) = (tx.begin_step(name), tx.frames.enter_interaction(name));
         let outcome = authorize_and_execute(&child, &form, tx).await;
-        tx.interaction = parent;
+        tx.frames.leave(parent);
         tx.end_child(step, outcome)
     };
     let outcome = outcome.instrument(tracing::info_span!("enact.child", interaction = name)).await;

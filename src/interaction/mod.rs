@@ -11,6 +11,7 @@ use async_trait::async_trait;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::change::Changes;
 use crate::context::Context;
 use crate::error::Result;
 use crate::form::{Form, IntoValid, Valid};
@@ -159,10 +160,12 @@ pub struct DryRun<T> {
     pub outcome: Result<T>,
     /// The jobs that it would have enqueued.
     pub jobs: Vec<Enqueued>,
+    /// The tracked changes that it would have committed, derived values included.
+    pub changes: Changes,
 }
 
 impl<T> DryRun<T> {
     fn of(outcome: Result<T>) -> Self {
-        Self { outcome, jobs: Vec::new() }
+        Self { outcome, jobs: Vec::new(), changes: Changes::default() }
     }
 }

@@ -74,8 +74,12 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
             });
             let sealed = sealed.await?;
             if mode.dry {
-                let (outcome, jobs) = sealed.rollback().await;
-                return Ok(DryRun { outcome, jobs: jobs.into_iter().map(Enqueued).collect() });
+                let (outcome, jobs, changes) = sealed.rollback().await;
+                return Ok(DryRun {
+                    outcome,
+                    jobs: jobs.into_iter().map(Enqueued).collect(),
+                    changes,
+                });
             }
             sealed.commit().await.map(DryRun::of)
         };

@@ -203,4 +203,13 @@ pub struct Dialect {
     /// Follows an expression, to test that it is among the results of the subquery `{}`.
     pub(super) in_subquery: &'static str,
     pub(super) skip_locked: &'static str,
+    pub(super) quote: char,
+    /// Lets an insert give a value to a generated key.
+    pub(super) own_key: &'static str,
+    /// The function that finds one text in another.
+    pub(super) position: &'static str,
+    /// Locks each name in the list `$1` until the transaction ends.
+    pub(super) lock_names: Option<&'static str>,
+    /// Whether one statement can insert into two tables.
+    pub(super) inserts_in_with: bool,
 }

@@ -3,7 +3,9 @@
 //! Each statement is written once, with the few words that differ taken from a [`Dialect`].
 //! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
 
+pub(crate) mod audit;
 mod driver;
+pub(crate) mod links;
 pub(crate) mod migrate;
 pub(crate) mod outbox;
 mod pool;
@@ -12,8 +14,10 @@ mod postgres;
 mod query;
 pub(crate) mod queue;
 pub(crate) mod requests;
+pub(crate) mod rows;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
+mod shape;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod transaction;
@@ -23,6 +27,9 @@ pub use driver::Database;
 pub(crate) use driver::{Dialect, Driver, Param};
 pub(crate) use pool::Store;
 pub use pool::connect;
-pub(crate) use query::{Columns, Query};
+pub use query::Columns;
+pub(crate) use query::Query;
+pub(crate) use shape::Shape;
+pub use shape::{Codec, Storable, Stored};
 pub use transaction::Isolation;
 pub(crate) use transaction::Transaction;

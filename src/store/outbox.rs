@@ -1,4 +1,4 @@
-//! Writes a transaction's jobs, just before it commits.
+//! Writes a transaction's jobs and audit entries, just before it commits.
 
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
+use super::audit::{Author, NewEntry, Written, insert_entries};
 use super::{Database, Query};
 use crate::error::Result;
 
@@ -77,11 +78,19 @@ pub(crate) async fn drop_repeats<Db: Database>(
     Ok(())
 }
 
+/// What a transaction has for the audit trail.
+pub(crate) struct Audited<'a> {
+    pub(crate) entries: Vec<&'a NewEntry>,
+    pub(crate) author: Author<'a>,
+}
+
+/// Returns the id and version of each entry, in order.
 pub(crate) async fn write<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[NewJob],
     origin: &str,
-) -> Result<()> {
+    audited: Option<Audited<'_>>,
+) -> Result<Vec<Written>> {
     let (mut plain, mut merged) = (Vec::new(), Vec::new());
     for job in jobs {
         match &job.repeat {
@@ -106,12 +115,34 @@ pub(crate) async fn write<Db: Database>(
         );
         query.sql(sql).execute(conn).await?;
     }
-    for chunk in plain.chunks(Db::DIALECT.rows_per_statement) {
+    let (mut jobs, mut written) = (plain.chunks(Db::DIALECT.rows_per_statement), Vec::new());
+    if let Some(Audited { entries, author }) = &audited {
+        for entries in entries.chunks(Db::DIALECT.rows_per_statement) {
+            let mut query = Query::<Db>::new();
+            let along = if Db::DIALECT.inserts_in_with { jobs.next() } else { None };
+            let with = along
+                .map(|jobs| format!("WITH jobs AS ({}) ", insert_jobs(&mut query, jobs, origin)))
+                .unwrap_or_default();
+            let sql = format!(
+                "{with}{} RETURNING id, version",
+                insert_entries(&mut query, entries, author)?
+            );
+            written.extend(
+                query
+                    .sql(sql)
+                    .fetch(conn, |row| Ok(Written { id: row.int()?, version: row.int()? }))
+                    .await?,
+            );
+        }
+    }
+    for jobs in jobs {
         let mut query = Query::<Db>::new();
-        let insert = insert_jobs(&mut query, chunk, origin);
+        let insert = insert_jobs(&mut query, jobs, origin);
         query.sql(insert).execute(conn).await?;
     }
-    Ok(())
+    // Ids are given out in the order of the rows, which `RETURNING` does not promise to keep.
+    written.sort();
+    Ok(written)
 }
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {

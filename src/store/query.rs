@@ -113,7 +113,7 @@ pub(super) fn fill(phrase: &str, inner: impl fmt::Display) -> String {
 }
 
 /// The columns of a row, read from left to right.
-pub(crate) struct Columns<'r, Db: Database> {
+pub struct Columns<'r, Db: Database> {
     row: &'r Db::Row,
     next: usize,
 }

@@ -49,13 +49,18 @@ impl<Db: Database> Transaction<Db> {
         query.sql(sql).execute(self.conn()).await.map(drop)
     }
 
-    /// Fails if an error that the caller ignored has ended the transaction, since `COMMIT` would
-    /// then report success and store nothing. Where any statement shows that, one that is to
-    /// follow saves the round trip.
-    pub(crate) async fn ensure_alive(&mut self, statement_follows: bool) -> Result<()> {
-        if statement_follows && Db::DIALECT.aborts_on_error {
-            return Ok(());
-        }
+    /// An error that the caller ignored may have ended the transaction. SQLite would then commit
+    /// each later write by itself, whereas PostgreSQL refuses them.
+    pub(crate) async fn ensure_alive_before_writing(&mut self) -> Result<()> {
+        if Db::DIALECT.aborts_on_error { Ok(()) } else { self.probe().await }
+    }
+
+    /// With no later write to refuse, PostgreSQL would answer `COMMIT` with success, and store nothing.
+    pub(crate) async fn ensure_alive_without_writing(&mut self) -> Result<()> {
+        if Db::DIALECT.aborts_on_error { self.probe().await } else { Ok(()) }
+    }
+
+    async fn probe(&mut self) -> Result<()> {
         match script::<Db>(self.conn(), Db::DIALECT.probe).await {
             Err(Error::Database(error)) if error.to_string().contains("no such savepoint") => {
                 Err(ignored_error())

@@ -28,6 +28,7 @@ impl<Db: Database> Context<Db> {
             conn,
             &jobs,
             &serde_json::to_string(&self.origin).map_err(Error::internal)?,
+            None,
         )
         .await?;
         wake::notify_on_commit::<Db>(conn, J::QUEUE).await

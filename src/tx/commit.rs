@@ -5,9 +5,13 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::Tx;
+use crate::audit::frames::Frames;
+use crate::audit::{self, Pending};
+use crate::change::Changes;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
+use crate::store::audit::{Author, lock_subjects};
 use crate::store::queue::{self, Hold};
 use crate::store::{Database, Isolation, outbox};
 
@@ -55,7 +59,9 @@ impl<Db: Database> Tx<Db> {
             ctx: ctx.clone(),
             run: plan.run,
             isolation: plan.isolation,
-            interaction: plan.interaction,
+            frames: Frames::new(ctx.audit.clone(), plan.interaction),
+            log: Vec::new(),
+            events: Vec::new(),
             jobs: Vec::new(),
             hold: plan.hold,
             unfinished: Vec::new(),
@@ -79,24 +85,49 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn flush(&mut self, succeeded: bool) -> Result<()> {
-        self.transaction.ensure_alive(!self.jobs.is_empty() || self.hold.is_some()).await?;
-        let conn = self.transaction.conn();
-        if !self.jobs.is_empty() {
-            outbox::drop_repeats::<Db>(conn, &mut self.jobs).await?;
-            let origin = Origin { run: Some(self.run), ..self.ctx.origin.clone() };
-            outbox::write::<Db>(
-                conn,
-                &self.jobs,
-                &serde_json::to_string(&origin).map_err(Error::internal)?,
-            )
-            .await?;
+        self.transaction.ensure_alive_before_writing().await?;
+        let pending =
+            audit::entries(&self.ctx.enact.rules().audit, &self.frames, &self.log, &self.events)?;
+        if self.jobs.is_empty() && pending.is_empty() && self.hold.is_none() {
+            return self.transaction.ensure_alive_without_writing().await;
         }
+        if !self.jobs.is_empty() || !pending.is_empty() {
+            self.write_outbox(&pending).await?;
+        }
+        let conn = self.transaction.conn();
         match self.hold {
             Some(hold) if !queue::fence::<Db>(conn, hold, succeeded).await? => {
                 Err(Error::internal(LeaseLost))
             }
             _ => Ok(()),
         }
+    }
+
+    async fn write_outbox(&mut self, pending: &[Pending]) -> Result<()> {
+        let (conn, ctx) = (self.transaction.conn(), &self.ctx);
+        outbox::drop_repeats::<Db>(conn, &mut self.jobs).await?;
+        let unlocked: Vec<_> = pending
+            .iter()
+            .filter(|pending| !pending.is_row)
+            .map(|pending| &pending.entry.subject)
+            .collect();
+        lock_subjects::<Db>(conn, &unlocked).await?;
+
+        let origin = serde_json::to_string(&Origin { run: Some(self.run), ..ctx.origin.clone() })
+            .map_err(Error::internal)?;
+        let author = Author {
+            transaction: self.run,
+            actor: ctx.actor(),
+            request_id: ctx.request_id(),
+            remote_addr: ctx.remote_addr().map(|address| address.to_string()),
+            job: ctx.job,
+        };
+        let audited = outbox::Audited {
+            entries: pending.iter().map(|pending| &pending.entry).collect(),
+            author,
+        };
+        let written = outbox::write::<Db>(conn, &self.jobs, &origin, Some(audited)).await?;
+        audit::finish::<Db>(conn, pending, &written).await
     }
 }
 
@@ -113,8 +144,8 @@ impl<Db: Database, T> Sealed<Db, T> {
         Ok(self.outcome)
     }
 
-    pub(crate) async fn rollback(self) -> (Result<T>, Vec<outbox::NewJob>) {
+    pub(crate) async fn rollback(self) -> (Result<T>, Vec<outbox::NewJob>, Changes) {
         self.tx.transaction.rollback().await;
-        (self.outcome, self.tx.jobs)
+        (self.outcome, self.tx.jobs, Changes::new(&self.tx.log))
     }
 }

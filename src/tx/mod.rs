@@ -1,14 +1,20 @@
 //! The unit of work: one transaction, and what is to be written just before it commits.
 
 mod adopt;
+mod auditing;
 mod commit;
+mod deletion;
 pub(crate) mod nesting;
+mod records;
 mod scope;
 
 use std::fmt;
 
 use uuid::Uuid;
 
+use crate::audit::Event;
+use crate::audit::frames::Frames;
+use crate::change::log::{Site, Write};
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job};
@@ -18,14 +24,15 @@ use crate::store::{Database, Isolation, Transaction};
 
 pub(crate) use commit::Plan;
 
-/// The open transaction of a run. Its queries and its jobs commit together or not at all.
+/// The open transaction of a run. Its queries, audit entries, derived values and jobs commit together or not at all.
 pub struct Tx<Db: Database> {
     transaction: Transaction<Db>,
     ctx: Context<Db>,
     run: Uuid,
     pub(crate) isolation: Isolation,
-    /// The innermost interaction that is running.
-    pub(crate) interaction: Option<&'static str>,
+    pub(crate) frames: Frames,
+    log: Vec<Write>,
+    events: Vec<(Event, Site)>,
     jobs: Vec<NewJob>,
     /// The job that this transaction performs, to be marked done in it.
     hold: Option<Hold>,
@@ -76,9 +83,6 @@ impl<Db: Database> Tx<Db> {
 
 impl<Db: Database> fmt::Debug for Tx<Db> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tx")
-            .field("run", &self.run)
-            .field("interaction", &self.interaction)
-            .finish_non_exhaustive()
+        f.debug_struct("Tx").field("run", &self.run).finish_non_exhaustive()
     }
 }

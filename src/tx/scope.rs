@@ -11,11 +11,13 @@ pub(crate) struct Step(usize);
 pub(crate) struct Savepoint {
     step: Step,
     jobs: usize,
-    interaction: Option<&'static str>,
+    log: usize,
+    events: usize,
+    frame: usize,
 }
 
 impl<Db: Database> Tx<Db> {
-    /// Runs `work` in a savepoint. If it fails, its writes and jobs are undone, and the rest of the
+    /// Runs `work` in a savepoint. If it fails, its writes, changes and jobs are undone, and the rest of the
     /// transaction can go on and commit.
     ///
     /// ```
@@ -41,7 +43,13 @@ impl<Db: Database> Tx<Db> {
     pub(crate) async fn begin_savepoint(&mut self) -> Result<Savepoint> {
         let step = self.begin_step("a savepoint");
         self.transaction.savepoint(step.0).await?;
-        Ok(Savepoint { step, jobs: self.jobs.len(), interaction: self.interaction })
+        Ok(Savepoint {
+            step,
+            jobs: self.jobs.len(),
+            log: self.log.len(),
+            events: self.events.len(),
+            frame: self.frames.current(),
+        })
     }
 
     pub(crate) async fn end_savepoint<T>(
@@ -63,7 +71,9 @@ impl<Db: Database> Tx<Db> {
         // If even this fails, the step stays unfinished and nothing will commit.
         if self.transaction.rollback_to(depth).await.is_ok() {
             self.jobs.truncate(savepoint.jobs);
-            self.interaction = savepoint.interaction;
+            self.log.truncate(savepoint.log);
+            self.events.truncate(savepoint.events);
+            self.frames.leave(savepoint.frame);
             self.unfinished.truncate(depth);
         }
         Err(error)

@@ -3,6 +3,7 @@
 
 mod harness;
 
+mod audit;
 // These do not depend on the database, and take a minute to compile.
 #[cfg(not(feature = "postgres"))]
 mod compile_errors;
@@ -18,6 +19,7 @@ mod nesting;
 #[cfg(feature = "postgres")]
 mod outages;
 mod processes;
+mod records;
 mod retries;
 mod spans;
 mod worker;

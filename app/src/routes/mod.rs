@@ -5,7 +5,7 @@ mod users;
 use axum::extract::{FromRequestParts, Path};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::routing::{get, post};
+use axum::routing::{get, patch, post};
 use axum::{Json, Router, middleware};
 use enact::axum::Problem;
 use enact::{Enact, Error, Result};
@@ -14,6 +14,8 @@ use serde_json::{Value, json};
 
 pub fn router(enact: Enact<Db>) -> Router {
     let signed_in = Router::new()
+        .route("/users/{id}", patch(users::edit_profile))
+        .route("/users/{id}/history", get(users::history))
         .route("/access-links", post(users::renew_access_link))
         .route("/orders", post(shop::place_order))
         .route("/posts", post(forum::publish_markdown))

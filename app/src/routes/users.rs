@@ -1,13 +1,15 @@
 use axum::Json;
 use axum::http::StatusCode;
+use enact::audit::{Entry, Search};
 use enact::prelude::*;
 use interactions::access::{IssueAccessLink, SignIn, SignInByLink};
-use interactions::current_user;
-use interactions::users::SignUp;
+use interactions::users::{EditProfile, Profile, SignUp};
+use interactions::{current_user, require_owner};
+use models::users::User;
 use models::{Db, Token};
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Created, created};
+use super::{Created, Id, created};
 
 pub(super) async fn sign_up(ctx: Context<Db>, input: Input) -> Result<Created> {
     SignUp::default().run(&ctx, input).await.map(created)
@@ -23,6 +25,30 @@ pub(super) async fn sign_in_by_link(ctx: Context<Db>, input: Input) -> Result<Cr
 
 pub(super) async fn renew_access_link(ctx: Context<Db>) -> Result<Created> {
     IssueAccessLink { user_id: current_user(&ctx)? }.run_once(&ctx, ()).await.map(created)
+}
+
+pub(super) async fn edit_profile(
+    ctx: Context<Db>,
+    Id(id): Id,
+    input: Input,
+) -> Result<Json<Profile>> {
+    EditProfile::of(id).run_once(&ctx, input).await.map(Json)
+}
+
+#[derive(Form)]
+struct HistoryQuery {
+    #[validate(range(min = 1, max = 1000))]
+    limit: Option<usize>,
+}
+
+pub(super) async fn history(ctx: Context<Db>, Id(id): Id, input: Input) -> Result<Json<Value>> {
+    require_owner(&ctx, id)?;
+    let search =
+        Search::of(User::table().row(id)).limit(HistoryQuery::parse(&input)?.limit.unwrap_or(100));
+    let shown = |Entry { version, action, actor, changes, .. }| json!({ "version": version, "action": action, "actor": actor.map(|actor| actor.to_string()), "changes": changes });
+    Ok(Json(
+        ctx.enact().audit_trail().search(&search).await?.entries.into_iter().map(shown).collect(),
+    ))
 }
 
 fn session(token: Token) -> Created {

@@ -99,3 +99,50 @@ async fn only_the_right_password_opens_a_session_and_its_token_is_stored_hashed(
     site.call_as(&User { id: user.id, token: "guess".into() }, "POST /posts", json!({}))
         .expect(401);
 }
+
+#[tokio::test]
+async fn a_profile_is_patched_by_its_owner_and_its_history_hides_the_password() {
+    let site = Site::start().await;
+    let (ana, ben) = (site.sign_up("ana"), site.sign_up("ben"));
+    let (route, history) =
+        (format!("PATCH /users/{}", ana.id), format!("/users/{}/history", ana.id));
+    let patch = |body| site.call_as(&ana, &route, body);
+    assert_eq!(
+        patch(json!({ "bio": "Hi" })).expect(200),
+        json!({ "id": ana.id, "name": "ana", "bio": "Hi" })
+    );
+    assert_eq!(patch(json!({ "name": "Ana" })).expect(200)["bio"], "Hi");
+    patch(json!({ "name": "Ana" })).expect(200);
+    assert_eq!(
+        patch(json!({ "name": null, "password": "short" })).codes(),
+        ["name:required", "password:length"]
+    );
+    site.call_as(&ben, &route, json!({ "name": "Ben" })).expect(403);
+
+    let change = |password| {
+        site.call_with(
+            &ana,
+            &route,
+            &[("idempotency-key", "k")],
+            json!({ "bio": null, "password": password }),
+        )
+    };
+    change("a brand new password").expect(200);
+    change("a brand new password").expect(200);
+    change("yet another password").expect(422);
+    site.call(
+        "POST /sessions",
+        json!({ "email": "ana@example.com", "password": "a brand new password" }),
+    )
+    .expect(201);
+
+    let changes = json!({ "bio": ["Hi", null], "password_hash": ["[redacted]", "[redacted]"] });
+    let last = json!({ "version": 4, "action": "update", "actor": format!("user {}", ana.id), "changes": changes });
+    assert_eq!(site.get(&ana, &history).as_array().unwrap()[3..], [last]);
+    assert_eq!(site.get(&ana, &format!("{history}?limit=1")).as_array().unwrap().len(), 1);
+    assert_eq!(
+        site.call_as(&ana, &format!("GET {history}?limit=1001"), Value::Null).codes(),
+        ["limit:range"]
+    );
+    site.call_as(&ben, &format!("GET {history}"), Value::Null).expect(403);
+}

@@ -3,7 +3,9 @@ CREATE TABLE users (
     email         TEXT NOT NULL UNIQUE,
     name          TEXT NOT NULL,
     bio           TEXT,
-    password_hash TEXT NOT NULL
+    password_hash TEXT NOT NULL,
+    created_at    TEXT NOT NULL,
+    updated_at    TEXT NOT NULL
 );
 
 CREATE TABLE settings (
@@ -45,19 +47,21 @@ CREATE TABLE notifications (
 CREATE INDEX notifications_user ON notifications (user_id, kind);
 
 CREATE TABLE posts (
-    id        INTEGER PRIMARY KEY AUTOINCREMENT,
-    author_id INTEGER NOT NULL REFERENCES users (id),
-    title     TEXT NOT NULL,
-    slug      TEXT NOT NULL,
-    body      TEXT NOT NULL,
-    html      TEXT NOT NULL
+    id             INTEGER PRIMARY KEY AUTOINCREMENT,
+    author_id      INTEGER NOT NULL REFERENCES users (id),
+    title          TEXT NOT NULL,
+    slug           TEXT NOT NULL,
+    body           TEXT NOT NULL,
+    html           TEXT NOT NULL,
+    comments_count INTEGER NOT NULL DEFAULT 0
 );
 
 CREATE TABLE comments (
-    id        INTEGER PRIMARY KEY AUTOINCREMENT,
-    post_id   INTEGER NOT NULL REFERENCES posts (id),
-    author_id INTEGER NOT NULL REFERENCES users (id),
-    body      TEXT NOT NULL
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    post_id    INTEGER NOT NULL REFERENCES posts (id),
+    author_id  INTEGER NOT NULL REFERENCES users (id),
+    body       TEXT NOT NULL,
+    deleted_at TEXT
 );
 
 CREATE INDEX comments_post ON comments (post_id);

@@ -83,6 +83,10 @@ fn integer(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<i128> {
         Kind::Signed(number) => Some(i128::from(*number)),
         Kind::Unsigned(number) => Some(i128::from(*number)),
         Kind::Float(number) if number.abs() >= i64::MAX as f64 => Some(i128::MAX),
+        // JSON has one type of number, in which 2.0 is 2. From 2^53 on, digits may have been lost.
+        Kind::Float(number) if number.fract() == 0.0 && number.abs() < 2_f64.powi(53) => {
+            Some(*number as i128)
+        }
         Kind::Text(text) if decoder.from_text => match text.trim().parse::<i128>() {
             Err(error)
                 if matches!(

@@ -18,7 +18,7 @@ impl Database for Postgres {}
 
 impl Driver for Postgres {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit"],
         prepare_migrations:
             "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));
 CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);",
@@ -45,6 +45,15 @@ CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TE
         // As an array, the subquery runs exactly once, whatever the planner makes of its size.
         in_subquery: "= ANY(ARRAY({}))",
         skip_locked: "FOR UPDATE SKIP LOCKED",
+        quote: '"',
+        own_key: "OVERRIDING SYSTEM VALUE",
+        position: "strpos",
+        // 256 locks serve all names, so that a large transaction cannot fill the server's lock table.
+        lock_names: Some(
+            "SELECT pg_advisory_xact_lock(hashtext('enact'), slot)
+             FROM (SELECT DISTINCT hashtext(name) & 255 AS slot FROM unnest($1) name ORDER BY slot) slots",
+        ),
+        inserts_in_with: true,
     };
 
     shared_driver_methods!();

@@ -20,7 +20,7 @@ impl Database for Sqlite {}
 
 impl Driver for Sqlite {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit"],
         prepare_migrations: "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);",
         table_exists: "SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = ?1",
         // A deferred transaction that reads and then writes fails at once, whatever the busy
@@ -42,6 +42,12 @@ impl Driver for Sqlite {
         row_address: "rowid",
         in_subquery: "IN ({})",
         skip_locked: "",
+        // In double quotes, a column that does not exist would be read as a text.
+        quote: '`',
+        own_key: "",
+        position: "instr",
+        lock_names: None,
+        inserts_in_with: false,
     };
 
     shared_driver_methods!();

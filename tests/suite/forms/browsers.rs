@@ -99,6 +99,10 @@ fn an_ambiguous_value_gets_an_error_that_names_the_expected_form() {
 
 #[test]
 fn json_keeps_its_types_strict() {
+    assert_eq!(
+        from_json::<Item>(json!({ "sku": "a", "unitPriceCents": 2.0 })).unwrap(),
+        item("a", 2)
+    );
     let loose = json!({ "tags": "a", "agreed": "on", "count": "1", "price": "", "day": "" });
     assert_eq!(
         codes(from_json::<Page>(loose)),

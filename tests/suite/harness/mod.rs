@@ -2,6 +2,7 @@
 
 pub(crate) mod logs;
 pub(crate) mod notes;
+pub(crate) mod people;
 #[cfg(feature = "postgres")]
 pub(crate) mod proxy;
 
@@ -169,4 +170,29 @@ pub(crate) fn for_all<S: proptest::strategy::Strategy>(
         Ok(())
     });
     outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+/// Runs `work` in a transaction that must commit.
+pub(crate) async fn commit<T>(
+    db: &Enact<Db>,
+    work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
+) -> T {
+    db.context().transaction("test", work).await.unwrap()
+}
+
+/// A draft of `row` with `change` made.
+pub(crate) fn edited<R: Record>(row: &R, change: impl FnOnce(&mut R)) -> enact::change::Draft<R> {
+    let mut draft = row.clone().edit();
+    change(&mut draft);
+    draft
+}
+
+/// Commits `change` to `row`.
+pub(crate) async fn save<R: enact::Stored<Db>>(
+    db: &Enact<Db>,
+    row: &R,
+    change: impl FnOnce(&mut R),
+) -> R {
+    let draft = edited(row, change);
+    commit(db, async move |tx| tx.update(draft).await).await
 }

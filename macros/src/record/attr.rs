@@ -1,0 +1,122 @@
+//! Reads `#[record(…)]`.
+
+use syn::ext::IdentExt;
+use syn::{DeriveInput, Error, Field, Ident, LitStr, Result};
+
+use crate::types;
+
+/// The marks that at most one field of a record can have.
+pub(super) const ROLES: [&str; 5] =
+    ["key", "created_at", "updated_at", "lock_version", "deleted_at"];
+
+#[derive(Default)]
+pub(super) struct Table {
+    pub(super) name: String,
+    pub(super) columns: Vec<Column>,
+    /// The place of the field with each of [`ROLES`].
+    pub(super) roles: [Option<usize>; 5],
+}
+
+pub(super) struct Column {
+    pub(super) field: Field,
+    pub(super) ident: Ident,
+    pub(super) name: String,
+    pub(super) secret: bool,
+    pub(super) derived: bool,
+}
+
+impl Table {
+    /// Reads on past a mistake, so that the rest of the record can still be written.
+    pub(super) fn parse(input: &DeriveInput) -> Result<(Self, Option<Error>)> {
+        if !input.generics.params.is_empty() {
+            return Err(Error::new_spanned(&input.generics, "a record cannot be generic"));
+        }
+        let mut table = Self::default();
+        let mut mistake = table.read_name(input).err();
+        for field in super::named_fields(input)? {
+            let error = table.read_field(field).err();
+            mistake = mistake.or(error);
+        }
+        let id = table.columns.iter().position(|column| column.ident == "id");
+        table.roles[0] = table.roles[0].or(id);
+        if table.roles[0].is_none() {
+            mistake.get_or_insert(Error::new_spanned(
+                &input.ident,
+                "a record needs a field called `id`, or one marked `#[record(key)]`",
+            ));
+        }
+        Ok((table, mistake))
+    }
+
+    fn read_name(&mut self, input: &DeriveInput) -> Result<()> {
+        for attr in input.attrs.iter().filter(|attr| attr.path().is_ident("record")) {
+            attr.parse_nested_meta(|meta| {
+                if !meta.path.is_ident("table") {
+                    return Err(meta.error("unknown option for a record; expected `table = \"…\"`"));
+                }
+                self.name = meta.value()?.parse::<LitStr>()?.value();
+                Ok(())
+            })?;
+        }
+        if self.name.is_empty() {
+            return Err(Error::new_spanned(
+                &input.ident,
+                "name this record's table with `#[record(table = \"…\")]`",
+            ));
+        }
+        Ok(())
+    }
+
+    fn read_field(&mut self, field: &Field) -> Result<()> {
+        let Some(ident) = field.ident.clone() else { return Ok(()) };
+        let mut column = Column {
+            field: field.clone(),
+            name: ident.unraw().to_string(),
+            ident,
+            secret: false,
+            derived: false,
+        };
+        let place = self.columns.len();
+        let read = field.attrs.iter().filter(|attr| attr.path().is_ident("record")).try_for_each(|attr| {
+            attr.parse_nested_meta(|meta| {
+                let option = meta.path.require_ident()?.to_string();
+                match (&*option, ROLES.iter().position(|role| *role == option)) {
+                    ("column", _) => column.name = meta.value()?.parse::<LitStr>()?.value(),
+                    ("secret", _) => column.secret = true,
+                    ("derived", _) => column.derived = true,
+                    (_, Some(role)) if self.roles[role].is_some() => return Err(meta.error(format!("another field is `{option}` already"))),
+                    (_, Some(role)) => {
+                        check_type(&option, field)?;
+                        self.roles[role] = Some(place);
+                    }
+                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, {}", ROLES.join(", ")))),
+                }
+                Ok(())
+            })
+        });
+        self.columns.push(column);
+        read
+    }
+}
+
+fn check_type(role: &str, field: &Field) -> Result<()> {
+    let (outer, inner) = types::split(&field.ty)
+        .map(|(outer, inner)| (outer, inner.map(types::name)))
+        .unwrap_or_default();
+    let wanted = match (role, &*outer) {
+        ("key", "Option") => "a key cannot be optional",
+        ("deleted_at", _) if outer != "Option" || inner.as_deref() != Some("DateTime") => {
+            "`deleted_at` must be an `Option<DateTime<Utc>>`"
+        }
+        ("created_at" | "updated_at", _)
+            if outer != "DateTime" && inner.as_deref() != Some("DateTime") =>
+        {
+            "a timestamp must be a `DateTime<Utc>`"
+        }
+        ("lock_version", other) if !["i32", "i64"].contains(&other) => {
+            "`lock_version` must be an `i32` or an `i64`"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::new_spanned(&field.ty, wanted))
+}

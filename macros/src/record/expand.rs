@@ -1,0 +1,78 @@
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::DeriveInput;
+
+use super::attr::Table;
+use crate::types;
+
+pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
+    match Table::parse(input) {
+        Ok((table, mistake)) => mistake
+            .map(syn::Error::into_compile_error)
+            .into_iter()
+            .chain(impls(input, &table))
+            .collect(),
+        Err(error) => error.into_compile_error(),
+    }
+}
+
+fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
+    let (ident, name, private) = (&input.ident, &table.name, quote!(::enact::__private));
+    let [key, roles @ ..] = table.roles;
+    let key = key.unwrap_or_default();
+    let (key_field, key_type) =
+        table.columns.get(key).map(|column| (&column.ident, &column.field.ty))?;
+    let [created_at, updated_at, lock_version, deleted_at] = roles.map(|place| match place {
+        Some(place) => quote!(::core::option::Option::Some(#place)),
+        None => quote!(::core::option::Option::None),
+    });
+    let fields: Vec<_> = table.columns.iter().map(|column| &column.ident).collect();
+    let types: Vec<_> = table.columns.iter().map(|column| &column.field.ty).collect();
+    let places: Vec<_> = (0..fields.len()).collect();
+    let columns = table.columns.iter().map(|super::attr::Column { name, secret, derived, .. }| {
+        quote!(#private::ColumnInfo { name: #name, secret: #secret, derived: #derived })
+    });
+    let constants = table.columns.iter().enumerate().map(|(place, column)| {
+        let (constant, visibility, ty) = (types::constant(&column.ident), &column.field.vis, &column.field.ty);
+        let (doc, kind) = (format!("The column `{}`.", column.name), column.derived.then(|| quote!(::enact::change::Derived)));
+        quote!(#[doc = #doc] #visibility const #constant: ::enact::change::Field<Self, #ty, #kind> = ::enact::change::Field::at(#place);)
+    });
+
+    Some(quote! {
+        #[allow(dead_code)]
+        impl #ident { #(#constants)* }
+
+        #[automatically_derived]
+        impl ::enact::Record for #ident {
+            type Key = #key_type;
+
+            const INFO: &'static #private::TableInfo = &#private::TableInfo {
+                name: #name,
+                record: ::core::concat!(::core::module_path!(), "::", ::core::stringify!(#ident)),
+                columns: &[#(#columns),*],
+                key: #key,
+                created_at: #created_at,
+                updated_at: #updated_at,
+                lock_version: #lock_version,
+                deleted_at: #deleted_at,
+            };
+
+            fn cell(&self, index: usize) -> &dyn #private::Cell {
+                match index { #(#places => #private::erase::<#types>(&self.#fields),)* _ => &self.#key_field }
+            }
+
+            fn cell_mut(&mut self, index: usize) -> &mut dyn #private::Cell {
+                match index { #(#places => #private::erase_mut::<#types>(&mut self.#fields),)* _ => &mut self.#key_field }
+            }
+        }
+
+        #[automatically_derived]
+        impl<__Db: ::enact::Database> ::enact::Stored<__Db> for #ident where #(#types: #private::Storable<__Db>),* {
+            const CODECS: &'static [#private::Codec<__Db>] = &[#(#private::Codec::of::<#types>()),*];
+
+            fn read(columns: &mut #private::Columns<'_, __Db>) -> #private::sqlx::Result<Self> {
+                ::core::result::Result::Ok(Self { #(#fields: columns.field()?),* })
+            }
+        }
+    })
+}

@@ -1,0 +1,190 @@
+//! Turns a transaction's writes and events into entries.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use indexmap::IndexMap;
+use serde_json::Value;
+
+use super::frames::Frames;
+use super::{Event, FieldChange, Policies, merge};
+use crate::change::cell::Key;
+use crate::change::log::{Site, Write};
+use crate::change::row::{AnyRow, differing};
+use crate::change::{Action, Net, Subject};
+use crate::error::{Error, Result};
+use crate::store::Database;
+use crate::store::audit::{NewEntry, Written, file_under};
+
+/// An entry, and what is left to do once it has an id.
+pub(crate) struct Pending {
+    pub(crate) entry: NewEntry,
+    /// Whether the transaction holds the lock of the subject's row.
+    pub(crate) is_row: bool,
+    parents: BTreeSet<Subject>,
+    keep: Option<u32>,
+}
+
+pub(crate) fn entries(
+    policies: &Policies,
+    frames: &Frames,
+    writes: &[Write],
+    events: &[(Event, Site)],
+) -> Result<Vec<Pending>> {
+    let is_on = |kind: &str, site: Site| {
+        frames
+            .switch(site.frame, kind)
+            .or(policies.option(kind, |options| options.enabled))
+            .unwrap_or(true)
+    };
+    let mut rows = IndexMap::<_, Vec<&Write>>::new();
+    for write in writes.iter().filter(|write| {
+        policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
+    }) {
+        rows.entry((write.table.name, &write.key)).or_default().push(write);
+    }
+    let mut pending = Vec::new();
+    for writes in rows.values() {
+        pending.extend(row_entry(policies, frames, writes)?);
+    }
+    for (event, site) in events.iter().filter(|(event, site)| is_on(&event.subject.kind, *site)) {
+        let entry = new_entry(
+            frames,
+            *site,
+            event.subject.clone(),
+            event.action.clone(),
+            event.changes.clone(),
+        );
+        pending.push(Pending { entry, is_row: false, parents: event.parents.clone(), keep: None });
+    }
+    Ok(pending)
+}
+
+fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<Option<Pending>> {
+    let Some(net) = crate::change::net(writes.iter().copied()).pop() else { return Ok(None) };
+    let (kind, action) = (net.table.name, net.action());
+    let Some(policy) = policies.tables.get(kind) else { return Ok(None) };
+    let mut states = net.old.iter().chain(&net.new);
+    let wanted = states
+        .any(|row| policy.condition.as_ref().is_none_or(|condition| condition(&**row)))
+        && policies
+            .option(kind, |options| options.actions.as_ref())
+            .is_none_or(|actions| actions.contains(&action));
+    if !wanted {
+        return Ok(None);
+    }
+
+    // A rule's write has no caller, so it speaks for the row only if no other write does.
+    let asked = writes.iter().rev().find(|write| write.site.source.is_some());
+    let Some(site) = asked.or(writes.last()).map(|write| write.site) else { return Ok(None) };
+    let entry = new_entry(
+        frames,
+        site,
+        net.table.subject(&net.key),
+        action,
+        changes(policies, &net, writes)?,
+    );
+    let comment_alone =
+        asked.is_some() && policies.option(kind, |options| options.comment_alone).unwrap_or(true);
+    if entry.action == Action::Update
+        && entry.changes.is_empty()
+        && !(entry.comment.is_some() && comment_alone)
+    {
+        return Ok(None);
+    }
+    if let (None, Some(path)) =
+        (&entry.comment, policies.option(kind, |options| options.comment_at.as_ref()))
+    {
+        return Err(Error::invalid(path.clone(), "required", "is required"));
+    }
+
+    let mut parents = BTreeSet::new();
+    for (row, (column, parent)) in net
+        .old
+        .iter()
+        .chain(&net.new)
+        .flat_map(|row| policy.parents.iter().map(move |parent| (row, parent)))
+    {
+        parents.extend(row.at(*column).key()?.map(|key| parent.subject(&key)));
+    }
+    Ok(Some(Pending {
+        entry,
+        is_row: true,
+        parents,
+        keep: policies.option(kind, |options| options.keep),
+    }))
+}
+
+/// Each field goes from the first audited write that changed it to the last, so that an unaudited
+/// write in between does not show.
+fn changes(
+    policies: &Policies,
+    net: &Net,
+    writes: &[&Write],
+) -> Result<BTreeMap<String, FieldChange>> {
+    let mut spans = BTreeMap::<usize, [Option<&dyn AnyRow>; 2]>::new();
+    for write in writes {
+        let (old, new) = (write.old.as_deref(), write.new.as_deref());
+        for index in differing(old, new).filter(|&index| policies.records(net.table, index)) {
+            spans.entry(index).or_insert([old, new])[1] = new;
+        }
+    }
+    let mut changes = BTreeMap::new();
+    for (index, [old, new]) in spans {
+        let (column, [old, new]) =
+            (net.table.column(index), [old, new].map(|row| row.map(|row| row.at(index))));
+        let json = |cell: Option<&dyn crate::change::cell::Cell>| {
+            cell.map_or(Ok(Value::Null), |cell| cell.json())
+        };
+        if old.zip(new).is_none_or(|(old, new)| !old.same(new)) {
+            let change = if column.secret {
+                FieldChange::Secret
+            } else {
+                FieldChange::Values(json(old)?, json(new)?)
+            };
+            changes.insert(column.name.to_owned(), change);
+        }
+    }
+    for (link, keys) in &net.links {
+        let [added, removed] = keys.each_ref().map(|keys| keys.iter().map(Key::json).collect());
+        changes.insert(link.name.to_owned(), FieldChange::Links { added, removed });
+    }
+    Ok(changes)
+}
+
+fn new_entry(
+    frames: &Frames,
+    site: Site,
+    subject: Subject,
+    action: Action,
+    changes: BTreeMap<String, FieldChange>,
+) -> NewEntry {
+    let metadata = Some(frames.metadata(site.frame)).filter(|metadata| !metadata.is_empty());
+    NewEntry {
+        subject,
+        action,
+        changes,
+        comment: frames.comment(site.frame).map(str::to_owned),
+        interaction: frames.interaction(site.frame),
+        source: site.source.map(|source| format!("{}:{}", source.file(), source.line())),
+        metadata: metadata.map(|metadata| Value::Object(metadata).to_string()),
+    }
+}
+
+/// Files the entries that were just `written` under their parents, and applies the caps.
+pub(crate) async fn finish<Db: Database>(
+    conn: &mut Db::Connection,
+    pending: &[Pending],
+    written: &[Written],
+) -> Result<()> {
+    let entries = || pending.iter().zip(written);
+    let filings: Vec<_> = entries()
+        .flat_map(|(pending, written)| pending.parents.iter().map(|parent| (parent, written.id)))
+        .collect();
+    file_under::<Db>(conn, &filings).await?;
+    for (pending, written) in entries() {
+        if let Some(keep) = pending.keep.map(i64::from).filter(|&keep| written.version > keep) {
+            merge::up_to::<Db>(conn, &pending.entry.subject, written.version - keep + 1).await?;
+        }
+    }
+    Ok(())
+}

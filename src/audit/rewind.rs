@@ -1,0 +1,79 @@
+//! Writes a state from the trail back into its row.
+
+use serde_json::{Map, Value};
+
+use super::{Entry, FieldChange};
+use crate::change::row::Row;
+use crate::change::{Action, Subject};
+use crate::error::{Error, Result};
+use crate::record::Unit;
+use crate::store::rows::{Cells, Lock};
+use crate::store::{Database, Shape};
+
+/// Fields, and whether they are enough to insert the row again. `None` is a row that is gone.
+pub(crate) type State = Option<(Map<String, Value>, bool)>;
+
+pub(crate) fn before(entry: &Entry) -> Result<State> {
+    if let Action::Other(_) = entry.action {
+        return Err(Error::conflict(
+            "an entry with an action of the application's own cannot be undone",
+        ));
+    }
+    if entry.action == Action::Create {
+        return Ok(None);
+    }
+    let mut fields = Map::new();
+    for (name, change) in &entry.changes {
+        match change {
+            FieldChange::Values(old, _) => drop(fields.insert(name.clone(), old.clone())),
+            FieldChange::Secret => {}
+            FieldChange::Links { .. } => {
+                return Err(Error::conflict(
+                    "an entry that changed links cannot be undone; replace the links instead",
+                ));
+            }
+        }
+    }
+    Ok(Some((fields, entry.action == Action::Destroy)))
+}
+
+pub(crate) async fn to<Db: Database>(
+    unit: &mut Unit<'_, Db>,
+    shape: Shape<Db>,
+    subject: &Subject,
+    state: State,
+) -> Result<Option<Row>> {
+    let info = shape.info;
+    if subject.kind != info.name {
+        return Err(Error::conflict("the entry is about another table"));
+    }
+    let key = shape.parse(info.key, subject.id.as_str().into());
+    let key = key.or_else(|error| {
+        subject.id.parse::<i64>().map_or(Err(error), |number| shape.parse(info.key, number.into()))
+    })?;
+    let present = shape.select(unit.conn, info.key, &[key.stored()], Lock::Delete).await?.pop();
+    let Some((fields, whole)) = state else {
+        return unit.delete_all(shape, present.into_iter().collect()).await.map(|()| None);
+    };
+
+    let writable = |&index: &usize| {
+        index != info.key
+            && Some(index) != info.lock_version
+            && !info.column(index).secret
+            && !info.column(index).derived
+    };
+    let known = fields
+        .into_iter()
+        .filter_map(|(name, value)| Some((info.index(&name).filter(writable)?, value)));
+    let mut cells = known
+        .map(|(index, value)| Ok((index, shape.parse(index, value)?)))
+        .collect::<Result<Cells>>()?;
+    match present {
+        Some(row) => unit.update(shape, row, cells).await.map(Some),
+        None if whole => {
+            cells.push((info.key, key));
+            unit.insert(shape, cells).await.map(Some)
+        }
+        None => Err(Error::NotFound),
+    }
+}

@@ -1,0 +1,179 @@
+//! One column's value, with its type erased.
+
+use std::any::Any;
+use std::fmt;
+
+use chrono::{DateTime, FixedOffset, NaiveDateTime, NaiveTime, SubsecRound, Utc};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::error::{Error, Result, json_fault};
+
+/// A type that a record's field can have. It also needs sqlx's `Type`, `Encode` and `Decode`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of a record's field",
+    note = "changes are compared and audited, so it needs `Clone`, `PartialEq`, `Serialize` and `Deserialize`"
+)]
+pub trait Column: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static {}
+
+impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static> Column for T {}
+
+/// A [`Column`] as a trait object.
+pub trait Cell: Any + Send + Sync {
+    /// The value as JSON.
+    fn json(&self) -> Result<Value>;
+    /// Whether `other` holds an equal value.
+    fn same(&self, other: &dyn Cell) -> bool;
+    /// Copies `other`, which has the same type.
+    fn assign(&mut self, other: &dyn Cell);
+    /// A copy, as the database will store it.
+    fn stored(&self) -> Box<dyn Cell>;
+}
+
+impl<T: Column> Cell for T {
+    fn json(&self) -> Result<Value> {
+        serde_json::to_value(self).map_err(|error| {
+            Error::misuse(format!("a record's field cannot be serialized: {}", json_fault(&error)))
+        })
+    }
+
+    #[expect(clippy::eq_op, reason = "NaN is not equal to itself, and staying NaN is no change")]
+    fn same(&self, other: &dyn Cell) -> bool {
+        other.get::<T>().is_some_and(|other| self == other || (self != self && other != other))
+    }
+
+    fn assign(&mut self, other: &dyn Cell) {
+        if let Some(other) = other.get() {
+            self.clone_from(other);
+        }
+    }
+
+    /// PostgreSQL keeps microseconds. Cutting times here makes SQLite alike, and keeps the digits
+    /// that would be lost from counting as a change.
+    fn stored(&self) -> Box<dyn Cell> {
+        fn cut<T: SubsecRound + Copy + 'static>(value: &mut dyn Any) {
+            if let Some(time) = value.downcast_mut::<T>() {
+                *time = time.trunc_subsecs(6);
+            } else if let Some(Some(time)) = value.downcast_mut::<Option<T>>() {
+                *time = time.trunc_subsecs(6);
+            }
+        }
+        let mut value = self.clone();
+        for cut in [
+            cut::<DateTime<Utc>>,
+            cut::<DateTime<FixedOffset>>,
+            cut::<NaiveDateTime>,
+            cut::<NaiveTime>,
+        ] {
+            cut(&mut value);
+        }
+        Box::new(value)
+    }
+}
+
+impl dyn Cell {
+    pub(crate) fn get<T: 'static>(&self) -> Option<&T> {
+        (self as &dyn Any).downcast_ref()
+    }
+
+    /// The value as a key; `None` for a null.
+    pub(crate) fn key(&self) -> Result<Option<Key>> {
+        if let Some(number) = self.get::<i64>() {
+            return Ok(Some(Key::Int(*number)));
+        }
+        match self.json()? {
+            Value::Null => Ok(None),
+            Value::String(text) => Ok(Some(Key::Text(text))),
+            other => other.as_i64().map(|number| Some(Key::Int(number))).ok_or_else(not_a_key),
+        }
+    }
+
+    pub(crate) fn required_key(&self) -> Result<Key> {
+        self.key()?.ok_or_else(not_a_key)
+    }
+}
+
+fn not_a_key() -> Error {
+    Error::misuse("a record's key must be an integer, a UUID or text")
+}
+
+/// A key of any type, in a form that can be sorted and compared across tables.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, serde::Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Key {
+    Int(i64),
+    Text(String),
+}
+
+impl Key {
+    pub(crate) fn json(&self) -> Value {
+        match self {
+            Self::Int(number) => (*number).into(),
+            Self::Text(text) => text.as_str().into(),
+        }
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Int(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+/// A value for a field of type `T`: a `T`, a reference to one, a `&str` for text, and any of these
+/// for an `Option<T>`.
+#[diagnostic::on_unimplemented(message = "a `{Self}` does not fit a field of type `{T}`")]
+pub trait IntoColumn<T>: Send {
+    /// The value to store or look for.
+    fn into_column(self) -> T;
+}
+
+impl<T: Send> IntoColumn<T> for T {
+    fn into_column(self) -> T {
+        self
+    }
+}
+
+impl<T: Clone + Sync> IntoColumn<T> for &T {
+    fn into_column(self) -> T {
+        self.clone()
+    }
+}
+
+impl<T: Send> IntoColumn<Option<T>> for T {
+    fn into_column(self) -> Option<T> {
+        Some(self)
+    }
+}
+
+impl IntoColumn<String> for &str {
+    fn into_column(self) -> String {
+        self.to_owned()
+    }
+}
+
+impl IntoColumn<Option<String>> for &str {
+    fn into_column(self) -> Option<String> {
+        Some(self.to_owned())
+    }
+}
+
+impl IntoColumn<Option<String>> for Option<&str> {
+    fn into_column(self) -> Option<String> {
+        self.map(str::to_owned)
+    }
+}
+
+/// Erases a field's type. A type that is no [`Column`] is reported here, once, by that trait's message.
+pub fn erase<T: Column>(field: &T) -> &dyn Cell {
+    field
+}
+
+/// See [`erase`].
+pub fn erase_mut<T: Column>(field: &mut T) -> &mut dyn Cell {
+    field
+}

@@ -1,0 +1,34 @@
+//! Every tracked write of a transaction, in order. A savepoint is a length to cut back to.
+
+use std::panic::Location;
+
+use super::LinkInfo;
+use super::cell::Key;
+use super::row::{Row, TableInfo};
+
+#[derive(Clone)]
+pub(crate) struct Write {
+    pub(crate) table: &'static TableInfo,
+    pub(crate) key: Key,
+    pub(crate) old: Option<Row>,
+    pub(crate) new: Option<Row>,
+    /// Set if this write changed the row's links, and not the row.
+    pub(crate) links: Option<Links>,
+    pub(crate) site: Site,
+}
+
+#[derive(Clone)]
+pub(crate) struct Links {
+    pub(crate) link: LinkInfo,
+    pub(crate) added: Vec<Key>,
+    pub(crate) removed: Vec<Key>,
+}
+
+/// Where in the application a write was asked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Site {
+    /// The interaction or block, among the transaction's frames.
+    pub(crate) frame: usize,
+    /// `None` for a write that a rule made.
+    pub(crate) source: Option<&'static Location<'static>>,
+}

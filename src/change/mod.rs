@@ -1,0 +1,24 @@
+//! Rows as plain data, and what changed in them.
+//!
+//! [`Draft`] answers before saving, and [`Tx::changes`](crate::Tx::changes) after. Both give a [`Change`].
+
+mod action;
+pub(crate) mod cell;
+mod draft;
+mod field;
+pub(crate) mod log;
+mod net;
+pub(crate) mod row;
+mod subject;
+mod typed;
+
+pub use action::Action;
+pub use cell::{Column, IntoColumn};
+pub use draft::Draft;
+pub(crate) use field::LinkInfo;
+pub use field::{Derived, Field, Fields, Link, Plain, Reference, Table};
+pub use net::{Changes, LinkChange};
+pub(crate) use net::{Net, net};
+pub use row::Record;
+pub use subject::Subject;
+pub use typed::Change;

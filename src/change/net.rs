@@ -1,0 +1,167 @@
+//! Folds a transaction's writes into one change per row.
+
+use std::any::Any;
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::cell::Key;
+use super::log::Write;
+use super::row::{AnyRow, Row, TableInfo, differing};
+use super::{Action, Change, Link, LinkInfo, Record, Table};
+
+#[derive(Clone)]
+pub(crate) struct Net {
+    pub(crate) table: &'static TableInfo,
+    pub(crate) key: Key,
+    pub(crate) old: Option<Row>,
+    pub(crate) new: Option<Row>,
+    /// For each relation, what was added and what was removed.
+    pub(crate) links: IndexMap<LinkInfo, [BTreeSet<Key>; 2]>,
+}
+
+/// One entry for each row that `writes` touch, even if they cancel out, in order of first touch.
+pub(crate) fn net<'a>(writes: impl IntoIterator<Item = &'a Write>) -> Vec<Net> {
+    let mut rows = IndexMap::new();
+    for write in writes {
+        rows.entry((write.table.record, &write.key))
+            .or_insert_with(|| Net::before(write))
+            .absorb(write);
+    }
+    rows.into_values().collect()
+}
+
+impl Net {
+    pub(crate) fn before(write: &Write) -> Self {
+        Self {
+            table: write.table,
+            key: write.key.clone(),
+            old: write.old.clone(),
+            new: None,
+            links: IndexMap::new(),
+        }
+    }
+
+    pub(crate) fn absorb(&mut self, write: &Write) {
+        self.new.clone_from(&write.new);
+        let Some(links) = &write.links else { return };
+        let [added, removed] = self.links.entry(links.link).or_default();
+        added.extend(links.added.iter().filter(|key| !removed.remove(key)).cloned());
+        removed.extend(links.removed.iter().filter(|key| !added.remove(key)).cloned());
+        if added.is_empty() && removed.is_empty() {
+            self.links.shift_remove(&links.link);
+        }
+    }
+
+    pub(crate) fn differing(&self) -> impl Iterator<Item = usize> {
+        differing(self.old.as_deref(), self.new.as_deref())
+    }
+
+    pub(crate) fn action(&self) -> Action {
+        action(self.old.as_deref(), self.new.as_deref())
+    }
+
+    fn changes_the_row(&self) -> bool {
+        self.differing().any(|index| !self.table.is_stamp(index))
+    }
+
+    fn typed<R: Record>(&self) -> Option<Change<R>> {
+        let typed = |row: &Option<Row>| {
+            row.clone().and_then(|row| (row as Arc<dyn Any + Send + Sync>).downcast().ok())
+        };
+        self.changes_the_row().then(|| Change { before: typed(&self.old), after: typed(&self.new) })
+    }
+}
+
+pub(super) fn action(old: Option<&dyn AnyRow>, new: Option<&dyn AnyRow>) -> Action {
+    match (old.map(<dyn AnyRow>::is_soft_deleted), new.map(<dyn AnyRow>::is_soft_deleted)) {
+        (None, _) => Action::Create,
+        (_, None) => Action::Destroy,
+        (Some(false), Some(true)) => Action::SoftDelete,
+        (Some(true), Some(false)) => Action::Restore,
+        _ => Action::Update,
+    }
+}
+
+/// The net changes of a transaction: one per row, from what it was before the first write to what
+/// the database stored at the last.
+#[derive(Clone, Default)]
+pub struct Changes(Vec<Net>);
+
+impl Changes {
+    pub(crate) fn new(writes: &[Write]) -> Self {
+        let mut rows = net(writes);
+        rows.retain(|row| row.changes_the_row() || !row.links.is_empty());
+        Self(rows)
+    }
+
+    /// How many rows changed, or had their links changed.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether nothing changed.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The change to the row with the key of `row`, if there is one.
+    pub fn of<R: Record>(&self, row: &R) -> Option<Change<R>> {
+        self.find(row)?.typed()
+    }
+
+    /// The changes to rows of `table`, in the order in which they were first written.
+    pub fn in_table<R: Record>(&self, _table: Table<R>) -> Vec<Change<R>> {
+        self.0.iter().filter(|row| row.table.is(R::INFO)).filter_map(Net::typed).collect()
+    }
+
+    /// The links that `owner` gained and lost.
+    pub fn links<Owner: Record, Target: Record>(
+        &self,
+        link: Link<Owner, Target>,
+        owner: &Owner,
+    ) -> LinkChange<Target::Key> {
+        let keys =
+            self.find(owner).and_then(|row| row.links.get(&link.info)).cloned().unwrap_or_default();
+        let [added, removed] = keys;
+        LinkChange::new(&added, &removed)
+    }
+
+    fn find<R: Record>(&self, row: &R) -> Option<&Net> {
+        let key = (row as &dyn AnyRow).key().ok()?;
+        self.0.iter().find(|row| row.key == key && row.table.is(R::INFO))
+    }
+}
+
+impl fmt::Debug for Changes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list()
+            .entries(
+                self.0
+                    .iter()
+                    .map(|row| format!("{} {}", row.action(), row.table.subject(&row.key))),
+            )
+            .finish()
+    }
+}
+
+/// The keys that a many-to-many relation gained and lost, each in ascending order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkChange<K> {
+    /// Linked now, and not before.
+    pub added: Vec<K>,
+    /// Linked before, and not now.
+    pub removed: Vec<K>,
+}
+
+impl<K: serde::de::DeserializeOwned> LinkChange<K> {
+    pub(crate) fn new<'a, I: IntoIterator<Item = &'a Key>>(added: I, removed: I) -> Self {
+        let typed = |keys: I| {
+            keys.into_iter().filter_map(|key| serde_json::from_value(key.json()).ok()).collect()
+        };
+        Self { added: typed(added), removed: typed(removed) }
+    }
+}

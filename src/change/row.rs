@@ -1,0 +1,159 @@
+//! What `#[derive(Record)]` says about a struct, and a row with its type erased.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::cell::{Cell, Key};
+use super::{Column, Draft, Subject, Table};
+use crate::error::{Error, Result};
+
+/// A struct that is one row of a table. Implement it with [`#[derive(Record)]`](macro@crate::Record).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a record",
+    note = "add `#[derive(Clone, Record)]` to it"
+)]
+pub trait Record: Clone + Send + Sync + 'static {
+    /// The type of its key.
+    type Key: Column;
+
+    #[doc(hidden)]
+    const INFO: &'static TableInfo;
+
+    /// The field at `index` in `INFO`. Past the end it gives the key, so that it cannot fail.
+    #[doc(hidden)]
+    fn cell(&self, index: usize) -> &dyn Cell;
+
+    #[doc(hidden)]
+    fn cell_mut(&mut self, index: usize) -> &mut dyn Cell;
+
+    /// Its table, for the calls that need to be told a type.
+    fn table() -> Table<Self> {
+        Table::NEW
+    }
+
+    /// Starts editing it, for [`Tx::update`](crate::Tx::update).
+    fn edit(self) -> Draft<Self> {
+        Draft::new(self)
+    }
+
+    /// This row, as the audit trail and the cache name it.
+    fn subject(&self) -> Subject {
+        Self::INFO.subject_of(self.cell(Self::INFO.key))
+    }
+}
+
+/// A table, as its record declares it. Columns are referred to by their place in `columns`.
+#[derive(Debug)]
+#[expect(missing_docs, reason = "filled in by the derive")]
+pub struct TableInfo {
+    pub name: &'static str,
+    /// The struct's path, which tells two records on one table apart.
+    pub record: &'static str,
+    pub columns: &'static [ColumnInfo],
+    pub key: usize,
+    pub created_at: Option<usize>,
+    pub updated_at: Option<usize>,
+    pub lock_version: Option<usize>,
+    pub deleted_at: Option<usize>,
+}
+
+/// A column, as its record declares it.
+#[derive(Debug)]
+#[expect(missing_docs, reason = "filled in by the derive")]
+pub struct ColumnInfo {
+    pub name: &'static str,
+    pub secret: bool,
+    pub derived: bool,
+}
+
+impl TableInfo {
+    pub(crate) fn column(&self, index: usize) -> &'static ColumnInfo {
+        self.columns.get(index).unwrap_or(&ColumnInfo { name: "", secret: false, derived: false })
+    }
+
+    pub(crate) fn index(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.name == name)
+    }
+
+    /// Whether the library sets this column as a side effect of other changes.
+    pub(crate) fn is_stamp(&self, index: usize) -> bool {
+        [self.created_at, self.updated_at, self.lock_version].contains(&Some(index))
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.name == other.name && self.record == other.record
+    }
+
+    pub(crate) fn subject(&self, key: &Key) -> Subject {
+        Subject::new(self.name, key)
+    }
+
+    /// A key of a type that cannot be one is refused by any write, so nothing is stored under it.
+    pub(super) fn subject_of(&self, key: &dyn Cell) -> Subject {
+        key.required_key().map_or_else(|_| Subject::new(self.name, ""), |key| self.subject(&key))
+    }
+}
+
+pub(crate) type Row = Arc<dyn AnyRow>;
+
+pub(crate) trait AnyRow: Any + Send + Sync {
+    fn info(&self) -> &'static TableInfo;
+    fn at(&self, index: usize) -> &dyn Cell;
+    /// A copy with these cells replaced.
+    fn with(&self, cells: &[(usize, Box<dyn Cell>)]) -> Row;
+}
+
+impl<R: Record> AnyRow for R {
+    fn info(&self) -> &'static TableInfo {
+        R::INFO
+    }
+
+    fn at(&self, index: usize) -> &dyn Cell {
+        self.cell(index)
+    }
+
+    fn with(&self, cells: &[(usize, Box<dyn Cell>)]) -> Row {
+        let mut copy = self.clone();
+        cells.iter().for_each(|(index, cell)| copy.cell_mut(*index).assign(&**cell));
+        Arc::new(copy)
+    }
+}
+
+impl dyn AnyRow {
+    pub(crate) fn key(&self) -> Result<Key> {
+        self.at(self.info().key).required_key()
+    }
+
+    pub(crate) fn get<R: Record>(&self) -> Option<&R> {
+        (self as &dyn Any).downcast_ref()
+    }
+
+    pub(crate) fn typed<R: Record>(&self) -> Result<&R> {
+        self.get().ok_or_else(|| {
+            Error::misuse(format!(
+                "`{}` and `{}` are both records of one table",
+                R::INFO.record,
+                self.info().record
+            ))
+        })
+    }
+
+    pub(crate) fn is_soft_deleted(&self) -> bool {
+        let deleted_at = self
+            .info()
+            .deleted_at
+            .and_then(|index| self.at(index).get::<Option<chrono::DateTime<chrono::Utc>>>());
+        deleted_at.is_some_and(Option::is_some)
+    }
+}
+
+/// The columns in which two states of a row differ, stamps included. If one is missing, all do.
+pub(crate) fn differing<'a>(
+    old: Option<&'a dyn AnyRow>,
+    new: Option<&'a dyn AnyRow>,
+) -> impl Iterator<Item = usize> + 'a {
+    let columns = old.or(new).map_or(0, |row| row.info().columns.len());
+    (0..columns).filter(move |&index| {
+        old.zip(new).is_none_or(|(old, new)| !old.at(index).same(new.at(index)))
+    })
+}

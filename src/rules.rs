@@ -1,0 +1,77 @@
+//! What an application declares once, away from its models.
+
+use std::collections::HashMap;
+
+use crate::audit;
+use crate::change::row::TableInfo;
+use crate::error::{Error, Result};
+use crate::store::{Database, Shape, Store};
+
+/// Something to pass to [`Builder::rule`](crate::Builder::rule).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a rule for `{Db}`",
+    note = "rules are made by `enact::audit` and `enact::derived`, from records whose fields `{Db}` can store"
+)]
+pub trait Rule<Db: Database> {
+    #[doc(hidden)]
+    fn add_to(self, rules: &mut Rules<Db>);
+}
+
+/// All the rules of an application. Being out of users' reach, it seals [`Rule`].
+pub struct Rules<Db: Database> {
+    pub(crate) audit: audit::Policies,
+    shapes: HashMap<&'static str, Shape<Db>>,
+    fault: Option<Error>,
+}
+
+impl<Db: Database> Rules<Db> {
+    pub(crate) fn new() -> Self {
+        Self { audit: audit::Policies::default(), shapes: HashMap::new(), fault: None }
+    }
+
+    /// Notes a table that a rule names.
+    pub(crate) fn uses(&mut self, shape: Shape<Db>) -> Shape<Db> {
+        match self.admit(shape.info) {
+            Ok(()) => drop(self.shapes.insert(shape.info.name, shape)),
+            Err(fault) => drop(self.fault.get_or_insert(fault)),
+        }
+        shape
+    }
+
+    /// Notes a mistake, to be reported when the database is opened.
+    pub(crate) fn refuse(&mut self, why: String) {
+        self.fault.get_or_insert(Error::misuse(why));
+    }
+
+    /// A second record on a table that has rules would write past them.
+    pub(crate) fn admit(&self, table: &TableInfo) -> Result<()> {
+        match self.shapes.get(table.name) {
+            Some(known) if !known.info.is(table) => Err(Error::misuse(format!(
+                "the rules of the table {} are declared on `{}`, so it cannot be written through `{}`",
+                table.name, known.info.record, table.record,
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks the rules against each other and against the database.
+    pub(crate) async fn check(mut self, store: &Store<Db>) -> Result<Self> {
+        if let Some(fault) = self.fault.take() {
+            return Err(fault);
+        }
+        let mut session = store.session().await?;
+        for shape in self.shapes.values() {
+            shape.probe(session.conn()).await.map_err(|error| misfit(shape.info.record, error))?;
+        }
+        session.finish().await.map(|()| self)
+    }
+}
+
+pub(crate) fn misfit(what: &str, error: Error) -> Error {
+    match error {
+        Error::Database(error) if !error.is_unavailable() => {
+            Error::misuse(format!("a rule uses `{what}`, which does not fit the database: {error}"))
+        }
+        other => other,
+    }
+}

@@ -1,0 +1,119 @@
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use chrono::{DateTime, Utc};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
+
+use crate::actor::Actor;
+use crate::change::{Action, Subject};
+use crate::error::{Error, Result, json_fault};
+
+/// One change to one thing. It displays as a sentence.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Its place in the whole trail.
+    pub id: i64,
+    /// What changed.
+    pub subject: Subject,
+    /// Its place among the subject's entries, from 1 and without gaps.
+    pub version: i64,
+    /// What kind of change it was.
+    pub action: Action,
+    /// What became of each field, by column name.
+    pub changes: BTreeMap<String, FieldChange>,
+    /// Who did it, or caused the job that did.
+    pub actor: Option<Actor>,
+    /// Why.
+    pub comment: Option<String>,
+    /// The request in which it began.
+    pub request_id: Option<String>,
+    /// Where that request came from.
+    pub remote_addr: Option<IpAddr>,
+    /// The innermost interaction that was running.
+    pub interaction: Option<String>,
+    /// The job that was running.
+    pub job: Option<String>,
+    /// The file and line of the last call that wrote it.
+    pub source: Option<String>,
+    /// Whatever else the application added.
+    pub metadata: Map<String, Value>,
+    /// The same for all entries of a transaction, and the `run_id` of its span.
+    pub transaction_id: Uuid,
+    /// When it was written, by the database's clock.
+    pub created_at: DateTime<Utc>,
+}
+
+impl Entry {
+    /// Reads its JSON form into a type of the application's own.
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
+        decode(serde_json::to_value(self).map_err(Error::internal)?)
+    }
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(json: Value) -> Result<T> {
+    serde_json::from_value(json).map_err(|error| {
+        Error::internal(format!("the audited data does not fit the type: {}", json_fault(&error)))
+    })
+}
+
+/// What became of one field.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum FieldChange {
+    /// Its old and new value, with null where there was no row. It serializes as `[old, new]`.
+    Values(Value, Value),
+    /// A secret changed. It serializes as `["[redacted]", "[redacted]"]`.
+    Secret,
+    /// A many-to-many relation changed. It serializes as `{"added": […], "removed": […]}`.
+    Links {
+        /// The keys that it gained.
+        added: Vec<Value>,
+        /// The keys that it lost.
+        removed: Vec<Value>,
+    },
+}
+
+impl Serialize for FieldChange {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Values(old, new) => (old, new).serialize(serializer),
+            Self::Secret => ["[redacted]"; 2].serialize(serializer),
+            Self::Links { added, removed } => {
+                json!({ "added": added, "removed": removed }).serialize(serializer)
+            }
+        }
+    }
+}
+
+/// In the table a secret is `null`, which no real value can be mistaken for.
+pub(super) fn stored(changes: &BTreeMap<String, FieldChange>) -> Result<[String; 2]> {
+    let fields: BTreeMap<_, _> = changes
+        .iter()
+        .map(|(name, change)| (name, Some(change).filter(|change| **change != FieldChange::Secret)))
+        .collect();
+    let names: Vec<_> = changes.keys().collect();
+    Ok([
+        serde_json::to_string(&fields).map_err(Error::internal)?,
+        serde_json::to_string(&names).map_err(Error::internal)?,
+    ])
+}
+
+pub(super) fn parse(stored: &str) -> serde_json::Result<BTreeMap<String, FieldChange>> {
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Stored {
+        Values(Value, Value),
+        Links { added: Vec<Value>, removed: Vec<Value> },
+    }
+    let fields: BTreeMap<String, Option<Stored>> = serde_json::from_str(stored)?;
+    let change = |stored| match stored {
+        None => FieldChange::Secret,
+        Some(Stored::Values(old, new)) => FieldChange::Values(old, new),
+        Some(Stored::Links { added, removed }) => FieldChange::Links { added, removed },
+    };
+    Ok(fields.into_iter().map(|(name, stored)| (name, change(stored))).collect())
+}

@@ -1,0 +1,13 @@
+//! The audit trail's table.
+
+mod entry;
+mod read;
+mod upkeep;
+mod write;
+
+pub(crate) use entry::decode;
+pub use entry::{Entry, FieldChange};
+pub(crate) use read::{Filter, Scope};
+pub(crate) use upkeep::{oldest, replace};
+pub(super) use write::insert_entries;
+pub(crate) use write::{Author, NewEntry, Written, file_under, lock_subjects};

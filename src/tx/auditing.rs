@@ -1,0 +1,88 @@
+//! What an interaction can tell the audit trail, and going back in it.
+
+use std::panic::Location;
+
+use serde_json::Value;
+
+use super::Tx;
+use crate::audit::{Auditing, Entry, Event, Revision, rewind};
+use crate::change::log::Site;
+use crate::change::{Subject, Table};
+use crate::error::Result;
+use crate::store::{Database, Stored};
+
+impl<Db: Database> Tx<Db> {
+    /// Gives a reason to the audit entries of this interaction and its children, whether their
+    /// writes come before this call or after. A blank one is none.
+    pub fn audit_comment(&mut self, comment: impl Into<String>) {
+        self.frames.interaction_mut().comment =
+            Some(comment.into()).filter(|comment| !comment.trim().is_empty());
+    }
+
+    /// Adds a value to the metadata of the same entries.
+    pub fn audit_metadata(&mut self, name: impl Into<String>, value: impl Into<Value>) {
+        self.frames.interaction_mut().metadata.insert(name.into(), value.into());
+    }
+
+    /// Adds an entry for something that is not a tracked row.
+    #[track_caller]
+    pub fn audit(&mut self, event: Event) -> Result<()> {
+        let (step, site) = (
+            self.begin_step("auditing an event"),
+            Site { frame: self.frames.current(), source: Some(Location::caller()) },
+        );
+        self.events.push((event.checked()?, site));
+        self.end_step(step);
+        Ok(())
+    }
+
+    /// Turns auditing off or on for the writes of `work`.
+    pub async fn with_auditing<T>(
+        &mut self,
+        auditing: Auditing,
+        work: impl AsyncFnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let (step, outer) =
+            (self.begin_step("a `with_auditing` block"), self.frames.enter_block(auditing));
+        let outcome = work(self).await;
+        self.frames.leave(outer);
+        self.end_step(step);
+        outcome
+    }
+
+    /// Reverses one entry as a new, audited change, and returns the row unless it is now deleted.
+    ///
+    /// Secret fields and dropped columns are left alone. An entry that changed links is refused.
+    #[track_caller]
+    pub fn undo<R: Stored<Db>>(
+        &mut self,
+        _table: Table<R>,
+        entry: &Entry,
+    ) -> impl Future<Output = Result<Option<R>>> + Send {
+        let source = Location::caller();
+        async move { self.rewind(source, &entry.subject, rewind::before(entry)?).await }
+    }
+
+    /// Brings the row back to `revision` as a new, audited change, inserting it under its old key
+    /// if it was deleted. Secret fields, dropped columns and links are left alone.
+    #[track_caller]
+    pub fn revert<R: Stored<Db>>(
+        &mut self,
+        revision: &Revision<R>,
+    ) -> impl Future<Output = Result<Option<R>>> + Send {
+        let source = Location::caller();
+        let state = (!revision.is_deleted()).then(|| (revision.fields.clone(), true));
+        self.rewind(source, &revision.entry.subject, state)
+    }
+
+    async fn rewind<R: Stored<Db>>(
+        &mut self,
+        source: &'static Location<'static>,
+        subject: &Subject,
+        state: rewind::State,
+    ) -> Result<Option<R>> {
+        let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
+        let row = rewind::to(&mut unit, shape, subject, state).await;
+        self.end_write(writing, row)?.map(|row| row.typed().cloned()).transpose()
+    }
+}

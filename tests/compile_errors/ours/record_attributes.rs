@@ -1,0 +1,37 @@
+use enact::{Insert, Record};
+
+#[derive(Clone, Record)]
+struct NoTable {
+    id: i64,
+}
+
+#[derive(Clone, Record)]
+#[record(table = "t")]
+struct NoKey {
+    name: String,
+}
+
+#[derive(Clone, Record)]
+#[record(table = "t")]
+struct WrongOption {
+    id: i64,
+    #[record(secrets)]
+    token: String,
+}
+
+#[derive(Clone, Record)]
+#[record(table = "t")]
+struct WrongStamp {
+    id: i64,
+    #[record(deleted_at)]
+    deleted: bool,
+}
+
+#[derive(Insert)]
+struct NoRecord {
+    token: String,
+}
+
+fn main() {
+    let _ = (NoTable::table(), WrongOption::TOKEN);
+}
