@@ -15,6 +15,8 @@ mod context;
 mod tx;
 
 pub mod audit;
+pub mod cache;
+pub mod derived;
 pub mod job;
 mod record;
 mod rules;
@@ -27,6 +29,7 @@ pub mod change;
 mod digest;
 mod error;
 pub mod form;
+mod graph;
 mod lock;
 mod secret_key;
 
@@ -37,7 +40,7 @@ pub use context::{Builder, Context, Enact};
 pub use enact_macros::{Form, Insert, Record};
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
-pub use interaction::{DryRun, Interaction};
+pub use interaction::{Bulk, BulkFailure, BulkReport, BulkStopped, DryRun, Interaction};
 pub use job::Job;
 pub use record::Insert;
 pub use rules::Rule;

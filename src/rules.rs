@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use crate::audit;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
 use crate::store::{Database, Shape, Store};
+use crate::{audit, derived};
 
 /// Something to pass to [`Builder::rule`](crate::Builder::rule).
 #[diagnostic::on_unimplemented(
@@ -20,13 +20,19 @@ pub trait Rule<Db: Database> {
 /// All the rules of an application. Being out of users' reach, it seals [`Rule`].
 pub struct Rules<Db: Database> {
     pub(crate) audit: audit::Policies,
+    pub(crate) derived: derived::Registry<Db>,
     shapes: HashMap<&'static str, Shape<Db>>,
     fault: Option<Error>,
 }
 
 impl<Db: Database> Rules<Db> {
     pub(crate) fn new() -> Self {
-        Self { audit: audit::Policies::default(), shapes: HashMap::new(), fault: None }
+        Self {
+            audit: audit::Policies::default(),
+            derived: derived::Registry::new(),
+            shapes: HashMap::new(),
+            fault: None,
+        }
     }
 
     /// Notes a table that a rule names.
@@ -59,10 +65,12 @@ impl<Db: Database> Rules<Db> {
         if let Some(fault) = self.fault.take() {
             return Err(fault);
         }
+        self.derived.sort()?;
         let mut session = store.session().await?;
         for shape in self.shapes.values() {
             shape.probe(session.conn()).await.map_err(|error| misfit(shape.info.record, error))?;
         }
+        self.derived.probe(session.conn()).await?;
         session.finish().await.map(|()| self)
     }
 }

@@ -2,9 +2,9 @@ use enact::form::Path;
 use enact::prelude::*;
 use jobs::NotifyPostAuthor;
 use models::Db;
-use models::forum::{NewComment, Post};
+use models::forum::{Comment, NewComment, Post};
 
-use crate::current_user;
+use crate::{current_user, require_owner};
 
 #[derive(Debug, Clone, Form)]
 pub struct CommentForm {
@@ -46,4 +46,66 @@ impl Interaction<Db> for AddComment {
         tx.enqueue(NotifyPostAuthor { post_id: self.post_id })?;
         Ok(id)
     }
+}
+
+#[derive(Debug, Form)]
+pub struct CommentEditForm {
+    #[form(trim)]
+    #[validate(required, length(max = 100_000))]
+    pub body: Patch<String>,
+    #[validate(required)]
+    pub post_id: Patch<i64>,
+}
+
+pub struct EditComment {
+    pub id: i64,
+}
+
+#[async_trait]
+impl Interaction<Db> for EditComment {
+    type Form = CommentEditForm;
+    type Output = Comment;
+
+    async fn execute(&self, form: &Valid<CommentEditForm>, tx: &mut Tx<Db>) -> Result<Comment> {
+        let mut comment = tx.lock(Comment::ID, self.id).await?.edit();
+        require_owner(tx.ctx(), comment.author_id)?;
+        form.body.apply_required(&mut comment.body);
+        form.post_id.apply_required(&mut comment.post_id);
+        tx.update(comment).await.on_foreign_key(CommentEditForm::POST_ID)
+    }
+}
+
+pub struct DeleteComment {
+    pub id: i64,
+}
+
+#[async_trait]
+impl Interaction<Db> for DeleteComment {
+    type Form = ();
+    type Output = Comment;
+
+    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<Comment> {
+        let comment = own_comment(tx, self.id).await?;
+        tx.soft_delete(&comment).await
+    }
+}
+
+pub struct RestoreComment {
+    pub id: i64,
+}
+
+#[async_trait]
+impl Interaction<Db> for RestoreComment {
+    type Form = ();
+    type Output = Comment;
+
+    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<Comment> {
+        let comment = own_comment(tx, self.id).await?;
+        tx.restore(&comment).await
+    }
+}
+
+async fn own_comment(tx: &mut Tx<Db>, id: i64) -> Result<Comment> {
+    let comment = tx.lock_with_deleted(Comment::ID, id).await?;
+    require_owner(tx.ctx(), comment.author_id).map(|()| comment)
 }

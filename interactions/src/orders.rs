@@ -1,7 +1,7 @@
 use enact::form::{Errors, FieldError};
 use enact::prelude::*;
 use models::Db;
-use models::shop::{NewItem, NewOrder};
+use models::shop::{NewItem, NewOrder, Order};
 use serde::{Deserialize, Serialize};
 
 use crate::current_user;
@@ -25,16 +25,11 @@ pub struct ItemForm {
     pub unit_price_cents: i64,
 }
 
-impl OrderForm {
-    fn total_cents(&self) -> Option<i64> {
-        self.items.iter().try_fold(0_i64, |total, item| {
-            total.checked_add(item.quantity.checked_mul(item.unit_price_cents)?)
-        })
-    }
-}
-
 fn total_fits(form: &OrderForm, errors: &mut Errors) {
-    if form.total_cents().is_none() {
+    let add = |total: i64, item: &ItemForm| {
+        total.checked_add(item.quantity.checked_mul(item.unit_price_cents)?)
+    };
+    if form.items.iter().try_fold(0, add).is_none() {
         errors.push(FieldError::new(
             OrderForm::ITEMS,
             "too_expensive",
@@ -58,9 +53,7 @@ impl Interaction<Db> for PlaceOrder {
     type Output = Receipt;
 
     async fn execute(&self, form: &Valid<OrderForm>, tx: &mut Tx<Db>) -> Result<Receipt> {
-        let (user_id, total_cents) =
-            (current_user(tx.ctx())?, form.total_cents().unwrap_or_default());
-        let id = tx.insert(NewOrder { user_id, total_cents }).await?.id;
+        let id = tx.insert(NewOrder { user_id: current_user(tx.ctx())? }).await?.id;
         for item in &form.items {
             let item = NewItem {
                 order_id: id,
@@ -70,6 +63,7 @@ impl Interaction<Db> for PlaceOrder {
             };
             tx.insert(item).await?;
         }
-        Ok(Receipt { id, total_cents })
+        tx.settle().await?;
+        Ok(Receipt { id, total_cents: tx.find(Order::ID, id).await?.total_cents })
     }
 }

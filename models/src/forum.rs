@@ -1,3 +1,4 @@
+use chrono::{DateTime, Utc};
 use enact::{Insert, Record, Result};
 use serde::{Deserialize, Serialize};
 
@@ -27,8 +28,7 @@ pub struct NewPost<'a> {
 }
 
 pub async fn post(pool: &Pool, id: i64) -> Result<Post> {
-    let select = "SELECT id, author_id, title, slug, body, html, (SELECT COUNT(*) FROM comments WHERE post_id = posts.id) AS comments_count FROM posts WHERE id = $1";
-    Ok(sqlx::query_as(select).bind(id).fetch_one(pool).await?)
+    Ok(sqlx::query_as("SELECT * FROM posts WHERE id = $1").bind(id).fetch_one(pool).await?)
 }
 
 #[derive(Debug, Clone, Record, Serialize, Deserialize)]
@@ -38,6 +38,8 @@ pub struct Comment {
     pub post_id: i64,
     pub author_id: i64,
     pub body: String,
+    #[record(deleted_at)]
+    pub deleted_at: Option<DateTime<Utc>>,
 }
 
 #[derive(Insert)]

@@ -5,6 +5,7 @@ use enact::{Insert, Record};
 pub struct Order {
     pub id: i64,
     pub user_id: i64,
+    #[record(derived)]
     pub total_cents: i64,
 }
 
@@ -12,7 +13,6 @@ pub struct Order {
 #[insert(Order)]
 pub struct NewOrder {
     pub user_id: i64,
-    pub total_cents: i64,
 }
 
 #[derive(Debug, Clone, Record)]

@@ -98,13 +98,8 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     }
 
     let mut parents = BTreeSet::new();
-    for (row, (column, parent)) in net
-        .old
-        .iter()
-        .chain(&net.new)
-        .flat_map(|row| policy.parents.iter().map(move |parent| (row, parent)))
-    {
-        parents.extend(row.at(*column).key()?.map(|key| parent.subject(&key)));
+    for (column, parent) in &policy.parents {
+        parents.extend(net.references(*column)?.iter().map(|key| parent.subject(key)));
     }
     Ok(Some(Pending {
         entry,

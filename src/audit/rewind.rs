@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 use super::{Entry, FieldChange};
 use crate::change::row::Row;
 use crate::change::{Action, Subject};
+use crate::derived::{Registry, deletion};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::rows::{Cells, Lock};
@@ -38,6 +39,7 @@ pub(crate) fn before(entry: &Entry) -> Result<State> {
 }
 
 pub(crate) async fn to<Db: Database>(
+    rules: &Registry<Db>,
     unit: &mut Unit<'_, Db>,
     shape: Shape<Db>,
     subject: &Subject,
@@ -53,7 +55,8 @@ pub(crate) async fn to<Db: Database>(
     })?;
     let present = shape.select(unit.conn, info.key, &[key.stored()], Lock::Delete).await?.pop();
     let Some((fields, whole)) = state else {
-        return unit.delete_all(shape, present.into_iter().collect()).await.map(|()| None);
+        let Some(row) = present else { return Ok(None) };
+        return deletion::delete(rules, unit, shape, row).await.map(|()| None);
     };
 
     let writable = |&index: &usize| {
@@ -69,7 +72,20 @@ pub(crate) async fn to<Db: Database>(
         .map(|(index, value)| Ok((index, shape.parse(index, value)?)))
         .collect::<Result<Cells>>()?;
     match present {
-        Some(row) => unit.update(shape, row, cells).await.map(Some),
+        Some(row) => {
+            // A soft delete or a restore goes the usual way, which takes the dependents along.
+            let mark = cells
+                .iter()
+                .position(|(column, _)| Some(*column) == info.deleted_at)
+                .map(|place| cells.remove(place));
+            let row = unit.update(shape, row, cells).await?;
+            match mark {
+                Some((_, time)) => {
+                    deletion::mark(rules, unit, shape, row, !time.json()?.is_null()).await.map(Some)
+                }
+                None => Ok(Some(row)),
+            }
+        }
         None if whole => {
             cells.push((info.key, key));
             unit.insert(shape, cells).await.map(Some)

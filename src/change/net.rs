@@ -11,6 +11,7 @@ use super::cell::Key;
 use super::log::Write;
 use super::row::{AnyRow, Row, TableInfo, differing};
 use super::{Action, Change, Link, LinkInfo, Record, Table};
+use crate::error::Result;
 
 #[derive(Clone)]
 pub(crate) struct Net {
@@ -34,7 +35,26 @@ pub(crate) fn net<'a>(writes: impl IntoIterator<Item = &'a Write>) -> Vec<Net> {
 }
 
 impl Net {
-    pub(crate) fn before(write: &Write) -> Self {
+    pub(crate) fn unchanged(key: Key, row: Row) -> Self {
+        Self {
+            table: row.info(),
+            key,
+            old: Some(row.clone()),
+            new: Some(row),
+            links: IndexMap::new(),
+        }
+    }
+
+    /// The keys that `foreign_key` held before and after.
+    pub(crate) fn references(&self, foreign_key: usize) -> Result<BTreeSet<Key>> {
+        self.old
+            .iter()
+            .chain(&self.new)
+            .filter_map(|row| row.at(foreign_key).key().transpose())
+            .collect()
+    }
+
+    fn before(write: &Write) -> Self {
         Self {
             table: write.table,
             key: write.key.clone(),
@@ -44,7 +64,7 @@ impl Net {
         }
     }
 
-    pub(crate) fn absorb(&mut self, write: &Write) {
+    fn absorb(&mut self, write: &Write) {
         self.new.clone_from(&write.new);
         let Some(links) = &write.links else { return };
         let [added, removed] = self.links.entry(links.link).or_default();

@@ -6,6 +6,7 @@ use sqlx::Pool;
 
 use crate::audit::Trail;
 use crate::backoff::retry_transient;
+use crate::cache::{self, Cache, CacheStore, Cached, MemoryStore};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::rules::{Rule, Rules};
@@ -29,6 +30,7 @@ pub(crate) struct Shared<Db: Database> {
     pub(crate) jobs: job::Settings,
     pub(crate) requests_remembered: Duration,
     pub(crate) secret_key: Option<SecretKey>,
+    cache: cache::Shared,
     rules: Rules<Db>,
 }
 
@@ -47,6 +49,7 @@ impl<Db: Database> Enact<Db> {
             jobs: job::Settings::default(),
             requests_remembered: Duration::from_secs(24 * 60 * 60),
             secret_key: None,
+            cache: None,
             rules: Rules::new(),
         }
     }
@@ -59,6 +62,16 @@ impl<Db: Database> Enact<Db> {
     /// The audit trail.
     pub fn audit_trail(&self) -> Trail<'_, Db> {
         Trail { store: self.store(), policies: &self.rules().audit }
+    }
+
+    /// A [cached value](crate::cache). If it is not stored, one caller in this process computes it,
+    /// and the others wait for that. Inside a transaction, use [`Tx::fetch`](crate::Tx::fetch).
+    pub async fn fetch<C: Cached<Db>>(&self, wanted: &C) -> Result<C::Value> {
+        self.cache().fetch(self.store(), wanted).await
+    }
+
+    pub(crate) fn cache(&self) -> Cache<'_, Db> {
+        Cache { shared: &self.0.cache, rules: &self.rules().derived }
     }
 
     pub(crate) fn rules(&self) -> &Rules<Db> {
@@ -91,6 +104,7 @@ pub struct Builder<Db: Database> {
     jobs: job::Settings,
     requests_remembered: Duration,
     secret_key: Option<Result<SecretKey>>,
+    cache: Option<Box<dyn CacheStore>>,
     rules: Rules<Db>,
 }
 
@@ -100,6 +114,11 @@ impl<Db: Database> Builder<Db> {
     pub fn rule(mut self, rule: impl Rule<Db>) -> Self {
         rule.add_to(&mut self.rules);
         self
+    }
+
+    /// Where cached values are kept. The default is a [`MemoryStore`].
+    pub fn cache_store(self, store: impl CacheStore) -> Self {
+        Self { cache: Some(Box::new(store)), ..self }
     }
 
     /// Leaves the `enact_` tables to the deployment: opening then fails if they are out of date.
@@ -142,7 +161,10 @@ impl<Db: Database> Builder<Db> {
             ));
         }
         let rules = self.rules.check(&store).await?;
+        let cache =
+            cache::Shared::new(self.cache.unwrap_or_else(|| Box::new(MemoryStore::default())));
         Ok(Enact(Arc::new(Shared {
+            cache,
             rules,
             store,
             wakes: Arc::default(),

@@ -1,13 +1,16 @@
 //! Interactions: one use case, one transaction. [`run::run`] is the whole of a run.
 
+mod bulk;
 mod child;
 mod once;
+mod repair;
 pub(crate) mod run;
 mod script;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
+use futures_util::Stream;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -18,6 +21,8 @@ use crate::form::{Form, IntoValid, Valid};
 use crate::job::Enqueued;
 use crate::store::{Database, Isolation};
 use crate::tx::Tx;
+
+pub use bulk::{Bulk, BulkFailure, BulkReport, BulkStopped};
 
 pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 
@@ -139,6 +144,21 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         form: impl IntoValid<Self::Form>,
     ) -> Result<Self::Output> {
         child::run(self, tx, form).await
+    }
+
+    /// Runs a clone of it for each of `forms`, in batches that each share a transaction. A form that
+    /// fails is undone alone, and reported. Memory does not grow with the stream, and outputs are dropped.
+    async fn run_bulk<S>(
+        self,
+        ctx: &Context<Db>,
+        forms: S,
+        bulk: Bulk<'_>,
+    ) -> Result<BulkReport, BulkStopped>
+    where
+        Self: Clone,
+        S: Stream<Item: IntoValid<Self::Form>> + Send,
+    {
+        bulk::run(self, ctx, forms, bulk).await
     }
 
     /// Does all that [`run`](Self::run) does, but rolls back instead of committing.

@@ -42,7 +42,7 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
         hold: mode.hold,
         ..Plan::new(Some(name))
     };
-    let deadline = I::TIMEOUT.and_then(|timeout| Instant::now().checked_add(timeout));
+    let deadline = deadline(I::TIMEOUT);
 
     nesting::refuse_inside(ctx.enact.store())?;
     observed(ctx, &plan, async {
@@ -100,7 +100,14 @@ pub(super) async fn authorize_and_execute<Db: Database, I: Interaction<Db>>(
     outcome.await.map_err(|error| form.as_submitted(error))
 }
 
-async fn before<T>(deadline: Option<Instant>, work: impl Future<Output = Result<T>>) -> Result<T> {
+pub(super) fn deadline(timeout: Option<std::time::Duration>) -> Option<Instant> {
+    Instant::now().checked_add(timeout?)
+}
+
+pub(super) async fn before<T>(
+    deadline: Option<Instant>,
+    work: impl Future<Output = Result<T>>,
+) -> Result<T> {
     let Some(deadline) = deadline else { return work.await };
     match tokio::time::timeout_at(deadline, work).await {
         Ok(Err(Error::Database(error))) if error.is_cancelled_statement() => Err(Error::TimedOut),

@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Unit;
 use crate::change::cell::Key;
@@ -7,6 +7,7 @@ use crate::change::row::Row;
 use crate::error::Result;
 use crate::store::Database;
 use crate::store::links::Join;
+use crate::store::rows::Lock;
 
 impl<Db: Database> Unit<'_, Db> {
     /// Makes `wanted` the links of the locked row `owner`.
@@ -24,27 +25,42 @@ impl<Db: Database> Unit<'_, Db> {
             present.difference(&wanted).cloned().collect(),
         );
         let links = Links { link: join.info, added, removed };
-        self.change_links(join, owner, links.clone()).await.map(|()| links)
-    }
-
-    pub(crate) async fn change_links(
-        &mut self,
-        join: &Join<Db>,
-        owner: Row,
-        links: Links,
-    ) -> Result<()> {
-        let key = owner.key()?;
         join.remove(self.conn, &key, &links.removed).await?;
         join.add(self.conn, &key, &links.added).await?;
-        let (old, new) = (Some(owner.clone()), Some(owner));
-        self.log.push(Write {
-            table: join.owner.info,
-            key,
-            old,
-            new,
-            links: Some(links),
-            site: self.site,
-        });
+        self.note_links(key, owner, links.clone());
+        Ok(links)
+    }
+
+    /// Removes the links of `owners` and of `targets`, which are about to be deleted.
+    pub(crate) async fn unlink(
+        &mut self,
+        join: &Join<Db>,
+        owners: &[Key],
+        targets: &[Key],
+    ) -> Result<()> {
+        let mut lost = BTreeMap::<Key, BTreeSet<Key>>::new();
+        let of_targets = join
+            .reversed()
+            .pairs(self.conn, targets)
+            .await?
+            .into_iter()
+            .map(|(target, owner)| (owner, target));
+        for (owner, target) in of_targets.chain(join.pairs(self.conn, owners).await?) {
+            lost.entry(owner).or_default().insert(target);
+        }
+        let rows =
+            self.load(join.owner, &Vec::from_iter(lost.keys().cloned()), Lock::Write).await?;
+        join.clear(self.conn, owners).await?;
+        join.reversed().clear(self.conn, targets).await?;
+        for (key, owner) in rows {
+            let removed = lost.remove(&key).into_iter().flatten().collect();
+            self.note_links(key, owner, Links { link: join.info, added: Vec::new(), removed });
+        }
         Ok(())
+    }
+
+    fn note_links(&mut self, key: Key, owner: Row, links: Links) {
+        let (table, old, new) = (owner.info(), Some(owner.clone()), Some(owner));
+        self.log.push(Write { table, key, old, new, links: Some(links), site: self.site });
     }
 }

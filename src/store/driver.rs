@@ -183,7 +183,7 @@ pub struct Dialect {
     /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
     pub(super) aborts_on_error: bool,
     /// Whether one transaction at a time can write.
-    pub(super) single_writer: bool,
+    pub(crate) single_writer: bool,
     /// Limits each later statement of the transaction to `$1` milliseconds.
     pub(super) statement_timeout: Option<&'static str>,
     /// Tells other processes that the queue `$1` has work.

@@ -14,6 +14,14 @@ pub(crate) struct Join<Db: Database> {
     pub(crate) target: Shape<Db>,
 }
 
+impl<Db: Database> Copy for Join<Db> {}
+
+impl<Db: Database> Clone for Join<Db> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
 impl<Db: Database> Join<Db> {
     pub(crate) fn of<Owner: Stored<Db>, Target: Stored<Db>>(link: Link<Owner, Target>) -> Self {
         Self { info: link.info, owner: Shape::of::<Owner>(), target: Shape::of::<Target>() }
@@ -80,6 +88,20 @@ impl<Db: Database> Join<Db> {
             format!("DELETE FROM {table} WHERE {owner} = {one} AND {target} IN ({many})")
         })
         .await
+    }
+
+    /// Removes every link of `owners`.
+    pub(crate) async fn clear(&self, conn: &mut Db::Connection, owners: &[Key]) -> Result<()> {
+        let ([table, owner, _], key) = (self.names(), self.owner.info.key);
+        for chunk in owners.chunks(LIST) {
+            let mut query = Query::new();
+            let owners = self.owner.bind_list(&mut query, key, &self.owner.cells(key, chunk)?);
+            query
+                .sql(format!("DELETE FROM {table} WHERE {owner} IN ({owners})"))
+                .execute(conn)
+                .await?;
+        }
+        Ok(())
     }
 
     /// Runs the statement that `sql` makes from the placeholders of the owner and of the targets.

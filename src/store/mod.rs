@@ -15,12 +15,14 @@ mod query;
 pub(crate) mod queue;
 pub(crate) mod requests;
 pub(crate) mod rows;
+mod scans;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
 mod shape;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod transaction;
+pub(crate) mod versions;
 pub(crate) mod wake;
 
 pub use driver::Database;
@@ -33,3 +35,9 @@ pub(crate) use shape::Shape;
 pub use shape::{Codec, Storable, Stored};
 pub use transaction::Isolation;
 pub(crate) use transaction::Transaction;
+
+/// From the system's generator: an application may seed `fastrand` alike in every process.
+fn random() -> i64 {
+    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+    (high ^ low).cast_signed()
+}

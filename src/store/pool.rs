@@ -93,6 +93,14 @@ impl<Db: Database> Store<Db> {
         Ok(Some(turn.await.map_err(|_| sqlx::Error::PoolTimedOut)?))
     }
 
+    /// Another process gets SQLite's lock only if it happens to try while the lock is free, so long
+    /// work pauses between its transactions.
+    pub(crate) async fn let_others_write(&self, busy_for: std::time::Duration) {
+        if Db::DIALECT.single_writer {
+            tokio::time::sleep(busy_for / 4).await;
+        }
+    }
+
     /// A connection for statements that need no transaction. End it with [`Session::finish`].
     pub(crate) async fn session(&self) -> Result<Session<Db>> {
         Ok(match self.behind_pooler {

@@ -109,8 +109,7 @@ impl<Db: Database> Store<Db> {
         worker: &str,
         lease: Duration,
     ) -> Result<Vec<Claimed>> {
-        // From the system's generator: an application may seed `fastrand` alike in every process.
-        let token = Uuid::new_v4().as_u64_pair().1.cast_signed();
+        let token = super::random();
         let mut query = Query::<Db>::new();
         let chosen = unlocked::<Db>(&format!(
             "{} LIMIT {}",

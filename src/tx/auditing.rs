@@ -81,8 +81,9 @@ impl<Db: Database> Tx<Db> {
         subject: &Subject,
         state: rewind::State,
     ) -> Result<Option<R>> {
+        let enact = self.ctx.enact.clone();
         let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
-        let row = rewind::to(&mut unit, shape, subject, state).await;
+        let row = rewind::to(&enact.rules().derived, &mut unit, shape, subject, state).await;
         self.end_write(writing, row)?.map(|row| row.typed().cloned()).transpose()
     }
 }

@@ -61,6 +61,7 @@ impl<Db: Database> Tx<Db> {
             isolation: plan.isolation,
             frames: Frames::new(ctx.audit.clone(), plan.interaction),
             log: Vec::new(),
+            settled: 0,
             events: Vec::new(),
             jobs: Vec::new(),
             hold: plan.hold,
@@ -77,15 +78,18 @@ impl<Db: Database> Tx<Db> {
         };
         match written {
             Ok(outcome) => Ok(Sealed { tx: self, outcome }),
-            Err(error) => {
-                self.transaction.rollback().await;
-                Err(error.explained())
-            }
+            Err(error) => self.abandon(Err(error.explained())).await,
         }
+    }
+
+    pub(crate) async fn abandon<T>(self, outcome: Result<T>) -> Result<T> {
+        self.transaction.rollback().await;
+        outcome
     }
 
     async fn flush(&mut self, succeeded: bool) -> Result<()> {
         self.transaction.ensure_alive_before_writing().await?;
+        self.settle().await?;
         let pending =
             audit::entries(&self.ctx.enact.rules().audit, &self.frames, &self.log, &self.events)?;
         if self.jobs.is_empty() && pending.is_empty() && self.hold.is_none() {

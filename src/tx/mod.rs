@@ -7,6 +7,7 @@ mod deletion;
 pub(crate) mod nesting;
 mod records;
 mod scope;
+mod settling;
 
 use std::fmt;
 
@@ -32,6 +33,8 @@ pub struct Tx<Db: Database> {
     pub(crate) isolation: Isolation,
     pub(crate) frames: Frames,
     log: Vec<Write>,
+    /// How much of the log the rules have seen.
+    settled: usize,
     events: Vec<(Event, Site)>,
     jobs: Vec<NewJob>,
     /// The job that this transaction performs, to be marked done in it.

@@ -12,6 +12,7 @@ pub(crate) struct Savepoint {
     step: Step,
     jobs: usize,
     log: usize,
+    settled: usize,
     events: usize,
     frame: usize,
 }
@@ -47,6 +48,7 @@ impl<Db: Database> Tx<Db> {
             step,
             jobs: self.jobs.len(),
             log: self.log.len(),
+            settled: self.settled,
             events: self.events.len(),
             frame: self.frames.current(),
         })
@@ -72,6 +74,7 @@ impl<Db: Database> Tx<Db> {
         if self.transaction.rollback_to(depth).await.is_ok() {
             self.jobs.truncate(savepoint.jobs);
             self.log.truncate(savepoint.log);
+            self.settled = savepoint.settled;
             self.events.truncate(savepoint.events);
             self.frames.leave(savepoint.frame);
             self.unfinished.truncate(depth);

@@ -26,8 +26,10 @@ pub use registry::Delivery;
 use registry::Registry;
 
 use crate::context::Enact;
+use crate::derived::Recompute;
 use crate::error::{BoxError, Error, Result};
 use crate::store::Database;
+use crate::tx::Tx;
 
 /// What a worker's layers wrap: the service that performs one job.
 pub type JobService = BoxService<Task<Delivery>, (), BoxError>;
@@ -122,13 +124,9 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             shutdown_grace: Duration::from_secs(25),
             until_empty: false,
         };
-        Self {
-            enact: enact.clone(),
-            state: Arc::new(state),
-            registry: Registry::default(),
-            settings,
-            layers: Vec::new(),
-        }
+        let (state, registry, layers) = (Arc::new(state), Registry::default(), Vec::new());
+        let worker = Self { enact: enact.clone(), state, registry, settings, layers };
+        if enact.rules().derived.defers() { worker.job(recompute::<Db>) } else { worker }
     }
 
     /// Performs a job with `function`, whose arguments say which job and how: see [`Perform`].
@@ -225,4 +223,8 @@ impl<Db: Database, S> fmt::Debug for Worker<Db, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Worker").field("jobs", &self.registry.names()).finish_non_exhaustive()
     }
+}
+
+async fn recompute<Db: Database>(job: Recompute, tx: &mut Tx<Db>) -> Result<()> {
+    tx.recompute(job).await
 }

@@ -8,6 +8,7 @@ mod audit;
 #[cfg(not(feature = "postgres"))]
 mod compile_errors;
 mod constraints;
+mod derived;
 mod enqueueing;
 mod forms;
 mod handlers;

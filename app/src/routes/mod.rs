@@ -22,6 +22,8 @@ pub fn router(enact: Enact<Db>) -> Router {
         .route("/posts/plain", post(forum::publish_plain_text))
         .route("/posts/{id}", get(forum::show_post))
         .route("/posts/{id}/comments", post(forum::add_comment))
+        .route("/comments/{id}", patch(forum::edit_comment).delete(forum::delete_comment))
+        .route("/comments/{id}/restore", post(forum::restore_comment))
         .route_layer(middleware::from_fn_with_state(enact.clone(), crate::auth::require_user));
     Router::new()
         .route("/health", get(|| async { "ok" }))

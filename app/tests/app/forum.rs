@@ -42,3 +42,35 @@ async fn a_comment_notifies_the_author_and_an_imported_one_does_not() {
         1
     );
 }
+
+#[tokio::test]
+async fn the_count_follows_a_comment_that_its_owner_moves_deletes_and_restores() {
+    let site = Site::start().await;
+    let (ana, ben) = (site.sign_up("ana"), site.sign_up("ben"));
+    let posts = [site.post(&ana), site.post(&ana)];
+    let id = site
+        .call_as(&ben, &format!("POST /posts/{}/comments", posts[0]), json!({ "body": "Nice" }))
+        .id();
+    let (edit, delete, restore) = (
+        format!("PATCH /comments/{id}"),
+        format!("DELETE /comments/{id}"),
+        format!("POST /comments/{id}/restore"),
+    );
+    assert_eq!(site.call_as(&ben, &edit, json!({ "post_id": 999 })).codes(), ["post_id:reference"]);
+    for (line, counts) in [
+        (&edit, [0, 1]),
+        (&delete, [0, 0]),
+        (&delete, [0, 0]),
+        (&restore, [0, 1]),
+        (&restore, [0, 1]),
+    ] {
+        let body = if *line == edit { json!({ "post_id": posts[1] }) } else { Value::Null };
+        site.call_as(&ana, line, body.clone()).expect(403);
+        site.call_as(&ben, line, body).expect(200);
+        assert_eq!(
+            posts.map(|post| site.get(&ana, &format!("/posts/{post}"))["comments_count"].clone()),
+            counts,
+            "{line}"
+        );
+    }
+}

@@ -69,7 +69,10 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-pub(super) fn is_subject<Db: Database>(query: &mut Query<Db>, subject: &Subject) -> String {
+pub(in crate::store) fn is_subject<Db: Database>(
+    query: &mut Query<Db>,
+    subject: &Subject,
+) -> String {
     format!(
         "subject_kind = {} AND subject_id = {}",
         query.bind(&*subject.kind),

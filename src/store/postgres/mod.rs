@@ -18,7 +18,7 @@ impl Database for Postgres {}
 
 impl Driver for Postgres {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions"],
         prepare_migrations:
             "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));
 CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);",

@@ -20,7 +20,7 @@ impl Database for Sqlite {}
 
 impl Driver for Sqlite {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions"],
         prepare_migrations: "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);",
         table_exists: "SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = ?1",
         // A deferred transaction that reads and then writes fails at once, whatever the busy

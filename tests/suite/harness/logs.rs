@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, Once};
 
+use tracing::Instrument;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
@@ -19,14 +20,42 @@ impl std::io::Write for Writer {
     }
 }
 
-/// The subscriber is global, because a worker's tasks do not inherit a scoped one.
+/// Adds one to a `Statements` in any span around each statement that sqlx logs.
+struct Counting;
+
+#[derive(Default)]
+struct Statements(usize);
+
+impl<S: tracing::Subscriber + for<'a> tracing_subscriber::registry::LookupSpan<'a>>
+    tracing_subscriber::Layer<S> for Counting
+{
+    fn on_event(
+        &self,
+        event: &tracing::Event<'_>,
+        context: tracing_subscriber::layer::Context<'_, S>,
+    ) {
+        for span in context
+            .event_scope(event)
+            .into_iter()
+            .flatten()
+            .filter(|_| event.metadata().target() == "sqlx::query")
+        {
+            span.extensions_mut().get_mut().into_iter().for_each(|Statements(count)| *count += 1);
+        }
+    }
+}
+
+/// The subscriber is global, because a worker's tasks and SQLite's threads do not inherit a scoped one.
 pub(crate) fn capture() {
     static START: Once = Once::new();
     START.call_once(|| {
         let targets =
             Targets::new().with_default(LevelFilter::DEBUG).with_target("sqlx", LevelFilter::WARN);
         let lines = tracing_subscriber::fmt::layer().with_ansi(false).with_writer(|| Writer);
-        tracing_subscriber::registry().with(lines).with(targets).init();
+        tracing_subscriber::registry()
+            .with(lines.with_filter(targets))
+            .with(Counting.with_filter(LevelFilter::DEBUG))
+            .init();
     });
 }
 
@@ -36,4 +65,27 @@ pub(crate) fn lines_with(text: &str) -> Vec<String> {
         .filter(|line| line.contains(text))
         .map(Into::into)
         .collect()
+}
+
+/// How many statements `work` sends.
+pub(crate) async fn statements<T>(work: impl Future<Output = enact::Result<T>>) -> usize {
+    use tracing_subscriber::registry::{LookupSpan, Registry};
+    capture();
+    let span = tracing::info_span!("counted");
+    let with_count = |change: fn(&mut tracing_subscriber::registry::ExtensionsMut<'_>) -> usize| {
+        span.with_subscriber(|(id, dispatch)| {
+            change(
+                &mut dispatch
+                    .downcast_ref::<Registry>()
+                    .unwrap()
+                    .span(id)
+                    .unwrap()
+                    .extensions_mut(),
+            )
+        })
+        .unwrap()
+    };
+    with_count(|extensions| extensions.replace(Statements::default()).map_or(0, |old| old.0));
+    work.instrument(span.clone()).await.unwrap();
+    with_count(|extensions| extensions.remove::<Statements>().unwrap().0)
 }

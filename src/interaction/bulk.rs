@@ -1,0 +1,204 @@
+//! One interaction over many forms.
+
+use std::fmt;
+use std::pin::pin;
+
+use futures_util::{Stream, StreamExt};
+use tokio::time::Instant;
+
+use super::run::{authorize_and_execute, before, observed};
+use super::{DryRun, Interaction};
+use crate::backoff::retry_transient;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::form::{IntoValid, Valid};
+use crate::store::Database;
+use crate::tx::{Plan, Tx, nesting};
+
+const MOST_FAILURES: usize = 1000;
+
+type Listener<'a, T> = Box<dyn FnMut(&T) + Send + 'a>;
+
+/// The settings of [`Interaction::run_bulk`].
+#[must_use]
+pub struct Bulk<'a> {
+    batch: usize,
+    progress: Listener<'a, BulkReport>,
+    failure: Listener<'a, BulkFailure>,
+}
+
+impl Default for Bulk<'_> {
+    /// PostgreSQL slows every session down while one transaction has over 64 savepoints.
+    fn default() -> Self {
+        Self { batch: 50, progress: Box::new(|_| {}), failure: Box::new(|_| {}) }
+    }
+}
+
+impl<'a> Bulk<'a> {
+    /// How many forms share a transaction. The default is 50.
+    pub fn batch(self, forms: usize) -> Self {
+        Self { batch: forms.clamp(1, 100_000), ..self }
+    }
+
+    /// Is called after each batch.
+    pub fn on_progress(self, listener: impl FnMut(&BulkReport) + Send + 'a) -> Self {
+        Self { progress: Box::new(listener), ..self }
+    }
+
+    /// Is called with every failure, also past those that the report keeps.
+    pub fn on_failure(self, listener: impl FnMut(&BulkFailure) + Send + 'a) -> Self {
+        Self { failure: Box::new(listener), ..self }
+    }
+}
+
+impl fmt::Debug for Bulk<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bulk").field("batch", &self.batch).finish_non_exhaustive()
+    }
+}
+
+/// What a bulk run has done. It covers the first `succeeded + failed` forms.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct BulkReport {
+    /// How many forms were committed.
+    pub succeeded: u64,
+    /// How many were not.
+    pub failed: u64,
+    /// The first 1,000 failures.
+    pub failures: Vec<BulkFailure>,
+}
+
+/// One form that failed.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct BulkFailure {
+    /// Its place in the stream, from 0.
+    pub index: u64,
+    /// Why.
+    pub error: Error,
+}
+
+/// A bulk run that could not go on, because the database was unavailable.
+#[derive(Debug, thiserror::Error)]
+#[error("the bulk run stopped after {} forms: {error}", report.succeeded + report.failed)]
+#[non_exhaustive]
+pub struct BulkStopped {
+    /// What was done, and so where to resume.
+    pub report: BulkReport,
+    /// The cause. If it is [`Error::OutcomeUnknown`], the next batch may have been committed too.
+    pub error: Error,
+}
+
+impl From<BulkStopped> for Error {
+    fn from(stopped: BulkStopped) -> Self {
+        stopped.error
+    }
+}
+
+type Prepared<I, Db> = (I, Valid<<I as Interaction<Db>>::Form>);
+
+pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
+    interaction: I,
+    ctx: &Context<Db>,
+    forms: impl Stream<Item = impl IntoValid<I::Form>>,
+    mut bulk: Bulk<'_>,
+) -> Result<BulkReport, BulkStopped> {
+    let (mut batches, mut report) = (pin!(forms.chunks(bulk.batch)), BulkReport::default());
+    while let Some(inputs) = batches.next().await {
+        let (mut ready, mut refusals) = (Vec::new(), Vec::new());
+        for input in inputs {
+            refusals.push(
+                prepare(interaction.clone(), ctx, input).await.map(|item| ready.push(item)).err(),
+            );
+        }
+        let started = Instant::now();
+        let mut together = match commit(ctx, &ready).await {
+            Ok(outcomes) => Some(outcomes.into_iter()),
+            Err(error) if stops(&error) => return Err(BulkStopped { report, error }),
+            // Some form broke a rule that is checked at the commit. Alone, each shows whether it did.
+            Err(_) => None,
+        };
+        let mut alone = ready.chunks(1);
+        for refusal in refusals {
+            let failure = match (refusal, &mut together) {
+                (Some(error), _) => Some(error),
+                (None, Some(outcomes)) => outcomes.next().flatten(),
+                (None, None) => match commit(ctx, alone.next().unwrap_or_default()).await {
+                    Err(error) if stops(&error) => return Err(BulkStopped { report, error }),
+                    outcome => outcome.map_or_else(Some, |mut outcomes| outcomes.pop().flatten()),
+                },
+            };
+            count(&mut report, failure, &mut bulk);
+        }
+        (bulk.progress)(&report);
+        ctx.enact.store().let_others_write(started.elapsed()).await;
+    }
+    Ok(report)
+}
+
+fn count(report: &mut BulkReport, failure: Option<Error>, bulk: &mut Bulk<'_>) {
+    let Some(error) = failure else { return report.succeeded += 1 };
+    let failure = BulkFailure { index: report.succeeded + report.failed, error };
+    report.failed += 1;
+    (bulk.failure)(&failure);
+    if report.failures.len() < MOST_FAILURES {
+        report.failures.push(failure);
+    }
+}
+
+/// Whether the error is the database's, and no fault of a form.
+fn stops(error: &Error) -> bool {
+    matches!(error, Error::OutcomeUnknown(_))
+        || matches!(error, Error::Database(cause) if cause.is_unavailable())
+}
+
+async fn prepare<Db: Database, I: Interaction<Db>>(
+    mut interaction: I,
+    ctx: &Context<Db>,
+    input: impl IntoValid<I::Form>,
+) -> Result<Prepared<I, Db>> {
+    let form = input.into_valid()?;
+    before(super::run::deadline(I::TIMEOUT), interaction.prepare(&form, ctx))
+        .await
+        .map_err(|error| form.as_submitted(error))?;
+    Ok((interaction, form))
+}
+
+/// Runs the items in one transaction, each in a savepoint, and returns the error of each.
+async fn commit<Db: Database, I: Interaction<Db>>(
+    ctx: &Context<Db>,
+    items: &[Prepared<I, Db>],
+) -> Result<Vec<Option<Error>>> {
+    let Some((first, _)) = items.first() else { return Ok(Vec::new()) };
+    let plan = Plan {
+        isolation: I::ISOLATION,
+        statement_timeout: I::TIMEOUT,
+        ..Plan::new(Some(first.name()))
+    };
+    let attempt = || async {
+        let (mut tx, mut errors) = (Tx::begin(ctx, plan).await?, Vec::new());
+        for (interaction, form) in items {
+            let savepoint = tx.begin_savepoint().await?;
+            let outer = tx.frames.enter_interaction(interaction.name());
+            let outcome = before(
+                super::run::deadline(I::TIMEOUT),
+                authorize_and_execute(interaction, form, &mut tx),
+            )
+            .await;
+            tx.frames.leave(outer);
+            match tx.end_savepoint(savepoint, outcome).await {
+                Err(error) if stops(&error) => return tx.abandon(Err(error)).await,
+                outcome => errors.push(outcome.err()),
+            }
+        }
+        tx.seal(Ok(errors)).await?.commit().await.map(DryRun::of)
+    };
+    observed(
+        ctx,
+        &plan,
+        nesting::outermost(ctx.enact.store(), retry_transient(I::ATTEMPTS, attempt)),
+    )
+    .await?
+    .outcome
+}

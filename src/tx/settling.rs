@@ -1,0 +1,64 @@
+//! Bringing derived values up to date inside a transaction.
+
+use super::Tx;
+use crate::cache::{Cached, Source};
+use crate::change::row::Row;
+use crate::derived::{Drift, Recompute, settle};
+use crate::error::{Error, Result};
+use crate::job::Job;
+use crate::store::Database;
+use crate::store::rows::Lock;
+
+impl<Db: Database> Tx<Db> {
+    /// Applies the [rules](crate::derived) now, so that rows read afterwards have their derived
+    /// values. The commit does this anyway; doing it early holds the parents' locks for longer.
+    pub async fn settle(&mut self) -> Result<()> {
+        if self.settled == self.log.len() {
+            return Ok(());
+        }
+        let (step, enact, start) =
+            (self.begin_step("settling derived values"), self.ctx.enact.clone(), self.settled);
+        for job in settle::settle(&enact.rules().derived, self.unit(None), start).await? {
+            let key = format!("{} {}", job.rule, job.key);
+            self.enqueue(job.unique(key))?;
+        }
+        self.settled = self.log.len();
+        self.end_step(step);
+        Ok(())
+    }
+
+    /// A [cached value](crate::cache) as this transaction sees it. What has to be computed is not
+    /// stored, since the transaction may yet roll back.
+    pub async fn fetch<C: Cached<Db>>(&mut self, wanted: &C) -> Result<C::Value> {
+        self.settle().await?;
+        let enact = self.ctx.enact.clone();
+        Source::in_transaction(enact.cache(), self.conn()).fetch(wanted).await
+    }
+
+    /// Performs the job of a deferred rule.
+    pub(crate) async fn recompute(&mut self, job: Recompute) -> Result<()> {
+        let enact = self.ctx.enact.clone();
+        let rule = enact.rules().derived.columns.iter().find(|rule| rule.name() == job.rule);
+        let rule =
+            rule.ok_or_else(|| Error::misuse(format!("this worker has no rule for {}", job.rule)))?;
+        let mut unit = self.unit(None);
+        let rows =
+            Vec::from_iter(unit.load(rule.parent, &[job.key], Lock::Write).await?.into_values());
+        rule.recompute(&mut unit, &rows).await.map(drop)
+    }
+
+    /// Locks and mends the next rows of the rule at `place`. Returns those rows and what was wrong.
+    pub(crate) async fn mend(
+        &mut self,
+        place: usize,
+        after: Option<&Row>,
+        limit: usize,
+    ) -> Result<(Vec<Row>, Vec<Drift>)> {
+        let enact = self.ctx.enact.clone();
+        let (rule, mut unit) =
+            (enact.rules().derived.columns.get(place).ok_or(Error::NotFound)?, self.unit(None));
+        let rows = rule.parent.page(unit.conn, None, after, limit, Lock::Write).await?;
+        let drifts = rule.recompute(&mut unit, &rows).await?;
+        Ok((rows, drifts))
+    }
+}
