@@ -5,6 +5,10 @@
 
 #[cfg(feature = "axum")]
 pub mod axum;
+#[cfg(feature = "cli")]
+pub mod cli;
+#[cfg(feature = "dashboard")]
+pub mod dashboard;
 #[cfg(feature = "testing")]
 pub mod testing;
 
@@ -40,12 +44,15 @@ pub use context::{Builder, Context, Enact};
 pub use enact_macros::{Form, Insert, Record};
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
-pub use interaction::{Bulk, BulkFailure, BulkReport, BulkStopped, DryRun, Interaction};
+pub use interaction::{
+    Bulk, BulkFailure, BulkReport, BulkStopped, DryRun, Interaction, Later, Performer,
+};
 pub use job::Job;
 pub use record::Insert;
 pub use rules::Rule;
 pub use store::{Database, Isolation, Stored, connect};
 pub use tx::Tx;
+pub use tx::nesting::ensure_no_transaction;
 pub use worker::{Attempt, JobError, JobResult, Worker};
 
 /// What most files that define interactions and jobs need: `use enact::prelude::*`.

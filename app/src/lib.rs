@@ -5,7 +5,6 @@ mod routes;
 mod secret_key;
 
 use std::io::IsTerminal;
-use std::process::ExitCode;
 
 use enact::{Enact, Result};
 use models::{Db, Pool};
@@ -33,9 +32,4 @@ pub fn log() {
         .with_ansi(colour)
         .with_writer(std::io::stderr)
         .init();
-}
-
-pub fn fail(error: enact::Error) -> ExitCode {
-    eprintln!("error: {error}");
-    ExitCode::FAILURE
 }

@@ -43,7 +43,7 @@ impl Interaction<Db> for AddComment {
     async fn execute(&self, form: &Valid<CommentForm>, tx: &mut Tx<Db>) -> Result<i64> {
         let save = SaveComment { post_id: self.post_id, author_id: current_user(tx.ctx())? };
         let id = save.run_in(tx, form.clone()).await.errors_under(Path::ROOT)?;
-        tx.enqueue(NotifyPostAuthor { post_id: self.post_id })?;
+        tx.enqueue(NotifyPostAuthor { post_id: self.post_id, comment_id: id })?;
         Ok(id)
     }
 }

@@ -59,6 +59,7 @@ impl Mailer {
         body: String,
         key: &str,
     ) -> JobResult {
+        enact::ensure_no_transaction("sending mail")?;
         let id = format!("<{key}@{}>", self.from.email.domain());
         let headers =
             Message::builder().from(self.from.clone()).to(to).subject(subject).message_id(Some(id));

@@ -28,6 +28,7 @@ pub(crate) async fn welcome(Welcome { user_id }: Welcome, tx: &mut Tx<Db>) -> Jo
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct NotifyPostAuthor {
     pub post_id: i64,
+    pub comment_id: i64,
 }
 
 impl Job for NotifyPostAuthor {
@@ -36,5 +37,5 @@ impl Job for NotifyPostAuthor {
 
 pub(crate) async fn notify_post_author(job: NotifyPostAuthor, tx: &mut Tx<Db>) -> JobResult {
     let author_id = tx.find(Post::ID, job.post_id).await?.author_id;
-    Ok(notifications::insert(tx.conn(), author_id, Kind::Comment).await?)
+    Ok(notifications::insert(tx.conn(), author_id, Kind::Comment(job.comment_id)).await?)
 }

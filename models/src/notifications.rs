@@ -5,21 +5,23 @@ use crate::Connection;
 #[derive(Clone, Copy)]
 pub enum Kind {
     Welcome,
-    Comment,
+    Comment(i64),
 }
 
 impl Kind {
     fn name(self) -> &'static str {
         match self {
             Self::Welcome => "welcome",
-            Self::Comment => "comment",
+            Self::Comment(_) => "comment",
         }
     }
 }
 
 pub async fn insert(conn: &mut Connection, user_id: i64, kind: Kind) -> Result<()> {
-    let insert = sqlx::query("INSERT INTO notifications (user_id, kind) VALUES ($1, $2)");
-    insert.bind(user_id).bind(kind.name()).execute(conn).await?;
+    let comment_id = if let Kind::Comment(id) = kind { Some(id) } else { None };
+    let insert =
+        sqlx::query("INSERT INTO notifications (user_id, kind, comment_id) VALUES ($1, $2, $3)");
+    insert.bind(user_id).bind(kind.name()).bind(comment_id).execute(conn).await?;
     Ok(())
 }
 

@@ -1,12 +1,16 @@
 //! What a run is given: the database, and who is asking.
 
+mod builder;
 mod enact;
 
 use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
 
-pub use self::enact::{Builder, Enact};
+pub use self::builder::Builder;
+#[cfg(feature = "cli")]
+pub(crate) use self::builder::migrating_anyway;
+pub use self::enact::Enact;
 use crate::actor::Actor;
 use crate::audit::Auditing;
 use crate::audit::frames::Frame;

@@ -2,7 +2,9 @@ use std::fmt;
 
 use super::Registry;
 use crate::change::cell::{Cell, Key};
-use crate::change::{Column, Field, IntoColumn, Link, Net, Reference, Table};
+use crate::change::log::Write;
+use crate::change::row::differing;
+use crate::change::{Column, Field, IntoColumn, Link, Reference, Table, net};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::rules::{Rule, Rules};
@@ -151,23 +153,26 @@ impl<Db: Database> Relation<Db> {
 }
 
 /// Makes sure that the parent of each new, moved or restored child is there, and stays until the commit.
+///
+/// This goes by single writes: a child that leaves and comes back has no net change, yet its parent
+/// may have been deleted in between.
 pub(super) async fn refuse_orphans<Db: Database>(
     registry: &Registry<Db>,
     unit: &mut Unit<'_, Db>,
-    changes: &[Net],
+    start: usize,
 ) -> Result<()> {
     for relation in &registry.relations {
-        let arrived = |change: &&Net| {
-            change.differing().any(|column| {
-                column == relation.foreign_key || Some(column) == change.table.deleted_at
-            })
+        let arrives = |write: &&Write| {
+            let mut changed = differing(write.old.as_deref(), write.new.as_deref());
+            write.table.is(relation.child.info)
+                && changed.any(|column| {
+                    column == relation.foreign_key || Some(column) == write.table.deleted_at
+                })
         };
         let mut needs: Vec<(Key, bool)> = Vec::new();
-        for child in changes
-            .iter()
-            .filter(|change| change.table.is(relation.child.info))
-            .filter(arrived)
-            .filter_map(|change| change.new.as_ref())
+        for child in net(unit.log[start..].iter().filter(arrives))
+            .into_iter()
+            .filter_map(|change| change.new)
         {
             let live = relation.follows_soft_delete() && !child.is_soft_deleted();
             needs.extend(child.at(relation.foreign_key).key()?.map(|key| (key, live)));

@@ -28,7 +28,7 @@ pub(crate) async fn settle<Db: Database>(
     let mut settling = Settling { registry, unit, tables: BTreeMap::new(), deferred: Vec::new() };
     let unit = &mut settling.unit;
     if !registry.relations.is_empty() {
-        super::dependent::refuse_orphans(registry, unit, &net(&unit.log[start..])).await?;
+        super::dependent::refuse_orphans(registry, unit, start).await?;
     }
     if !registry.columns.is_empty() {
         settling.run_rules(start).await?;

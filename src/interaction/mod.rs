@@ -2,6 +2,7 @@
 
 mod bulk;
 mod child;
+mod later;
 mod once;
 mod repair;
 pub(crate) mod run;
@@ -18,11 +19,13 @@ use crate::change::Changes;
 use crate::context::Context;
 use crate::error::Result;
 use crate::form::{Form, IntoValid, Valid};
-use crate::job::Enqueued;
+use crate::job::{Enqueued, Job};
 use crate::store::{Database, Isolation};
 use crate::tx::Tx;
 
 pub use bulk::{Bulk, BulkFailure, BulkReport, BulkStopped};
+
+pub use later::{Later, Performer};
 
 pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 
@@ -159,6 +162,47 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         S: Stream<Item: IntoValid<Self::Form>> + Send,
     {
         bulk::run(self, ctx, forms, bulk).await
+    }
+
+    /// Validates `form` now, and makes a job that runs this interaction with it, as the same actor.
+    ///
+    /// The interaction must also be a [`Job`], for its stable name and its settings. A form with a
+    /// [`Secret`](crate::Secret) is stored encrypted, and needs [`Builder::secret_key`](crate::Builder::secret_key).
+    /// Its writes land exactly once. If the run is refused, the job is parked.
+    ///
+    /// ```
+    /// # use enact::prelude::*;
+    /// # use sqlx::Sqlite;
+    /// # #[derive(serde::Serialize, serde::Deserialize)] struct Export;
+    /// # #[async_trait] impl Interaction<Sqlite> for Export {
+    /// #     type Form = (); type Output = ();
+    /// #     async fn execute(&self, _: &Valid<()>, _: &mut Tx<Sqlite>) -> Result<()> { Ok(()) }
+    /// # }
+    /// impl Job for Export {
+    ///     const NAME: &str = "export";
+    /// }
+    ///
+    /// fn ask(tx: &mut Tx<Sqlite>, input: Input) -> Result<()> {
+    ///     tx.enqueue(Export.later(tx.ctx(), input)?)
+    /// }
+    ///
+    /// fn worker(enact: &Enact<Sqlite>) -> Worker<Sqlite> {
+    ///     Worker::new(enact).job(Export::performer())
+    /// }
+    /// ```
+    fn later(self, ctx: &Context<Db>, form: impl IntoValid<Self::Form>) -> Result<Later<Self>>
+    where
+        Self: Job,
+    {
+        Later::new(self, &*form.into_valid()?, ctx)
+    }
+
+    /// What a [`Worker`](crate::Worker) needs to perform the jobs of [`later`](Self::later).
+    fn performer() -> Performer<Self>
+    where
+        Self: Job,
+    {
+        Performer(std::marker::PhantomData)
     }
 
     /// Does all that [`run`](Self::run) does, but rolls back instead of committing.

@@ -116,7 +116,7 @@ pub(super) async fn before<T>(
     }
 }
 
-/// Gives a run its span. A job's span names this `run_id` as `caused_by`.
+/// Gives a run its span and its metrics. A job's span names this `run_id` as `caused_by`.
 pub(super) async fn observed<Db: Database, T>(
     ctx: &Context<Db>,
     plan: &Plan,
@@ -129,11 +129,17 @@ pub(super) async fn observed<Db: Database, T>(
         request_id = ctx.request_id(),
         outcome = tracing::field::Empty,
     );
+    let started = Instant::now();
     let result = run.instrument(span.clone()).await;
     let outcome = match &result {
         Ok(DryRun { outcome: Ok(_), .. }) => "ok",
         Ok(DryRun { outcome: Err(error), .. }) | Err(error) => error.label(),
     };
     span.record("outcome", outcome);
+    let interaction = plan.interaction.unwrap_or_default();
+    metrics::counter!("enact_runs_total", "interaction" => interaction, "outcome" => outcome)
+        .increment(1);
+    metrics::histogram!("enact_run_duration_seconds", "interaction" => interaction)
+        .record(started.elapsed());
     result
 }

@@ -11,11 +11,16 @@ use crate::store::outbox::{NewJob, Repeat, Start};
 pub(crate) struct Settings {
     pub(crate) payload_bytes: usize,
     pub(crate) keys_remembered: Duration,
+    pub(crate) keep_finished: Duration,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { payload_bytes: 1024 * 1024, keys_remembered: Duration::from_secs(7 * 24 * 60 * 60) }
+        Self {
+            payload_bytes: 1024 * 1024,
+            keys_remembered: Duration::from_secs(7 * 24 * 60 * 60),
+            keep_finished: Duration::from_secs(24 * 60 * 60),
+        }
     }
 }
 

@@ -1,8 +1,9 @@
 //! Jobs: work that is stored with a transaction and starts after it commits.
 //!
-//! This module is what it takes to enqueue one. [`Worker`](crate::Worker) performs them.
+//! This module is for enqueueing them and looking after them. [`Worker`](crate::Worker) performs them.
 
 mod enqueue;
+mod manage;
 mod origin;
 mod retry;
 
@@ -14,8 +15,12 @@ use serde::de::DeserializeOwned;
 
 pub(crate) use enqueue::Settings;
 pub use enqueue::{Enqueue, Enqueued};
+pub use manage::{Jobs, QueueStats};
 pub(crate) use origin::Origin;
 pub use retry::Retry;
+
+pub use crate::store::jobs::{Filter, State, StoredJob};
+pub use crate::store::operations::{LiveWorker, Pruned};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
@@ -42,8 +47,11 @@ pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
     note = "derive `Serialize` and `Deserialize`, and add `impl Job for {Self} {{ const NAME: &str = \"…\"; }}`"
 )]
 pub trait Job: Serialize + DeserializeOwned + Send + 'static {
-    /// The name under which it is stored. It must not change while such jobs are waiting.
+    /// The name under which it is stored. To change it, move the old one to `ALIASES`.
     const NAME: &'static str;
+
+    /// Its earlier names. Jobs stored under them still run.
+    const ALIASES: &'static [&'static str] = &[];
 
     /// Its queue. A worker's concurrency is set per queue.
     const QUEUE: &'static str = "default";

@@ -212,4 +212,10 @@ pub struct Dialect {
     pub(super) lock_names: Option<&'static str>,
     /// Whether one statement can insert into two tables.
     pub(super) inserts_in_with: bool,
+    /// Selects the table and the name of every column.
+    #[cfg(feature = "testing")]
+    pub(super) list_columns: &'static str,
+    /// The value of `{}` as text that is never null.
+    #[cfg(feature = "testing")]
+    pub(super) as_literal: &'static str,
 }

@@ -63,3 +63,14 @@ async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
         ))
     })
 }
+
+/// A script that does what [`run`] does to a database at version `after`.
+pub(crate) fn sql<Db: Database>(after: usize) -> String {
+    let mut script = format!("BEGIN;\n\n{}\n", Db::DIALECT.prepare_migrations);
+    for (Migration { name, sql }, version) in Db::DIALECT.migrations.iter().zip(1..).skip(after) {
+        script += &format!(
+            "\n-- {name}\n{sql}\nINSERT INTO enact_migrations (version, name) VALUES ({version}, '{name}');\n"
+        );
+    }
+    script + "\nCOMMIT;"
+}

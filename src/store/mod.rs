@@ -5,8 +5,10 @@
 
 pub(crate) mod audit;
 mod driver;
+pub(crate) mod jobs;
 pub(crate) mod links;
 pub(crate) mod migrate;
+pub(crate) mod operations;
 pub(crate) mod outbox;
 mod pool;
 #[cfg(feature = "postgres")]

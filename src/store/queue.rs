@@ -60,6 +60,7 @@ impl Wanted<'_> {
         let now = Db::DIALECT.now;
         format!(
             "FROM enact_jobs job WHERE state = 'ready' AND queue = {queue} AND name {names}
+             AND NOT EXISTS (SELECT 1 FROM enact_paused_queues WHERE queue = {queue})
              AND (lease_until IS NULL OR (lease_until < {now} AND NOT (id {held})))
              AND (waiting_key IS NULL OR NOT EXISTS (SELECT 1 FROM enact_jobs twin WHERE twin.running_key = job.waiting_key))
              ORDER BY priority DESC, id"
@@ -186,7 +187,9 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn has_work(&self, queues: &[&str], names: &[&str]) -> Result<bool> {
         let mut query = Query::<Db>::new();
         let (queues, names, now) = (query.among(queues), query.among(names), Db::DIALECT.now);
-        let mine = format!("queue {queues} AND name {names}");
+        let mine = format!(
+            "queue {queues} AND name {names} AND queue NOT IN (SELECT queue FROM enact_paused_queues)"
+        );
         let sql = format!(
             "SELECT id FROM enact_jobs WHERE state = 'ready' AND {mine} UNION ALL
              SELECT id FROM enact_jobs WHERE state = 'scheduled' AND run_at <= {now} AND {mine} LIMIT 1"

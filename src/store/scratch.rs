@@ -1,10 +1,14 @@
-//! Throwaway databases, for tests.
+//! What only the test helpers do to a database.
+
+use std::collections::BTreeMap;
 
 use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
-use super::Database;
 use super::pool::script;
+use super::query::fill;
+use super::shape::quoted;
+use super::{Database, Query, Store};
 use crate::error::{Error, Result};
 
 /// An empty database that is removed when this is dropped.
@@ -58,5 +62,61 @@ impl Drop for Scratch {
         // The server waits for connections that are half way through logging in, and those cannot
         // go on while this blocks their runtime. The removal continues after the wait ends.
         let _ = removed.recv_timeout(std::time::Duration::from_millis(700));
+    }
+}
+
+impl<Db: Database> Store<Db> {
+    /// Makes the scheduled job that is due first ready, as if its time had come.
+    pub(crate) async fn hasten(&self, names: &[&str]) -> Result<bool> {
+        let mut query = Query::new();
+        let first = format!(
+            "SELECT id FROM enact_jobs WHERE state = 'scheduled' AND name {} ORDER BY run_at LIMIT 1",
+            query.among(names)
+        );
+        Ok(self
+            .write(query.sql(format!("UPDATE enact_jobs SET state = 'ready' WHERE id = ({first})")))
+            .await?
+            > 0)
+    }
+
+    /// Makes a job ready again, as if its ending had been lost.
+    pub(crate) async fn redeliver(&self, id: i64) -> Result<()> {
+        let mut query = Query::new();
+        let id = query.bind(id);
+        self.write(query.sql(format!("UPDATE enact_jobs SET state = 'ready', attempts = 0, finished_at = NULL WHERE id = {id}"))).await.map(drop)
+    }
+
+    /// Each row of the application's tables, each job and each audit entry, as a line of text.
+    pub(crate) async fn snapshot(&self) -> Result<Vec<String>> {
+        let mut columns = BTreeMap::<String, Vec<String>>::new();
+        for (table, column) in self
+            .read(Query::new().sql(Db::DIALECT.list_columns), |row| Ok((row.text()?, row.text()?)))
+            .await?
+        {
+            let compared = match &*table {
+                "enact_jobs" => ["name", "payload"].contains(&&*column),
+                "enact_audit" => {
+                    ["subject_kind", "subject_id", "action", "changes"].contains(&&*column)
+                }
+                _ => !table.starts_with("enact_"),
+            };
+            if compared {
+                columns
+                    .entry(table)
+                    .or_default()
+                    .push(fill(Db::DIALECT.as_literal, quoted::<Db>(&column)));
+            }
+        }
+        let mut lines = Vec::new();
+        for (table, columns) in columns {
+            let query = Query::new().sql(format!(
+                "SELECT {} FROM {}",
+                columns.join(" || ', ' || "),
+                quoted::<Db>(&table)
+            ));
+            lines.extend(self.read(query, |row| Ok(format!("{table} ({})", row.text()?))).await?);
+        }
+        lines.sort();
+        Ok(lines)
     }
 }

@@ -1,4 +1,4 @@
-//! Enqueueing from a transaction that the application runs itself.
+//! Enqueueing from outside a run.
 
 use crate::context::Context;
 use crate::error::{Error, Result};
@@ -32,5 +32,15 @@ impl<Db: Database> Context<Db> {
         )
         .await?;
         wake::notify_on_commit::<Db>(conn, J::QUEUE).await
+    }
+}
+
+#[cfg(any(feature = "cron", feature = "dashboard", feature = "testing"))]
+impl<Db: Database> crate::context::Enact<Db> {
+    /// Stores a job that no run has caused.
+    pub(crate) async fn enqueue_alone(&self, job: outbox::NewJob) -> Result<()> {
+        let mut tx = super::Tx::begin(&self.context(), super::Plan::new(None)).await?;
+        tx.jobs.push(job);
+        tx.seal(Ok(())).await?.commit().await?
     }
 }

@@ -30,3 +30,23 @@ pub(crate) fn refuse_inside<Db: Database>(store: &Store<Db>) -> Result<()> {
     }
     Ok(())
 }
+
+/// Fails if the current task is inside a run's or a job's transaction.
+///
+/// Call it at the top of a mailer or an HTTP client. An effect made inside a transaction cannot be
+/// rolled back, is repeated by a retry, and holds locks while it waits. `effect` names it in the error.
+///
+/// ```
+/// async fn send_mail() -> enact::Result<()> {
+///     enact::ensure_no_transaction("sending mail")?;
+///     Ok(())
+/// }
+/// ```
+pub fn ensure_no_transaction(effect: &str) -> Result<()> {
+    match OPEN.try_with(|_| ()) {
+        Ok(()) => Err(Error::misuse(format!(
+            "{effect} happened inside a transaction; do it in `prepare`, or in a job that takes no `Tx`"
+        ))),
+        Err(_) => Ok(()),
+    }
+}

@@ -47,7 +47,11 @@ impl<Db: Database> Fetcher<Db> {
         let (stop, mut failures) = (self.running.stop.clone(), 0);
         // Only the waiting is cancelled by a shutdown: a claim that is dropped may have succeeded.
         while stop.run_until_cancelled(self.wait()).await.is_some() && !stop.is_cancelled() {
-            match patiently(self.fetch()).await {
+            let fetched = patiently(self.fetch()).await;
+            if fetched.is_err() == (failures == 0) {
+                self.running.settings.health.set_failing(fetched.is_err());
+            }
+            match fetched {
                 Ok(jobs) => {
                     failures = 0;
                     jobs.into_iter().for_each(|job| drop(deliveries.send(job)));

@@ -4,13 +4,18 @@ mod attempt;
 mod backend;
 mod error;
 mod fetch;
+mod health;
+mod later;
 mod lease;
 mod outage;
 mod perform;
+#[cfg(feature = "cron")]
+mod recurring;
 mod registry;
 mod running;
+mod upkeep;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +26,12 @@ use tower::{Layer, Service, ServiceExt};
 
 pub use attempt::Attempt;
 pub use error::{JobError, JobResult};
+pub use health::Health;
+#[cfg(feature = "dashboard")]
+pub(crate) use perform::Definition;
 pub use perform::Perform;
+#[cfg(feature = "cron")]
+pub use recurring::Schedule;
 pub use registry::Delivery;
 use registry::Registry;
 
@@ -35,6 +45,9 @@ use crate::tx::Tx;
 pub type JobService = BoxService<Task<Delivery>, (), BoxError>;
 
 type Wrap = Box<dyn Fn(JobService) -> JobService + Send + Sync>;
+
+/// The task that enqueues a recurring job. The mutex is only there to keep a [`Worker`] `Sync`.
+type Ticking = std::sync::Mutex<futures_util::future::BoxFuture<'static, ()>>;
 
 /// Claims and performs jobs. Any number of workers can share a database.
 ///
@@ -65,6 +78,7 @@ pub struct Worker<Db: Database, S = ()> {
     state: Arc<S>,
     pub(crate) registry: Registry,
     settings: Settings,
+    ticks: Vec<(String, Ticking)>,
     layers: Vec<Wrap>,
 }
 
@@ -76,12 +90,17 @@ struct Settings {
     poll_interval: Duration,
     shutdown_grace: Duration,
     until_empty: bool,
+    health: Health,
 }
 
 impl Settings {
+    fn known_queues(&self, registry: &Registry) -> BTreeSet<String> {
+        registry.queues().map(str::to_owned).chain(self.per_queue.keys().cloned()).collect()
+    }
+
     /// The queues to serve, each with its concurrency.
     fn queues(&self, registry: &Registry) -> Result<BTreeMap<String, usize>> {
-        let known = registry.queues().map(str::to_owned).chain(self.per_queue.keys().cloned());
+        let known = self.known_queues(registry).into_iter();
         let mut queues: BTreeMap<_, _> = known
             .map(|queue| (queue.clone(), *self.per_queue.get(&queue).unwrap_or(&self.concurrency)))
             .collect();
@@ -120,12 +139,18 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             per_queue: BTreeMap::new(),
             only: None,
             lease: Duration::from_secs(20),
-            poll_interval: Db::DIALECT.poll_interval,
+            poll_interval: Db::DIALECT.poll_interval.min(if enact.store().behind_pooler {
+                Duration::from_millis(100)
+            } else {
+                Duration::MAX
+            }),
             shutdown_grace: Duration::from_secs(25),
             until_empty: false,
+            health: Health::default(),
         };
         let (state, registry, layers) = (Arc::new(state), Registry::default(), Vec::new());
-        let worker = Self { enact: enact.clone(), state, registry, settings, layers };
+        let worker =
+            Self { enact: enact.clone(), state, registry, settings, ticks: Vec::new(), layers };
         if enact.rules().derived.defers() { worker.job(recompute::<Db>) } else { worker }
     }
 
@@ -196,6 +221,22 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         self
     }
 
+    /// A handle that tells, while the worker runs, whether it is working.
+    pub fn health(&self) -> Health {
+        self.settings.health.clone()
+    }
+
+    #[cfg(any(feature = "cli", feature = "dashboard", feature = "testing"))]
+    pub(crate) fn queue_names(&self) -> BTreeSet<String> {
+        self.settings.known_queues(&self.registry)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn concurrency_everywhere(mut self, jobs: usize) -> Self {
+        self.settings.per_queue.values_mut().for_each(|own| *own = jobs);
+        self.concurrency(jobs)
+    }
+
     /// Runs until SIGTERM or Ctrl-C.
     pub async fn run(self) -> Result<()> {
         #[cfg(unix)]
@@ -215,7 +256,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
 
     /// Runs until `stop` ends, and leaves signals alone.
     pub async fn run_until(self, stop: impl Future<Output = ()> + Send) -> Result<()> {
-        running::run(self.enact, self.registry, self.settings, self.layers, stop).await
+        running::run(self.enact, self.registry, self.settings, self.ticks, self.layers, stop).await
     }
 }
 

@@ -41,8 +41,11 @@ pub trait Perform<Db: Database, S, Shape>: Send + Sync + 'static {
 /// A job type's settings. Being out of users' reach, it seals [`Perform`].
 #[derive(Debug, Clone, Copy)]
 pub struct Definition {
-    pub(super) name: &'static str,
-    pub(super) queue: &'static str,
+    pub(crate) name: &'static str,
+    pub(super) aliases: &'static [&'static str],
+    pub(crate) queue: &'static str,
+    #[cfg(feature = "dashboard")]
+    pub(crate) priority: i16,
     pub(super) timeout: Duration,
     pub(super) retry: Retry,
     /// Whether a successful attempt has marked the job done by itself.
@@ -53,6 +56,9 @@ impl Definition {
     pub(super) fn of<J: Job>(in_transaction: bool) -> Self {
         Self {
             name: J::NAME,
+            aliases: J::ALIASES,
+            #[cfg(feature = "dashboard")]
+            priority: J::PRIORITY,
             queue: J::QUEUE,
             timeout: J::TIMEOUT,
             retry: J::RETRY,

@@ -57,8 +57,11 @@ impl Registry {
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))
         });
-        if self.jobs.insert(definition.name, Arc::new(Known { definition, perform })).is_some() {
-            self.twice = Some(definition.name);
+        let known = Arc::new(Known { definition, perform });
+        for name in definition.aliases.iter().chain([&definition.name]) {
+            if self.jobs.insert(name, known.clone()).is_some() {
+                self.twice = Some(name);
+            }
         }
     }
 
@@ -80,6 +83,11 @@ impl Registry {
 
     pub(crate) fn queues(&self) -> impl Iterator<Item = &'static str> {
         self.jobs.values().map(|known| known.definition.queue)
+    }
+
+    #[cfg(feature = "dashboard")]
+    pub(crate) fn definitions(&self) -> Vec<Definition> {
+        self.jobs.values().map(|known| known.definition).collect()
     }
 
     pub(crate) fn delivery(&self, job: Claimed) -> Option<Delivery> {
@@ -131,7 +139,7 @@ impl Delivery {
         &self,
         attempt: impl Future<Output = Result<(), BoxError>>,
     ) -> Option<Ending> {
-        let definition = &self.known.definition;
+        let (definition, started) = (&self.known.definition, std::time::Instant::now());
         let result = AssertUnwindSafe(attempt).catch_unwind().await.unwrap_or_else(|panic| {
             let text = panic
                 .downcast_ref::<String>()
@@ -154,6 +162,15 @@ impl Delivery {
             }
             _ => {}
         }
+        let outcome = match ending {
+            Ending::Done => "done",
+            Ending::Retry { .. } => "failed",
+            Ending::Snoozed(_) | Ending::GivenBack => "snoozed",
+            Ending::Parked(_) => "parked",
+            Ending::Discarded(_) => "discarded",
+        };
+        metrics::counter!("enact_jobs_total", "job" => job, "queue" => definition.queue, "outcome" => outcome).increment(1);
+        metrics::histogram!("enact_job_duration_seconds", "job" => job).record(started.elapsed());
         Some(ending).filter(|ending| !(*ending == Ending::Done && definition.in_transaction))
     }
 }

@@ -15,9 +15,9 @@ use tokio_util::task::TaskTracker;
 use super::backend::{Conclude, Feed};
 use super::fetch::Fetcher;
 use super::lease::Leases;
-use super::outage::{pause, persist};
+use super::outage::persist;
 use super::registry::{Delivery, Registry};
-use super::{JobService, Settings, Wrap};
+use super::{JobService, Settings, Ticking, Wrap};
 use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::store::wake::Wakes;
@@ -43,16 +43,18 @@ pub(super) async fn run<Db: Database>(
     enact: Enact<Db>,
     registry: Registry,
     settings: Settings,
+    ticks: Vec<(String, Ticking)>,
     layers: Vec<Wrap>,
     stop: impl Future<Output = ()> + Send,
 ) -> Result<()> {
     registry.check()?;
     let queues = settings.queues(&registry)?;
-    // One connection per fetcher, and one each to listen, renew and settle.
-    let connections = u32::try_from(queues.len().min(4) + 3).unwrap_or(u32::MAX);
+    // One connection per fetcher, and one each to listen, renew, settle and do the rest.
+    let connections = u32::try_from(queues.len().min(4) + 4).unwrap_or(u32::MAX);
+    let host = std::env::var("HOSTNAME").map(|host| host + "-").unwrap_or_default();
     let (leases, endings) = Leases::new();
     let running = Arc::new(Running {
-        id: format!("{}-{:08x}", std::process::id(), uuid::Uuid::new_v4().as_fields().0),
+        id: format!("{host}{}-{:08x}", std::process::id(), uuid::Uuid::new_v4().as_fields().0),
         store: enact.store().with_own_connections(connections),
         wakes: enact.0.wakes.clone(),
         leases,
@@ -65,12 +67,19 @@ pub(super) async fn run<Db: Database>(
     tracing::info!(worker = running.id, queues = ?running.queues, "worker started");
 
     let mut upkeep = JoinSet::new();
-    let this = running.clone();
+    let (this, keep_finished) = (running.clone(), enact.0.jobs.keep_finished);
+    ticks
+        .into_iter()
+        .filter_map(|(_, ticking)| ticking.into_inner().ok())
+        .for_each(|ticking| drop(upkeep.spawn(ticking)));
     upkeep.spawn(async move {
         tokio::join!(
             this.leases.keep_renewing(&this.store, this.settings.lease),
             this.leases.keep_settling(&this.store, endings, || this.wakes.wake_local(None)),
             this.keep_listening(),
+            this.keep_reporting(),
+            this.keep_pruning(keep_finished),
+            this.keep_measuring(),
         );
     });
 
@@ -128,7 +137,10 @@ pub(super) async fn run<Db: Database>(
         );
     }
     upkeep.shutdown().await;
-    drop(tokio::time::timeout(Duration::from_millis(500), running.store.pool.close()).await);
+    running.settings.health.set_alive(false);
+    let leave =
+        async { (running.store.sign_off(&running.id).await, running.store.pool.close().await) };
+    drop(tokio::time::timeout(Duration::from_millis(500), leave).await);
     tracing::info!(worker = running.id, "worker stopped");
 
     ended.map_err(Error::internal)?;
@@ -142,14 +154,8 @@ pub(super) async fn run<Db: Database>(
 }
 
 impl<Db: Database> Running<Db> {
-    async fn keep_listening(&self) {
-        let mut failures = 0;
-        while !self.store.behind_pooler {
-            match Db::listen(&self.store.pool, &|queue| self.wakes.wake_local(queue)).await {
-                Ok(()) => failures = 0,
-                Err(error) => pause("listen for new jobs", error.into(), &mut failures).await,
-            }
-        }
+    pub(super) fn queue_names(&self) -> Vec<&str> {
+        self.queues.keys().map(String::as_str).collect()
     }
 
     /// Ends when the worker is to stop once it is out of work, and is.
@@ -157,7 +163,7 @@ impl<Db: Database> Running<Db> {
         if !self.settings.until_empty {
             return std::future::pending().await;
         }
-        let queues: Vec<&str> = self.queues.keys().map(String::as_str).collect();
+        let queues = self.queue_names();
         loop {
             tokio::time::sleep(Duration::from_millis(10)).await;
             self.leases.emptied().await;

@@ -12,11 +12,13 @@ mod derived;
 mod enqueueing;
 mod forms;
 mod handlers;
+mod helpers;
 mod idempotency;
 mod interactions;
 mod leases;
 mod migrations;
 mod nesting;
+mod operations;
 #[cfg(feature = "postgres")]
 mod outages;
 mod processes;

@@ -32,3 +32,76 @@ async fn a_url_for_the_other_database_is_refused_by_name_without_its_password() 
     let error = enact::connect::<Db>(url).await.unwrap_err().to_string();
     assert!(error.contains(named) && !error.contains("hunter2"), "{error}");
 }
+
+/// A database with no table at all.
+async fn bare() -> (enact::testing::TestDb<Db>, sqlx::Pool<Db>) {
+    let db = database("SELECT 1").await;
+    let tables = "audit audit_parents audit_unlock job_keys jobs migrations paused_queues requests versions workers";
+    for table in tables.split(' ') {
+        execute(&db, &format!("DROP TABLE enact_{table}")).await;
+    }
+    if POSTGRES {
+        execute(&db, "DROP FUNCTION enact_audit_guard").await;
+    }
+    let pool = db.pool().clone();
+    (db, pool)
+}
+
+#[tokio::test]
+async fn migrations_run_beside_the_applications_own_in_either_order_and_twice() {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(directory.path().join("0001_own.sql"), "CREATE TABLE own (n BIGINT);").unwrap();
+    let own = sqlx::migrate::Migrator::new(directory.path()).await.unwrap();
+    for own_first in [true, false] {
+        let (db, pool) = bare().await;
+        for own_turn in [own_first, !own_first, own_first, !own_first] {
+            if own_turn {
+                own.run(&pool).await.unwrap()
+            } else {
+                drop(Enact::open(pool.clone()).await.unwrap())
+            }
+        }
+        assert_eq!(
+            (
+                count(&db, "own").await,
+                count(&db, "_sqlx_migrations").await,
+                count(&db, "enact_jobs").await
+            ),
+            (0, 1, 0)
+        );
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn many_pools_can_migrate_at_once() {
+    let (db, _) = bare().await;
+    in_parallel(6, |_| {
+        let url = db.url().to_owned();
+        async move { reopen(&url).await }
+    })
+    .await;
+    assert_eq!(count(&db, "enact_migrations").await, 5);
+}
+
+#[tokio::test]
+async fn the_printed_sql_does_what_opening_does() {
+    let (_db, pool) = bare().await;
+    let open = || Enact::builder(pool.clone()).without_migrating().open();
+    assert_misuse(open().await, "missing or out of date");
+    sqlx::raw_sql(sqlx::AssertSqlSafe(Enact::<Db>::migration_sql(0))).execute(&pool).await.unwrap();
+    open().await.unwrap().jobs().stats().await.unwrap();
+    assert!(
+        !Enact::<Db>::migration_sql(1).contains("enact_job_keys")
+            && Enact::<Db>::migration_sql(1).contains("enact_requests")
+    );
+}
+
+#[tokio::test]
+async fn a_database_that_is_newer_than_the_library_is_refused() {
+    let db = database("SELECT 1").await;
+    execute(&db, "INSERT INTO enact_migrations VALUES (999, 'from the future')").await;
+    assert_misuse(
+        Enact::open(db.pool().clone()).await,
+        "newer than this program: its enact tables are at version 999",
+    );
+}

@@ -1,6 +1,6 @@
 //! Workers in processes of their own, which are this test binary run again.
 
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use enact::job::Retry;
@@ -40,8 +40,6 @@ async fn database_or_be_the_worker() -> enact::testing::TestDb<Db> {
     std::process::exit(0)
 }
 
-struct Process(Child);
-
 impl Process {
     fn start(url: &str) -> Self {
         let test = std::thread::current().name().unwrap().to_owned();
@@ -56,12 +54,6 @@ impl Process {
     async fn exited_well(&mut self) -> bool {
         eventually("the worker has exited", async || self.0.try_wait().unwrap().is_some()).await;
         self.0.wait().unwrap().success()
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        drop((self.0.kill(), self.0.wait()));
     }
 }
 

@@ -16,7 +16,8 @@ struct Arguments {
 #[tokio::main]
 async fn main() -> ExitCode {
     app::log();
-    serve(Arguments::parse()).await.map_or_else(app::fail, |()| ExitCode::SUCCESS)
+    let served = serve(Arguments::parse()).await.inspect_err(|error| eprintln!("error: {error}"));
+    if served.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 async fn serve(Arguments { listen }: Arguments) -> Result<()> {

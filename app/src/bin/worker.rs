@@ -3,6 +3,6 @@ use std::process::ExitCode;
 #[tokio::main]
 async fn main() -> ExitCode {
     app::log();
-    let run = async { jobs::worker(&app::connect().await?, jobs::Mailer::from_env()?).run().await };
-    run.await.map_or_else(app::fail, |()| ExitCode::SUCCESS)
+    enact::cli::run(async { Ok(jobs::worker(&app::connect().await?, jobs::Mailer::from_env()?)) })
+        .await
 }

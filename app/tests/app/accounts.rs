@@ -146,3 +146,13 @@ async fn a_profile_is_patched_by_its_owner_and_its_history_hides_the_password() 
     );
     site.call_as(&ben, &format!("GET {history}"), Value::Null).expect(403);
 }
+
+#[tokio::test]
+async fn the_welcome_job_is_idempotent() {
+    let site = Site::start().await;
+    let (user_id, directory) = (site.sign_up("ana").id, tempfile::tempdir().unwrap());
+    let job = site.db.assert_enqueued(|job: &jobs::Welcome| job.user_id == user_id).await;
+    let worker =
+        jobs::worker(&site.enact().await, jobs::Mailer::into_files(directory.path()).unwrap());
+    site.db.assert_idempotent(&worker, job, || ()).await;
+}

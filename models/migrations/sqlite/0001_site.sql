@@ -39,9 +39,10 @@ CREATE TABLE sessions (
 );
 
 CREATE TABLE notifications (
-    id      INTEGER PRIMARY KEY AUTOINCREMENT,
-    user_id INTEGER NOT NULL REFERENCES users (id),
-    kind    TEXT NOT NULL
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    user_id    INTEGER NOT NULL REFERENCES users (id),
+    kind       TEXT NOT NULL,
+    comment_id INTEGER
 );
 
 CREATE INDEX notifications_user ON notifications (user_id, kind);

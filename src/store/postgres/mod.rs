@@ -18,7 +18,7 @@ impl Database for Postgres {}
 
 impl Driver for Postgres {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"],
         prepare_migrations:
             "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));
 CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);",
@@ -54,6 +54,11 @@ CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TE
              FROM (SELECT DISTINCT hashtext(name) & 255 AS slot FROM unnest($1) name ORDER BY slot) slots",
         ),
         inserts_in_with: true,
+        #[cfg(feature = "testing")]
+        list_columns: "SELECT table_name::text, column_name::text FROM information_schema.columns
+            WHERE table_schema = ANY(current_schemas(false)) ORDER BY ordinal_position",
+        #[cfg(feature = "testing")]
+        as_literal: "quote_nullable({})",
     };
 
     shared_driver_methods!();

@@ -20,7 +20,7 @@ impl Database for Sqlite {}
 
 impl Driver for Sqlite {
     const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions"],
+        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"],
         prepare_migrations: "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);",
         table_exists: "SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = ?1",
         // A deferred transaction that reads and then writes fails at once, whatever the busy
@@ -48,6 +48,11 @@ impl Driver for Sqlite {
         position: "instr",
         lock_names: None,
         inserts_in_with: false,
+        #[cfg(feature = "testing")]
+        list_columns: "SELECT tables.name, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
+            WHERE tables.type = 'table' AND tables.name NOT LIKE 'sqlite%' ORDER BY columns.cid",
+        #[cfg(feature = "testing")]
+        as_literal: "quote({})",
     };
 
     shared_driver_methods!();

@@ -85,3 +85,19 @@ async fn a_parent_takes_its_live_children_along_and_brings_back_only_those() {
     commit(&db, async |tx| tx.restore(&parent).await).await;
     assert_eq!(totals(&db).await, "1/0/2/2 0/0/0/0 1 0");
 }
+
+#[tokio::test]
+async fn a_child_cannot_leave_and_come_back_to_a_parent_that_was_deleted_in_between() {
+    let db = forum().await;
+    let (child, parent, ctx) = (comment(&db, 1, 1).await, post(&db, 1).await, db.context());
+    let restored = ctx.transaction("test", async |tx| {
+        tx.soft_delete(&parent).await.and(tx.restore(&child).await)
+    });
+    assert!(matches!(restored.await, Err(Error::Conflict(_))));
+    let moved_back = ctx.transaction("test", async |tx| {
+        let away = tx.update(edited(&child, |child| child.post_id = None)).await?;
+        tx.soft_delete(&parent).await?;
+        tx.update(edited(&away, |child| child.post_id = Some(1))).await
+    });
+    assert!(matches!(moved_back.await, Err(Error::Conflict(_))));
+}

@@ -196,3 +196,12 @@ pub(crate) async fn save<R: enact::Stored<Db>>(
     let draft = edited(row, change);
     commit(db, async move |tx| tx.update(draft).await).await
 }
+
+/// A child process that ends with its test.
+pub(crate) struct Process(pub(crate) std::process::Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        drop((self.0.kill(), self.0.wait()));
+    }
+}

@@ -1,0 +1,99 @@
+use crate::site::*;
+
+impl Site {
+    /// Runs the worker binary, checks its exit code, and returns all that it printed.
+    #[track_caller]
+    fn worker(&self, arguments: &str, code: i32) -> String {
+        let output = self.command(WORKER).args(arguments.split_whitespace()).output().unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert_eq!(output.status.code(), Some(code), "worker {arguments}: {text}");
+        text
+    }
+
+    #[track_caller]
+    fn worker_json(&self, arguments: &str) -> Value {
+        self.worker(&format!("{arguments} --json"), 0).parse().unwrap()
+    }
+}
+
+#[tokio::test]
+async fn jobs_are_run_inspected_and_steered() {
+    let site = Site::start().await;
+    site.sign_up("ana");
+    site.worker("pause mail", 0);
+    assert!(site.worker("pause mial", 1).contains("the queues are: default, mail"));
+    site.worker("--until-empty --concurrency 2", 0);
+    assert!(site.worker("stats", 0).contains("mail (paused)"));
+    assert_eq!(site.worker_json("stats")[0]["jobs"], json!({ "done": 1 }));
+
+    let id = &site.worker_json("list --state ready --queue mail")[0]["id"];
+    site.worker(&format!("cancel {id}"), 0);
+    assert!(site.worker(&format!("retry 99 {id}"), 1).contains("there is no job 99"));
+    site.execute(&format!("UPDATE enact_jobs SET last_error = '\u{1b}[31mred' WHERE id = {id}"))
+        .await;
+    let shown = site.worker(&format!("show {id}"), 0);
+    assert!(
+        shown.contains("mail_access_link")
+            && shown.contains("[31mred")
+            && !shown.contains('\u{1b}'),
+        "{shown}"
+    );
+
+    site.worker("resume mail", 0);
+    site.worker("run --queue default --until-empty", 0);
+    assert_eq!(site.mails().len(), 0);
+    site.worker("run --queue mail=1 --until-empty", 0);
+    assert_eq!(
+        (site.mails().len(), site.worker_json("retry --parked")),
+        (1, json!({ "retried": 0 }))
+    );
+    assert_eq!(
+        [
+            site.worker_json("prune")["jobs"].clone(),
+            site.worker_json("prune --older-than 0s")["jobs"].clone()
+        ],
+        [0, 2]
+    );
+}
+
+#[tokio::test]
+async fn the_audit_trail_is_searched_and_exported_and_drift_is_mended() {
+    let site = Site::start().await;
+    let ana = site.sign_up("ana");
+    site.post(&ana);
+    assert!(
+        site.worker("audit search --actor user:1 --since 1h", 0).contains("user 1 created post 1")
+    );
+    assert_eq!(
+        site.worker_json("audit search --record users:1 --field email")["entries"][0]["interaction"],
+        "SignUp"
+    );
+    assert_eq!(site.worker("audit export --format csv", 0).lines().count(), 3);
+    site.worker("audit export --output trail.jsonl", 0);
+    site.worker("audit export --output trail.jsonl", 1);
+
+    site.execute("UPDATE posts SET comments_count = 5").await;
+    assert!(site.worker("derived check", 3).contains("comments_count"));
+    assert_eq!(site.worker_json("derived repair")["drifted"], 1);
+    site.worker("derived check", 0);
+}
+
+#[tokio::test]
+async fn help_health_migrations_and_mistakes_have_their_exit_codes() {
+    let site = Site::empty().await;
+    let offline = |arguments: &[&str]| {
+        site.command(WORKER).env("DATABASE_URL", "none").args(arguments).output().unwrap()
+    };
+    assert!(
+        offline(&["--help"]).status.success()
+            && offline(&["migrate", "--print"]).stdout.starts_with(b"BEGIN")
+    );
+    assert!(site.worker("audit search --since 03/04/2026", 2).contains("YYYY-MM-DD"));
+    site.worker("--until-empty stats", 2);
+    site.worker("migrate", 0);
+    site.worker("health", 3);
+    let _worker = site.start_worker();
+    site.wait_for("enact_workers", 1).await;
+    site.worker("health", 0);
+    site.worker("health --worker elsewhere", 3);
+}

@@ -1,0 +1,74 @@
+use super::arguments::{AuditCommand, AuditFilter, ExportFormat};
+use super::output::{Output, short, table, time};
+use crate::audit::{Format, Search};
+use crate::context::Enact;
+use crate::error::{Error, Result};
+use crate::store::Database;
+
+pub(super) async fn execute<Db: Database>(
+    command: AuditCommand,
+    enact: &Enact<Db>,
+    output: Output,
+) -> Result<()> {
+    match command {
+        AuditCommand::Search { filter, limit, after } => {
+            let search =
+                filter.search().newest_first().limit(limit).after(after.unwrap_or_default());
+            let page = enact.audit_trail().search(&search).await?;
+            let next = page.next.map(|cursor| cursor.to_string());
+            output.either(&serde_json::json!({ "entries": page.entries, "next": next }), || {
+                let rows = page.entries.iter().map(|entry| {
+                    vec![
+                        time(entry.created_at),
+                        entry.version.to_string(),
+                        entry.to_string(),
+                        short(entry.comment.as_deref().unwrap_or_default()),
+                    ]
+                });
+                let more = next
+                    .as_ref()
+                    .map(|cursor| format!("\nThere are more: add --after {cursor}"))
+                    .unwrap_or_default();
+                table(&["time", "version", "what", "comment"], rows, "No entry matches.") + &more
+            })
+        }
+        AuditCommand::Export { filter, format, output: path } => {
+            let format = match format {
+                ExportFormat::Jsonl => Format::JsonLines,
+                ExportFormat::Csv => Format::Csv,
+            };
+            let Some(path) = path else {
+                return enact
+                    .audit_trail()
+                    .export(filter.search(), format, std::io::stdout())
+                    .await
+                    .map(drop);
+            };
+            let file = std::fs::File::create_new(&path).map_err(|error| {
+                Error::misuse(format!("cannot create {}: {error}", path.display()))
+            })?;
+            let exported = enact.audit_trail().export(filter.search(), format, file).await?;
+            output.either(&serde_json::json!({ "exported": exported }), || {
+                format!("Entries exported: {exported}.")
+            })
+        }
+    }
+}
+
+impl AuditFilter {
+    fn search(self) -> Search {
+        let mut search = self
+            .record
+            .map(Search::of)
+            .or(self.under.map(Search::under))
+            .unwrap_or_else(Search::all);
+        search = self.table.into_iter().fold(search, Search::kind);
+        search = self.actor.into_iter().fold(search, Search::actor);
+        search = self.action.as_deref().into_iter().fold(search, Search::action);
+        search = self.field.into_iter().fold(search, Search::field);
+        search = self.request.into_iter().fold(search, Search::request_id);
+        search = self.interaction.into_iter().fold(search, Search::interaction);
+        search = self.since.into_iter().fold(search, Search::since);
+        self.until.into_iter().fold(search, Search::until)
+    }
+}

@@ -1,0 +1,186 @@
+use chrono::Utc;
+
+use super::arguments::{JobCommand, JobFilter};
+use super::output::{Output, short, table, time};
+use super::{Verdict, no_such_job};
+use crate::error::{Error, Result};
+use crate::job::{Filter, LiveWorker, QueueStats, State, StoredJob};
+use crate::store::Database;
+use crate::worker::Worker;
+
+pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
+    command: JobCommand,
+    worker: &Worker<Db, S>,
+    output: Output,
+) -> Result<Verdict> {
+    let jobs = worker.enact.jobs();
+    match command {
+        JobCommand::Stats => {
+            jobs.stats().await.and_then(|stats| output.either(&stats, || stats_table(&stats)))?
+        }
+        JobCommand::List { state, jobs: which, before, limit } => {
+            let filter = state.into_iter().fold(which.filter(), Filter::state);
+            let list = jobs.list(&before.into_iter().fold(filter, Filter::before), limit).await?;
+            output.either(&list, || list_table(&list))?;
+        }
+        JobCommand::Show { id } => jobs
+            .get(id)
+            .await
+            .map_err(no_such_job(id))
+            .and_then(|job| output.either(&job, || details(&job)))?,
+        JobCommand::Retry { parked: true, jobs: which, .. } => {
+            let retried = jobs.retry_all(&which.filter().state(State::Parked)).await?;
+            output.either(&serde_json::json!({ "retried": retried }), || {
+                format!("Parked jobs made ready: {retried}.")
+            })?;
+        }
+        JobCommand::Retry { ids, .. } => {
+            each(&ids, "retried", output, async |id| jobs.retry(id).await).await?
+        }
+        JobCommand::Cancel { ids } => {
+            each(&ids, "cancelled", output, async |id| jobs.cancel(id).await).await?
+        }
+        JobCommand::Prune { older_than } => {
+            let pruned = jobs.prune(older_than).await?;
+            output.either(&pruned, || {
+                format!(
+                    "Finished jobs removed: {}. Expired keys removed: {}.",
+                    pruned.jobs, pruned.keys
+                )
+            })?;
+        }
+        JobCommand::Pause { queue } => {
+            require_queue(worker, &queue).await?;
+            jobs.pause(&queue)
+                .await
+                .and_then(|()| output.done("The queue is paused. Running jobs will finish."))?;
+        }
+        JobCommand::Resume { queue } => {
+            require_queue(worker, &queue).await?;
+            jobs.resume(&queue).await.and_then(|()| output.done("The queue is not paused."))?;
+        }
+        JobCommand::Health { worker } => {
+            let mut workers = jobs.workers().await?;
+            workers.retain(|live| live.id.starts_with(&worker));
+            output.either(&workers, || workers_table(&workers))?;
+            return Ok(if workers.is_empty() { Verdict::Bad } else { Verdict::Good });
+        }
+    }
+    Ok(Verdict::Good)
+}
+
+impl JobFilter {
+    fn filter(self) -> Filter {
+        self.name
+            .into_iter()
+            .fold(self.queue.into_iter().fold(Filter::default(), Filter::queue), Filter::name)
+    }
+}
+
+/// Tries every id, so that one wrong id does not leave the others undone.
+async fn each(
+    ids: &[i64],
+    verb: &str,
+    output: Output,
+    act: impl AsyncFn(i64) -> Result<()>,
+) -> Result<()> {
+    let mut refusals = Vec::new();
+    for &id in ids {
+        refusals
+            .extend(act(id).await.map_err(no_such_job(id)).err().map(|error| error.to_string()));
+    }
+    let done = ids.len() - refusals.len();
+    output.either(&serde_json::json!({ verb: done }), || format!("Jobs {verb}: {done}."))?;
+    if refusals.is_empty() { Ok(()) } else { Err(Error::misuse(refusals.join("; "))) }
+}
+
+/// A misspelt name would pause nothing, and seem to have worked.
+async fn require_queue<Db: Database, S: Send + Sync + 'static>(
+    worker: &Worker<Db, S>,
+    queue: &str,
+) -> Result<()> {
+    let mut known = worker.queue_names();
+    if !known.contains(queue) {
+        known.extend(worker.enact.jobs().stats().await?.into_iter().map(|stats| stats.queue));
+    }
+    match known.contains(queue) {
+        true => Ok(()),
+        false => Err(Error::misuse(format!(
+            "there is no queue {queue:?}; the queues are: {}",
+            Vec::from_iter(known).join(", ")
+        ))),
+    }
+}
+
+fn stats_table(stats: &[QueueStats]) -> String {
+    let header: Vec<&str> = ["queue"]
+        .into_iter()
+        .chain(State::ALL.iter().map(|state| state.name()))
+        .chain(["oldest ready"])
+        .collect();
+    let rows = stats.iter().map(|stats| {
+        let name = format!("{}{}", stats.queue, if stats.paused { " (paused)" } else { "" });
+        let age = stats.oldest_ready.map(|due| {
+            std::time::Duration::from_secs((Utc::now() - due).num_seconds().max(0).unsigned_abs())
+        });
+        let age = age.map(|age| humantime::format_duration(age).to_string()).unwrap_or_default();
+        [name]
+            .into_iter()
+            .chain(State::ALL.iter().map(|state| stats.count(*state).to_string()))
+            .chain([age])
+            .collect()
+    });
+    table(&header, rows, "There are no jobs.")
+}
+
+fn list_table(jobs: &[StoredJob]) -> String {
+    let rows = jobs.iter().map(|job| {
+        let error = short(job.last_error.as_deref().unwrap_or_default());
+        vec![
+            job.id.to_string(),
+            job.name.clone(),
+            job.queue.clone(),
+            job.state.to_string(),
+            job.attempts.to_string(),
+            time(job.run_at),
+            error,
+        ]
+    });
+    table(
+        &["id", "name", "queue", "state", "attempts", "due", "last error"],
+        rows,
+        "No job matches.",
+    )
+}
+
+fn details(job: &StoredJob) -> String {
+    let rows = [
+        ("id", job.id.to_string()),
+        ("name", job.name.clone()),
+        ("queue", job.queue.clone()),
+        ("state", job.state.to_string()),
+        ("priority", job.priority.to_string()),
+        ("attempts", job.attempts.to_string()),
+        ("created", time(job.created_at)),
+        ("due", time(job.run_at)),
+        ("finished", job.finished_at.map(time).unwrap_or_default()),
+        ("worker", job.worker.clone().unwrap_or_default()),
+        ("key", job.key.to_string()),
+        ("origin", job.origin.to_string()),
+        ("payload", job.payload.to_string()),
+        ("last error", job.last_error.clone().unwrap_or_default()),
+    ];
+    table(&[], rows.map(|(name, value)| vec![name.to_owned(), value]), "")
+}
+
+fn workers_table(workers: &[LiveWorker]) -> String {
+    let rows = workers.iter().map(|worker| {
+        vec![
+            worker.id.clone(),
+            worker.queues.join(", "),
+            time(worker.started_at),
+            time(worker.seen_at),
+        ]
+    });
+    table(&["worker", "queues", "started", "last seen"], rows, "No worker is alive.")
+}

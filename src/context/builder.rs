@@ -1,0 +1,135 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::Pool;
+
+use super::enact::{Enact, Shared};
+use crate::backoff::retry_transient;
+use crate::cache::{self, CacheStore, MemoryStore};
+use crate::error::{Error, Result};
+use crate::job;
+use crate::rules::{Rule, Rules};
+use crate::secret_key::SecretKey;
+use crate::store::{Database, Store, migrate};
+
+tokio::task_local! {
+    static MIGRATE_ANYWAY: ();
+}
+
+/// Lets the `migrate` command use an application's set-up, even one that says not to migrate.
+#[cfg(feature = "cli")]
+pub(crate) async fn migrating_anyway<T>(setup: impl Future<Output = T>) -> T {
+    MIGRATE_ANYWAY.scope((), setup).await
+}
+
+/// The settings of an [`Enact`]. Give the server and the worker the same ones.
+#[must_use]
+pub struct Builder<Db: Database> {
+    pool: Pool<Db>,
+    migrate: bool,
+    behind_pooler: bool,
+    jobs: job::Settings,
+    requests_remembered: Duration,
+    secret_key: Option<Result<SecretKey>>,
+    cache: Option<Box<dyn CacheStore>>,
+    rules: Rules<Db>,
+}
+
+impl<Db: Database> Builder<Db> {
+    pub(super) fn new(pool: Pool<Db>) -> Self {
+        Self {
+            pool,
+            migrate: true,
+            behind_pooler: false,
+            jobs: job::Settings::default(),
+            requests_remembered: Duration::from_secs(24 * 60 * 60),
+            secret_key: None,
+            cache: None,
+            rules: Rules::new(),
+        }
+    }
+
+    /// Declares what is [audited](crate::audit) or [derived](crate::derived). Opening checks each
+    /// rule against the database, so migrate the application's tables first.
+    pub fn rule(mut self, rule: impl Rule<Db>) -> Self {
+        rule.add_to(&mut self.rules);
+        self
+    }
+
+    /// Where cached values are kept. The default is a [`MemoryStore`].
+    pub fn cache_store(self, store: impl CacheStore) -> Self {
+        Self { cache: Some(Box::new(store)), ..self }
+    }
+
+    /// Leaves the `enact_` tables to the deployment: opening then fails if they are out of date.
+    pub fn without_migrating(self) -> Self {
+        Self { migrate: false, ..self }
+    }
+
+    /// For a pool that goes through PgBouncer, or the like, in transaction mode. The library then
+    /// sends no statement outside a transaction, and its workers poll every 100 ms instead of listening.
+    pub fn behind_transaction_pooler(self) -> Self {
+        Self { behind_pooler: true, ..self }
+    }
+
+    /// How long done, discarded and cancelled jobs stay before a worker prunes them. The default is 24 hours.
+    pub fn keep_finished_jobs(mut self, time: Duration) -> Self {
+        self.jobs.keep_finished = time;
+        self
+    }
+
+    /// The largest job payload, in bytes of JSON. The default is 1 MiB.
+    pub fn max_job_payload(mut self, bytes: usize) -> Self {
+        self.jobs.payload_bytes = bytes;
+        self
+    }
+
+    /// How long the key of [`Enqueue::once`](job::Enqueue::once) is remembered. The default is seven days.
+    pub fn remember_job_keys(mut self, time: Duration) -> Self {
+        self.jobs.keys_remembered = time;
+        self
+    }
+
+    /// How long the key of [`run_once`](crate::Interaction::run_once) is remembered. The default is 24 hours.
+    pub fn remember_request_keys(self, time: Duration) -> Self {
+        Self { requests_remembered: time, ..self }
+    }
+
+    /// At least 32 random bytes, kept outside the database. With them, a repeated request is also
+    /// compared by its [`Secret`](crate::Secret) fields, and a form that has one can [run later](crate::Interaction::later).
+    pub fn secret_key(self, key: impl AsRef<[u8]>) -> Self {
+        Self { secret_key: Some(SecretKey::new(key.as_ref())), ..self }
+    }
+
+    /// Creates or upgrades the `enact_` tables. Several processes may do this at once.
+    pub async fn open(self) -> Result<Enact<Db>> {
+        let secret_key = self.secret_key.transpose()?;
+        let store = Store::new(self.pool, self.behind_pooler);
+        if self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok() {
+            retry_transient(10, || migrate::run(&store)).await?;
+        } else if migrate::missing(&store).await? > 0 {
+            return Err(Error::misuse(
+                "the database's enact tables are missing or out of date; run the migrations",
+            ));
+        }
+        let rules = self.rules.check(&store).await?;
+        let cache =
+            cache::Shared::new(self.cache.unwrap_or_else(|| Box::new(MemoryStore::default())));
+        Ok(Enact(Arc::new(Shared {
+            cache,
+            rules,
+            store,
+            wakes: Arc::default(),
+            jobs: self.jobs,
+            requests_remembered: self.requests_remembered,
+            secret_key,
+        })))
+    }
+}
+
+impl<Db: Database> fmt::Debug for Builder<Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").finish_non_exhaustive()
+    }
+}

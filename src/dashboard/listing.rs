@@ -1,0 +1,157 @@
+//! apalis's listing traits, over our tables.
+
+use apalis_core::backend::{
+    FetchById, Filter, ListAllTasks, ListQueues, ListTasks, ListWorkers, Metrics, QueueInfo,
+    RunningWorker, StatType, Statistic,
+};
+use apalis_core::task::Task;
+use apalis_core::task::builder::TaskBuilder;
+use apalis_core::task::status::Status;
+use apalis_core::task::task_id::TaskId;
+use chrono::{DateTime, Utc};
+use serde_json::{Value, json};
+
+use super::board::Board;
+use crate::error::{Result, ResultExt};
+use crate::job::{self, QueueStats, State, StoredJob};
+use crate::store::Database;
+
+/// The board's six states, the title under which it looks for each count, and ours.
+const STATES: [(Status, &str, &[State]); 6] = [
+    (Status::Running, "RUNNING_JOBS", &[State::Running]),
+    (Status::Pending, "PENDING_JOBS", &[State::Ready]),
+    (Status::Queued, "QUEUED_JOBS", &[State::Scheduled]),
+    (Status::Failed, "FAILED_JOBS", &[State::Retrying]),
+    (Status::Killed, "KILLED_JOBS", &[State::Parked, State::Discarded, State::Cancelled]),
+    (Status::Done, "DONE_JOBS", &[State::Done]),
+];
+
+fn seconds(time: DateTime<Utc>) -> u64 {
+    time.timestamp().max(0).unsigned_abs()
+}
+
+fn task(job: StoredJob) -> Task<Value> {
+    let status = STATES
+        .into_iter()
+        .find(|(.., states)| states.contains(&job.state))
+        .map_or(Status::Pending, |(status, ..)| status);
+    let shown = json!({ "name": job.name, "payload": job.payload, "state": job.state, "last_error": job.last_error, "origin": job.origin });
+    TaskBuilder::new(shown)
+        .task_id(TaskId::from_int(job.id.unsigned_abs()))
+        .queue(job.queue.into())
+        .status(status)
+        .attempt(job.attempts.try_into().unwrap_or_default())
+        .run_at_timestamp(seconds(job.run_at))
+        .done_at(job.finished_at.map(seconds))
+        .lock_by(job.worker)
+        .idempotency_key(job.key.to_string())
+        .build()
+}
+
+fn statistics(queues: &[QueueStats]) -> Vec<Statistic> {
+    let count = |states: &[State]| {
+        queues.iter().flat_map(|queue| states.iter().map(|state| queue.count(*state))).sum::<u64>()
+    };
+    let counts = STATES
+        .into_iter()
+        .map(|(_, title, states)| (title, count(states)))
+        .chain([("TOTAL_JOBS", count(State::ALL))]);
+    let statistic = |((title, count), place): ((&str, u64), u64)| Statistic {
+        title: title.to_owned(),
+        stat_type: StatType::Number,
+        value: count.to_string(),
+        priority: Some(place),
+    };
+    counts.zip(1..).map(statistic).collect()
+}
+
+impl<Db: Database> Board<Db> {
+    async fn page(&self, queue: Option<&str>, page: &Filter) -> Result<Vec<Task<Value>>> {
+        let states = STATES
+            .into_iter()
+            .filter(|(status, ..)| page.status.as_ref() == Some(status))
+            .flat_map(|(.., states)| states);
+        let filter = states.copied().fold(
+            queue.into_iter().fold(job::Filter::default(), job::Filter::queue),
+            job::Filter::state,
+        );
+        let size = page.limit().min(1000) as usize;
+        let skip = size.saturating_mul(page.page.saturating_sub(1) as usize);
+        Ok(self.enact.store().list_jobs(&filter, size, skip).await?.into_iter().map(task).collect())
+    }
+}
+
+impl<Db: Database> ListTasks for Board<Db> {
+    async fn list_tasks(&self, filter: &Filter) -> Result<Vec<Task<Value>>> {
+        self.page(Some(&self.queue), filter).await
+    }
+}
+
+impl<Db: Database> ListAllTasks for Board<Db> {
+    async fn list_all_tasks(&self, filter: &Filter) -> Result<Vec<Task<Value>>> {
+        self.page(None, filter).await
+    }
+}
+
+impl<Db: Database> FetchById for Board<Db> {
+    async fn fetch_by_id(&mut self, id: &TaskId) -> Result<Option<Task<Value>>> {
+        let Some(id) = id.as_int().and_then(|id| id.try_into().ok()) else { return Ok(None) };
+        Ok(self.enact.jobs().get(id).await.optional()?.map(task))
+    }
+}
+
+impl<Db: Database> ListWorkers for Board<Db> {
+    async fn list_workers(&self) -> Result<Vec<RunningWorker>> {
+        Ok(self
+            .list_all_workers()
+            .await?
+            .into_iter()
+            .filter(|worker| worker.queue == self.queue)
+            .collect())
+    }
+
+    async fn list_all_workers(&self) -> Result<Vec<RunningWorker>> {
+        let workers = self.enact.jobs().workers().await?;
+        let each_queue = workers
+            .iter()
+            .flat_map(|worker| worker.queues.iter().map(move |queue| (worker, queue)));
+        let shown = each_queue.map(|(worker, queue)| RunningWorker {
+            id: worker.id.clone(),
+            queue: queue.clone(),
+            backend: format!("enact on {}", Db::NAME),
+            started_at: seconds(worker.started_at),
+            last_heartbeat: seconds(worker.seen_at),
+            layers: String::new(),
+        });
+        Ok(shown.collect())
+    }
+}
+
+impl<Db: Database> ListQueues for Board<Db> {
+    async fn list_queues(&self) -> Result<Vec<QueueInfo>> {
+        let workers = self.list_all_workers().await?;
+        let shown = self.enact.jobs().stats().await?.into_iter().map(|stats| QueueInfo {
+            workers: workers
+                .iter()
+                .filter(|worker| worker.queue == stats.queue)
+                .map(|worker| worker.id.clone())
+                .collect(),
+            stats: statistics(std::slice::from_ref(&stats)),
+            name: stats.queue,
+            activity: Vec::new(),
+        });
+        Ok(shown.collect())
+    }
+}
+
+impl<Db: Database> Metrics for Board<Db> {
+    async fn global(&self) -> Result<Vec<Statistic>> {
+        Ok(statistics(&self.enact.jobs().stats().await?))
+    }
+
+    async fn fetch_by_queue(&self) -> Result<Vec<Statistic>> {
+        let mut queues = self.enact.jobs().stats().await?;
+        queues.retain(|stats| stats.queue == self.queue);
+        Ok(statistics(&queues))
+    }
+}

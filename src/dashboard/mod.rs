@@ -1,0 +1,135 @@
+//! [apalis-board](https://docs.rs/apalis-board), showing the queues, jobs and workers.
+//!
+//! It shows every payload, so put it behind the application's authentication. Its pages ask for
+//! paths from the root, so it needs a port or a host name of its own.
+//!
+//! ```
+//! use axum::{extract::Request, middleware::{self, Next}, response::Response};
+//! use enact::{dashboard::Dashboard, prelude::*};
+//!
+//! async fn admins_only(request: Request, next: Next) -> Result<Response> {
+//!     let actor = request.extensions().get::<Actor>();
+//!     if actor.and_then(Actor::kind) != Some("admin") {
+//!         return Err(Error::Forbidden);
+//!     }
+//!     Ok(next.run(request).await)
+//! }
+//!
+//! fn routes(worker: &Worker<sqlx::Sqlite>) -> axum::Router {
+//!     Dashboard::of(worker).into_router().layer(middleware::from_fn(admins_only))
+//! }
+//! ```
+
+mod board;
+mod listing;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+
+use apalis_board::axum::framework::{ApiBuilder, RegisterRoute};
+use apalis_board::axum::ui::ServeUI;
+use axum::Router;
+use axum::extract::Request;
+use axum::http::uri::Authority;
+use axum::http::{StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+
+use crate::context::Enact;
+use crate::error::{Error, Result};
+use crate::store::Database;
+use crate::worker::{Definition, Worker};
+use board::Board;
+
+/// The dashboard for a worker's queues. The worker need not be running.
+#[must_use]
+pub struct Dashboard<Db: Database> {
+    enact: Enact<Db>,
+    queues: BTreeSet<String>,
+    jobs: Vec<Definition>,
+    allow_push: bool,
+}
+
+impl<Db: Database> Dashboard<Db> {
+    /// A dashboard that only reads.
+    pub fn of<S: Send + Sync + 'static>(worker: &Worker<Db, S>) -> Self {
+        Self {
+            enact: worker.enact.clone(),
+            queues: worker.queue_names(),
+            jobs: worker.registry.definitions(),
+            allow_push: false,
+        }
+    }
+
+    /// Lets it enqueue the worker's jobs, given as `{"name": …, "payload": …}`.
+    pub fn allow_push(self, allow_push: bool) -> Self {
+        Self { allow_push, ..self }
+    }
+
+    /// Its routes, with no authentication.
+    pub fn into_router(self) -> Router {
+        let pushable: Arc<[Definition]> =
+            if self.allow_push { self.jobs.into() } else { Arc::default() };
+        // A queue's name becomes part of a route, where other characters have a meaning.
+        let routable = |queue: &&String| {
+            !queue.is_empty()
+                && queue.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+        };
+        let api = self.queues.iter().filter(routable).fold(
+            ApiBuilder::new(Router::new()),
+            |api, queue| {
+                api.register(queue, Board::new(self.enact.clone(), queue.clone(), pushable.clone()))
+            },
+        );
+        Router::new()
+            .nest("/api/v1", api.build())
+            .fallback_service(ServeUI::new())
+            .layer(middleware::from_fn(without_logs))
+    }
+
+    /// Serves it on 127.0.0.1, to anyone who can connect there, until the process ends.
+    pub async fn serve_on_loopback(
+        self,
+        port: u16,
+        listening: impl FnOnce(SocketAddr),
+    ) -> Result<()> {
+        let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
+        let listener = listener
+            .map_err(|error| Error::internal(format!("cannot listen on port {port}: {error}")))?;
+        listening(listener.local_addr().map_err(Error::internal)?);
+        axum::serve(listener, self.into_router().layer(middleware::from_fn(loopback_only)))
+            .await
+            .map_err(Error::internal)
+    }
+}
+
+/// The page asks for a stream of log lines, and this answer tells it not to ask again.
+async fn without_logs(request: Request, next: Next) -> Response {
+    match request.uri().path() {
+        "/api/v1/events" => StatusCode::NO_CONTENT.into_response(),
+        _ => next.run(request).await,
+    }
+}
+
+/// Keeps out a web page that has pointed its own host name at 127.0.0.1.
+async fn loopback_only(request: Request, next: Next) -> Result<Response> {
+    let host = request
+        .headers()
+        .get(header::HOST)
+        .and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    if !host.is_some_and(|host| ["127.0.0.1", "localhost", "[::1]"].contains(&host.host())) {
+        return Err(Error::Forbidden);
+    }
+    Ok(next.run(request).await)
+}
+
+impl<Db: Database> fmt::Debug for Dashboard<Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Dashboard")
+            .field("queues", &self.queues)
+            .field("allow_push", &self.allow_push)
+            .finish()
+    }
+}

@@ -1,0 +1,134 @@
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+
+use super::{Filter, LiveWorker, Pruned, State, StoredJob};
+use crate::error::{Error, Result};
+use crate::store::wake::Wakes;
+use crate::store::{Database, Store};
+
+/// Looks after the stored jobs. Get it from [`Enact::jobs`](crate::Enact::jobs).
+///
+/// ```
+/// use enact::job::{Filter, State};
+///
+/// # async fn example(enact: &enact::Enact<sqlx::Sqlite>) -> enact::Result<()> {
+/// for job in enact.jobs().list(&Filter::default().state(State::Parked), 20).await? {
+///     enact.jobs().retry(job.id).await?;
+/// }
+/// # Ok(()) }
+/// ```
+pub struct Jobs<'a, Db: Database> {
+    pub(crate) store: &'a Store<Db>,
+    pub(crate) wakes: &'a Wakes,
+    pub(crate) keep_finished: Duration,
+}
+
+/// One queue's jobs.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct QueueStats {
+    /// Its name.
+    pub queue: String,
+    /// Whether workers leave it alone.
+    pub paused: bool,
+    /// How many jobs are in each state that has any.
+    pub jobs: BTreeMap<State, u64>,
+    /// When the ready job that has waited longest was due.
+    pub oldest_ready: Option<DateTime<Utc>>,
+}
+
+impl QueueStats {
+    /// How many jobs are in `state`.
+    pub fn count(&self, state: State) -> u64 {
+        self.jobs.get(&state).copied().unwrap_or_default()
+    }
+}
+
+impl<Db: Database> Jobs<'_, Db> {
+    /// Every queue that has jobs or a worker, or is paused. This reads the whole table.
+    pub async fn stats(&self) -> Result<Vec<QueueStats>> {
+        let mut queues = BTreeMap::<String, QueueStats>::new();
+        for (queue, state, count, due) in self.store.count_jobs(None).await? {
+            let stats = queues.entry(queue).or_default();
+            stats.jobs.insert(state, count);
+            stats.oldest_ready = stats.oldest_ready.or((state == State::Ready).then_some(due));
+        }
+        for queue in self.store.paused_queues().await? {
+            queues.entry(queue).or_default().paused = true;
+        }
+        for queue in self.workers().await?.into_iter().flat_map(|worker| worker.queues) {
+            queues.entry(queue).or_default();
+        }
+        Ok(queues.into_iter().map(|(queue, stats)| QueueStats { queue, ..stats }).collect())
+    }
+
+    /// Up to `limit` jobs, newest first.
+    pub async fn list(&self, filter: &Filter, limit: usize) -> Result<Vec<StoredJob>> {
+        self.store.list_jobs(filter, limit, 0).await
+    }
+
+    /// One job, or [`Error::NotFound`].
+    pub async fn get(&self, id: i64) -> Result<StoredJob> {
+        self.list(&Filter::id(id), 1).await?.pop().ok_or(Error::NotFound)
+    }
+
+    /// Makes a job ready now. One that was parked, discarded or cancelled gets all its attempts
+    /// again. One that is ready, running or done is [`Error::Conflict`].
+    pub async fn retry(&self, id: i64) -> Result<()> {
+        let changed = self.retry_all(&Filter::id(id)).await?;
+        self.explain(id, changed, "retried").await
+    }
+
+    /// Retries those that `filter` finds and that can be, and returns their number.
+    pub async fn retry_all(&self, filter: &Filter) -> Result<u64> {
+        self.store.retry_jobs(filter).await.inspect(|_| self.wakes.wake_local(None))
+    }
+
+    /// Ends a job that is waiting, running or parked. A running attempt can no longer commit, and
+    /// is stopped at its next lease renewal.
+    pub async fn cancel(&self, id: i64) -> Result<()> {
+        let changed = self.store.cancel_jobs(&Filter::id(id)).await?;
+        self.explain(id, changed, "cancelled").await
+    }
+
+    async fn explain(&self, id: i64, changed: u64, verb: &str) -> Result<()> {
+        match changed {
+            0 => Err(Error::conflict(format!(
+                "job {id} is {}, so it cannot be {verb}",
+                self.get(id).await?.state
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Stops every worker from starting the jobs of `queue`. Running ones finish.
+    pub async fn pause(&self, queue: &str) -> Result<()> {
+        self.store.set_paused(queue, true).await
+    }
+
+    /// Undoes [`pause`](Self::pause).
+    pub async fn resume(&self, queue: &str) -> Result<()> {
+        self.store.set_paused(queue, false).await.inspect(|()| self.wakes.wake_local(Some(queue)))
+    }
+
+    /// Removes expired keys, and jobs that finished `older_than` ago or, with `None`, longer ago than
+    /// [they are kept](crate::Builder::keep_finished_jobs). Workers do this every minute.
+    pub async fn prune(&self, older_than: Option<Duration>) -> Result<Pruned> {
+        self.store.prune(older_than.unwrap_or(self.keep_finished)).await
+    }
+
+    /// The workers that are alive.
+    pub async fn workers(&self) -> Result<Vec<LiveWorker>> {
+        self.store.live_workers().await
+    }
+}
+
+impl<Db: Database> fmt::Debug for Jobs<'_, Db> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Jobs").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,263 @@
+//! Looking at stored jobs, and changing them from outside a worker.
+
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::{Columns, Database, Query, Store};
+use crate::error::{Error, Result};
+
+/// Where a job is in its life.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum State {
+    /// Waiting for its time.
+    Scheduled,
+    /// Waiting for its time, after a failed attempt.
+    Retrying,
+    /// Waiting for a worker.
+    Ready,
+    /// Held by a worker.
+    Running,
+    /// Finished.
+    Done,
+    /// Given up on, and kept until someone retries or cancels it.
+    Parked,
+    /// Ended by itself as no longer wanted.
+    Discarded,
+    /// Ended from outside.
+    Cancelled,
+}
+
+impl State {
+    /// Every state, in the order of a job's life.
+    pub const ALL: &[Self] = &[
+        Self::Scheduled,
+        Self::Retrying,
+        Self::Ready,
+        Self::Running,
+        Self::Done,
+        Self::Parked,
+        Self::Discarded,
+        Self::Cancelled,
+    ];
+
+    /// Its name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Scheduled => "scheduled",
+            Self::Retrying => "retrying",
+            Self::Ready => "ready",
+            Self::Running => "running",
+            Self::Done => "done",
+            Self::Parked => "parked",
+            Self::Discarded => "discarded",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
+    /// A condition that an index can answer, followed by the exact one.
+    fn sql<Db: Database>(self) -> String {
+        let indexed = match self {
+            Self::Scheduled | Self::Retrying => "state = 'scheduled'".to_owned(),
+            Self::Ready | Self::Running => "state = 'ready'".to_owned(),
+            _ => format!("state = '{self}' AND finished_at IS NOT NULL"),
+        };
+        format!("{indexed} AND {} = '{self}'", shown_state::<Db>())
+    }
+}
+
+fn shown_state<Db: Database>() -> String {
+    format!(
+        "CASE WHEN lease_until >= {} THEN 'running' WHEN state = 'scheduled' AND attempts > 0 THEN 'retrying' ELSE state END",
+        Db::DIALECT.now,
+    )
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl FromStr for State {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let names = || Self::ALL.iter().map(|state| state.name()).collect::<Vec<_>>().join(", ");
+        let state = Self::ALL.iter().find(|state| state.name().eq_ignore_ascii_case(name));
+        state.copied().ok_or_else(|| {
+            Error::invalid("state", "one_of", format!("must be one of: {}", names()))
+        })
+    }
+}
+
+/// A stored job.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct StoredJob {
+    /// Its id.
+    pub id: i64,
+    /// The [name](crate::Job::NAME) under which it was enqueued.
+    pub name: String,
+    /// Its queue.
+    pub queue: String,
+    /// Where it is in its life.
+    pub state: State,
+    /// Its priority.
+    pub priority: i64,
+    /// How many attempts have begun.
+    pub attempts: i64,
+    /// The [key](crate::Attempt::key) that every attempt gets.
+    pub key: Uuid,
+    /// Its payload; as a string, if that is not JSON.
+    pub payload: Value,
+    /// The run, actor, request id and remote address that caused it.
+    pub origin: Value,
+    /// Why its latest failed attempt failed.
+    pub last_error: Option<String>,
+    /// The worker that claimed it last.
+    pub worker: Option<String>,
+    /// When it was enqueued.
+    pub created_at: DateTime<Utc>,
+    /// When it is, or was, due.
+    pub run_at: DateTime<Utc>,
+    /// When it ended.
+    pub finished_at: Option<DateTime<Utc>>,
+}
+
+/// Which jobs to list or retry. The default is all of them.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Filter {
+    id: Option<i64>,
+    states: Vec<State>,
+    queue: Option<String>,
+    name: Option<String>,
+    before: Option<i64>,
+}
+
+impl Filter {
+    pub(crate) fn id(id: i64) -> Self {
+        Self { id: Some(id), ..Self::default() }
+    }
+
+    /// Those in `state`, or in any other given this way.
+    pub fn state(mut self, state: State) -> Self {
+        self.states.push(state);
+        self
+    }
+
+    /// Those in `queue`.
+    pub fn queue(self, queue: impl Into<String>) -> Self {
+        Self { queue: Some(queue.into()), ..self }
+    }
+
+    /// Those stored under `name`.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Those with an id below `id`: the next page of a list.
+    pub fn before(self, id: i64) -> Self {
+        Self { before: Some(id), ..self }
+    }
+
+    fn sql<Db: Database>(&self, query: &mut Query<Db>) -> String {
+        let conditions = [
+            Some(format!("id < {}", query.bind(self.before.unwrap_or(i64::MAX)))),
+            self.id.map(|id| format!("id = {}", query.bind(id))),
+            self.states
+                .iter()
+                .map(|state| state.sql::<Db>())
+                .reduce(|any, other| format!("{any} OR {other}"))
+                .map(|any| format!("({any})")),
+            self.queue.as_ref().map(|queue| format!("queue = {}", query.bind(queue))),
+            self.name.as_ref().map(|name| format!("name = {}", query.bind(name))),
+        ];
+        conditions.into_iter().flatten().collect::<Vec<_>>().join(" AND ")
+    }
+}
+
+impl<Db: Database> Store<Db> {
+    pub(crate) async fn list_jobs(
+        &self,
+        filter: &Filter,
+        limit: usize,
+        skip: usize,
+    ) -> Result<Vec<StoredJob>> {
+        let mut query = Query::<Db>::new();
+        let (filter, limit, skip, state) =
+            (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
+        let sql = format!(
+            "SELECT id, name, queue, {state}, priority, attempts, uid, payload, origin, last_error, worker, created_at, run_at, finished_at
+             FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
+        );
+        let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
+        let job = |row: &mut Columns<'_, Db>| {
+            Ok(StoredJob {
+                id: row.int()?,
+                name: row.text()?,
+                queue: row.text()?,
+                state: read_state(row)?,
+                priority: row.int()?,
+                attempts: row.int()?,
+                key: row.uuid()?,
+                payload: json(row.text()?),
+                origin: json(row.text()?),
+                last_error: row.read(Db::text)?,
+                worker: row.read(Db::text)?,
+                created_at: row.time()?,
+                run_at: row.time()?,
+                finished_at: row.read(Db::time)?,
+            })
+        };
+        self.read(query.sql(sql), job).await
+    }
+
+    /// For each queue and state, how many jobs there are and when the first was due.
+    pub(crate) async fn count_jobs(
+        &self,
+        only: Option<State>,
+    ) -> Result<Vec<(String, State, u64, DateTime<Utc>)>> {
+        let (state, only) =
+            (shown_state::<Db>(), only.map_or("1 = 1".to_owned(), State::sql::<Db>));
+        let query = Query::new().sql(format!("SELECT queue, {state}, COUNT(*), MIN(run_at) FROM enact_jobs WHERE {only} GROUP BY 1, 2"));
+        self.read(query, |row| {
+            Ok((row.text()?, read_state(row)?, row.int()?.unsigned_abs(), row.time()?))
+        })
+        .await
+    }
+
+    /// Makes jobs that are waiting for their time, or have ended without success, ready now.
+    pub(crate) async fn retry_jobs(&self, filter: &Filter) -> Result<u64> {
+        let mut query = Query::<Db>::new();
+        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now);
+        let sql = format!(
+            "UPDATE enact_jobs SET state = 'ready', run_at = {now}, finished_at = NULL,
+             attempts = CASE WHEN state = 'scheduled' THEN attempts ELSE 0 END
+             WHERE {filter} AND state NOT IN ('ready', 'done')"
+        );
+        self.write(query.sql(sql)).await
+    }
+
+    /// Clearing the token stops a running attempt, and keeps its transaction from committing.
+    pub(crate) async fn cancel_jobs(&self, filter: &Filter) -> Result<u64> {
+        let mut query = Query::<Db>::new();
+        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now);
+        let sql = format!(
+            "UPDATE enact_jobs SET state = 'cancelled', finished_at = {now}, token = NULL, lease_until = NULL,
+             waiting_key = NULL, running_key = NULL WHERE {filter} AND state IN ('scheduled', 'ready', 'parked')"
+        );
+        self.write(query.sql(sql)).await
+    }
+}
+
+fn read_state<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<State> {
+    row.text()?.parse().map_err(|error: Error| sqlx::Error::Decode(error.into()))
+}

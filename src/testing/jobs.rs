@@ -1,0 +1,127 @@
+//! Performing jobs in a test, one at a time and without waiting for them to be due.
+
+use std::fmt::Debug;
+use std::time::Duration;
+
+use super::TestDb;
+use super::assertions::{described, listed, sound};
+use crate::error::Result;
+use crate::job::{Filter, Job, State, StoredJob};
+use crate::store::Database;
+use crate::store::queue::Wanted;
+use crate::worker::Worker;
+
+const MOST_ATTEMPTS: usize = 10_000;
+
+impl<Db: Database> TestDb<Db> {
+    /// Makes one attempt at the next job that `worker` knows, even one that is not due yet, and
+    /// returns that job as it is afterwards. The worker's layers are not used.
+    pub async fn run_one<S: Send + Sync + 'static>(
+        &self,
+        worker: &Worker<Db, S>,
+    ) -> Option<StoredJob> {
+        sound(self.attempt(worker).await)
+    }
+
+    /// Runs jobs until none is left that `worker` knows, through delays, retries and follow-ups,
+    /// and returns how many attempts that took. It panics if a job is parked.
+    pub async fn drain<S: Send + Sync + 'static>(&self, worker: &Worker<Db, S>) -> usize {
+        for attempts in 0..MOST_ATTEMPTS {
+            let Some(job) = self.run_one(worker).await else { return attempts };
+            assert!(job.state != State::Parked, "a job was parked: {}", described(&job));
+        }
+        let newest = sound(self.jobs().list(&Filter::default(), 5).await);
+        panic!(
+            "the jobs have not ended after {MOST_ATTEMPTS} attempts; the newest are{}",
+            listed(newest.iter().map(described))
+        );
+    }
+
+    /// Delivers `job` twice, and checks that the second delivery changes nothing: no row of the
+    /// application's tables, no audit entry, no further job, and not what `observe` returns. Have
+    /// that return the outside effects, such as the mails that a fake mailer has kept, or `()`.
+    pub async fn assert_idempotent<J: Job, S: Send + Sync + 'static, T: PartialEq + Debug>(
+        &self,
+        worker: &Worker<Db, S>,
+        job: J,
+        mut observe: impl FnMut() -> T,
+    ) {
+        let encoded = sound(crate::job::Enqueue::from(job).priority(i16::MAX).encode(&self.0.jobs));
+        sound(self.enqueue_alone(encoded).await);
+        let id =
+            sound(self.jobs().list(&Filter::default(), 1).await).first().map_or(0, |job| job.id);
+        let mut deliver = async || {
+            sound(self.store().redeliver(id).await);
+            let wanted = Wanted { queue: J::QUEUE, names: &[J::NAME], held: &[] };
+            let job = sound(self.attempt_at(worker, &wanted).await)
+                .unwrap_or_else(|| panic!("the worker does not know the job `{}`", J::NAME));
+            assert!(
+                matches!(job.state, State::Done | State::Discarded),
+                "a delivery failed: {}",
+                described(&job)
+            );
+            (sound(self.store().snapshot().await), observe())
+        };
+        let ((rows_once, seen_once), (rows_twice, seen_twice)) = (deliver().await, deliver().await);
+        let differences = |sign, of: &[String], other: &[String]| {
+            let count =
+                |rows: &[String], row: &String| rows.iter().filter(|other| *other == row).count();
+            of.iter()
+                .filter(|row| count(of, row) > count(other, row))
+                .map(|row| format!("{sign} {row}"))
+                .collect::<Vec<_>>()
+        };
+        assert!(
+            rows_once == rows_twice,
+            "a second delivery of `{}` changed the database{}",
+            J::NAME,
+            listed(
+                [
+                    differences('-', &rows_once, &rows_twice),
+                    differences('+', &rows_twice, &rows_once)
+                ]
+                .concat()
+            ),
+        );
+        assert_eq!(seen_once, seen_twice, "a second delivery of `{}` had another effect", J::NAME);
+    }
+
+    async fn attempt<S: Send + Sync + 'static>(
+        &self,
+        worker: &Worker<Db, S>,
+    ) -> Result<Option<StoredJob>> {
+        worker.registry.check()?;
+        let names = worker.registry.names();
+        loop {
+            for queue in worker.queue_names() {
+                if let Some(job) = self
+                    .attempt_at(worker, &Wanted { queue: &queue, names: &names, held: &[] })
+                    .await?
+                {
+                    return Ok(Some(job));
+                }
+            }
+            if !self.store().hasten(&names).await? {
+                return Ok(None);
+            }
+        }
+    }
+
+    async fn attempt_at<S>(
+        &self,
+        worker: &Worker<Db, S>,
+        wanted: &Wanted<'_>,
+    ) -> Result<Option<StoredJob>> {
+        let Some(job) =
+            self.store().claim(wanted, 1, "test", Duration::from_secs(24 * 60 * 60)).await?.pop()
+        else {
+            return Ok(None);
+        };
+        let hold = job.hold;
+        let Some(delivery) = worker.registry.delivery(job) else { return Ok(None) };
+        if let Some(ending) = delivery.conclude(delivery.clone().perform()).await {
+            self.store().settle(&[(hold, &ending)]).await?;
+        }
+        self.jobs().get(hold.id).await.map(Some)
+    }
+}

@@ -1,0 +1,72 @@
+//! What a worker does beside its jobs.
+
+use std::time::Duration;
+
+use chrono::Utc;
+use tokio::time::{Instant, sleep};
+
+use super::outage::{pause, persist};
+use super::running::Running;
+use crate::job::State;
+use crate::store::Database;
+use crate::store::operations::SILENCE;
+
+/// Lets a worker that is starting fetch first.
+const SETTLING_IN: Duration = Duration::from_secs(1);
+
+impl<Db: Database> Running<Db> {
+    pub(super) async fn keep_listening(&self) {
+        let mut failures = 0;
+        while !self.store.behind_pooler {
+            match Db::listen(&self.store.pool, &|queue| self.wakes.wake_local(queue)).await {
+                Ok(()) => failures = 0,
+                Err(error) => pause("listen for new jobs", error.into(), &mut failures).await,
+            }
+        }
+    }
+
+    pub(super) async fn keep_reporting(&self) {
+        let queues = self.queue_names();
+        loop {
+            if self.settings.health.can_fetch() {
+                persist("record a sign of life", || self.store.heartbeat(&self.id, &queues)).await;
+                self.settings.health.set_alive(true);
+            }
+            sleep(SILENCE / 3).await;
+        }
+    }
+
+    pub(super) async fn keep_pruning(&self, keep_finished: Duration) {
+        sleep(SETTLING_IN).await;
+        loop {
+            if let Err(error) = self.store.prune(keep_finished).await {
+                tracing::warn!(%error, "could not prune finished jobs and expired keys");
+            }
+            sleep(Duration::from_secs(60)).await;
+        }
+    }
+
+    pub(super) async fn keep_measuring(&self) {
+        sleep(SETTLING_IN).await;
+        loop {
+            let started = Instant::now();
+            if let Ok(ready) = self.store.count_jobs(Some(State::Ready)).await {
+                for queue in self.queues.keys() {
+                    let waiting = ready.iter().find(|(name, ..)| name == queue);
+                    let (depth, age) = waiting.map_or((0, 0.0), |(_, _, count, due)| {
+                        (*count, (Utc::now() - due).as_seconds_f64().max(0.0))
+                    });
+                    metrics::gauge!("enact_queue_depth", "queue" => queue.clone())
+                        .set(depth as f64);
+                    metrics::gauge!("enact_queue_oldest_age_seconds", "queue" => queue.clone())
+                        .set(age);
+                }
+            }
+            // Counting a long queue is slow, and gets at most a hundredth of the time.
+            sleep(
+                (started.elapsed() * 100).clamp(Duration::from_secs(15), Duration::from_secs(300)),
+            )
+            .await;
+        }
+    }
+}

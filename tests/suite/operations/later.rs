@@ -1,0 +1,86 @@
+use super::*;
+
+#[derive(Debug, Form)]
+#[serde(rename_all = "camelCase")]
+struct SignedForm {
+    #[validate(length(min = 1))]
+    note_text: String,
+    margin: Patch<u8>,
+    pin: Option<Secret>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Sign {
+    prefix: String,
+}
+
+impl Job for Sign {
+    const NAME: &str = "sign";
+}
+
+#[async_trait]
+impl Interaction<Db> for Sign {
+    type Form = SignedForm;
+    type Output = i64;
+
+    async fn execute(&self, form: &Valid<SignedForm>, tx: &mut Tx<Db>) -> Result<i64> {
+        let (user, pin): (i64, _) =
+            (tx.ctx().actor_id("user")?, form.pin.as_ref().map(Secret::expose));
+        add_note(
+            tx,
+            &format!("{} {} {:?} {pin:?} by {user}", self.prefix, form.note_text, form.margin),
+        )
+        .await
+    }
+}
+
+async fn sign_later(ctx: &Context<Db>, body: &'static str) -> Result<()> {
+    ctx.transaction("ask", async |tx| {
+        tx.enqueue(Sign { prefix: "re:".into() }.later(tx.ctx(), Input::urlencoded(body))?)
+    })
+    .await
+}
+
+#[tokio::test]
+async fn an_interaction_is_validated_now_and_run_later_as_the_same_actor() {
+    let db = database(SCHEMA).await;
+    let ctx = db.context().with_actor(Actor::new("user", 7));
+    assert_eq!(codes(sign_later(&ctx, "noteText=").await), ["noteText:length"]);
+    sign_later(&ctx, "noteText=a").await.unwrap();
+    sign_later(&ctx, "noteText=b&margin=").await.unwrap();
+    sign_later(&db.context(), "noteText=nobody").await.unwrap();
+    run_until_empty(Worker::new(&db).job(Sign::performer()).concurrency(1)).await;
+    assert_eq!(
+        texts(&db, "SELECT text FROM notes ORDER BY id").await,
+        ["re: a Missing None by 7", "re: b Null None by 7"]
+    );
+    assert_eq!(states(&db).await[..3], [State::Done, State::Done, State::Parked]);
+}
+
+#[tokio::test]
+async fn a_form_with_a_secret_is_stored_encrypted_or_not_at_all() {
+    let db = database_with(SCHEMA, |builder| builder.secret_key("a".repeat(32))).await;
+    assert_misuse(
+        sign_later(&reopen(db.url()).await.context(), "noteText=a&pin=hunter2").await,
+        "secret_key",
+    );
+    sign_later(&db.context().with_actor(Actor::new("user", 7)), "noteText=a&pin=hunter2")
+        .await
+        .unwrap();
+    let payload = db.jobs().get(1).await.unwrap().payload.to_string();
+    assert!(!payload.contains("hunter2") && !payload.contains("68756e74657232"), "{payload}");
+
+    let other_key =
+        Enact::builder(db.pool().clone()).secret_key("b".repeat(32)).open().await.unwrap();
+    run_until_empty(Worker::new(&other_key).job(Sign::performer())).await;
+    assert_eq!(
+        db.jobs().get(1).await.unwrap().last_error.unwrap(),
+        "the form was encrypted with another secret key"
+    );
+    db.jobs().retry(1).await.unwrap();
+    run_until_empty(Worker::new(&db).job(Sign::performer())).await;
+    assert_eq!(
+        texts(&db, "SELECT text FROM notes").await,
+        [r#"re: a Missing Some("hunter2") by 7"#]
+    );
+}
