@@ -13,18 +13,30 @@ use serde_json::{Value, json};
 
 use super::board::Board;
 use crate::error::{Result, ResultExt};
-use crate::job::{self, QueueStats, State, StoredJob};
+use crate::job::{self, LiveWorker, QueueStats, State, StoredJob};
 use crate::store::Database;
 
-/// The board's six states, the title under which it looks for each count, and ours.
-const STATES: [(Status, &str, &[State]); 6] = [
-    (Status::Running, "RUNNING_JOBS", &[State::Running]),
-    (Status::Pending, "PENDING_JOBS", &[State::Ready]),
-    (Status::Queued, "QUEUED_JOBS", &[State::Scheduled]),
-    (Status::Failed, "FAILED_JOBS", &[State::Retrying]),
-    (Status::Killed, "KILLED_JOBS", &[State::Parked, State::Discarded, State::Cancelled]),
-    (Status::Done, "DONE_JOBS", &[State::Done]),
+/// The board's six states, and ours.
+const STATES: [(Status, &[State]); 6] = [
+    (Status::Running, &[State::Running]),
+    (Status::Pending, &[State::Ready]),
+    (Status::Queued, &[State::Scheduled]),
+    (Status::Failed, &[State::Retrying]),
+    (Status::Killed, ENDED_BADLY),
+    (Status::Done, &[State::Done]),
 ];
+
+/// The counts that the board has titles for.
+const COUNTS: [(&str, &[State]); 6] = [
+    ("RUNNING_JOBS", &[State::Running]),
+    ("PENDING_JOBS", &[State::Ready, State::Scheduled]),
+    ("FAILED_JOBS", &[State::Retrying]),
+    ("KILLED_JOBS", ENDED_BADLY),
+    ("DONE_JOBS", &[State::Done]),
+    ("TOTAL_JOBS", State::ALL),
+];
+
+const ENDED_BADLY: &[State] = &[State::Parked, State::Discarded, State::Cancelled];
 
 fn seconds(time: DateTime<Utc>) -> u64 {
     time.timestamp().max(0).unsigned_abs()
@@ -52,10 +64,7 @@ fn statistics(queues: &[QueueStats]) -> Vec<Statistic> {
     let count = |states: &[State]| {
         queues.iter().flat_map(|queue| states.iter().map(|state| queue.count(*state))).sum::<u64>()
     };
-    let counts = STATES
-        .into_iter()
-        .map(|(_, title, states)| (title, count(states)))
-        .chain([("TOTAL_JOBS", count(State::ALL))]);
+    let counts = COUNTS.into_iter().map(|(title, states)| (title, count(states)));
     let statistic = |((title, count), place): ((&str, u64), u64)| Statistic {
         title: title.to_owned(),
         stat_type: StatType::Number,
@@ -102,38 +111,36 @@ impl<Db: Database> FetchById for Board<Db> {
 
 impl<Db: Database> ListWorkers for Board<Db> {
     async fn list_workers(&self) -> Result<Vec<RunningWorker>> {
-        Ok(self
-            .list_all_workers()
-            .await?
-            .into_iter()
-            .filter(|worker| worker.queue == self.queue)
+        let workers = self.enact.jobs().workers().await?.into_iter();
+        Ok(workers
+            .filter(|worker| worker.queues.contains(&self.queue))
+            .map(running::<Db>)
             .collect())
     }
 
     async fn list_all_workers(&self) -> Result<Vec<RunningWorker>> {
-        let workers = self.enact.jobs().workers().await?;
-        let each_queue = workers
-            .iter()
-            .flat_map(|worker| worker.queues.iter().map(move |queue| (worker, queue)));
-        let shown = each_queue.map(|(worker, queue)| RunningWorker {
-            id: worker.id.clone(),
-            queue: queue.clone(),
-            backend: format!("enact on {}", Db::NAME),
-            started_at: seconds(worker.started_at),
-            last_heartbeat: seconds(worker.seen_at),
-            layers: String::new(),
-        });
-        Ok(shown.collect())
+        Ok(self.enact.jobs().workers().await?.into_iter().map(running::<Db>).collect())
+    }
+}
+
+fn running<Db: Database>(worker: LiveWorker) -> RunningWorker {
+    RunningWorker {
+        id: worker.id,
+        queue: worker.queues.join(", "),
+        backend: format!("enact on {}", Db::NAME),
+        started_at: seconds(worker.started_at),
+        last_heartbeat: seconds(worker.seen_at),
+        layers: String::new(),
     }
 }
 
 impl<Db: Database> ListQueues for Board<Db> {
     async fn list_queues(&self) -> Result<Vec<QueueInfo>> {
-        let workers = self.list_all_workers().await?;
+        let workers = self.enact.jobs().workers().await?;
         let shown = self.enact.jobs().stats().await?.into_iter().map(|stats| QueueInfo {
             workers: workers
                 .iter()
-                .filter(|worker| worker.queue == stats.queue)
+                .filter(|worker| worker.queues.contains(&stats.queue))
                 .map(|worker| worker.id.clone())
                 .collect(),
             stats: statistics(std::slice::from_ref(&stats)),

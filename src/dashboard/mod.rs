@@ -24,18 +24,22 @@ mod board;
 mod listing;
 
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
 use apalis_board::axum::framework::{ApiBuilder, RegisterRoute};
 use apalis_board::axum::ui::ServeUI;
 use axum::Router;
 use axum::extract::Request;
+use axum::http::header;
 use axum::http::uri::Authority;
-use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
+use axum::response::sse::{Event, Sse};
 use axum::response::{IntoResponse, Response};
+use futures_util::{StreamExt, stream};
 
 use crate::context::Enact;
 use crate::error::{Error, Result};
@@ -105,12 +109,16 @@ impl<Db: Database> Dashboard<Db> {
     }
 }
 
-/// The page asks for a stream of log lines, and this answer tells it not to ask again.
+/// The page calls the system unhealthy unless its stream of log lines is open. This one is empty,
+/// and ends now and then so that it cannot hold up a server's shutdown.
 async fn without_logs(request: Request, next: Next) -> Response {
-    match request.uri().path() {
-        "/api/v1/events" => StatusCode::NO_CONTENT.into_response(),
-        _ => next.run(request).await,
+    if request.uri().path() != "/api/v1/events" {
+        return next.run(request).await;
     }
+    let hello =
+        stream::iter([Ok::<_, Infallible>(Event::default().retry(Duration::from_millis(10)))]);
+    Sse::new(hello.chain(stream::pending()).take_until(tokio::time::sleep(Duration::from_secs(20))))
+        .into_response()
 }
 
 /// Keeps out a web page that has pointed its own host name at 127.0.0.1.
