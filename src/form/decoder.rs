@@ -150,7 +150,7 @@ impl Decoder {
             match node.kind() {
                 Kind::Text(text) => self.remember(at, text),
                 Kind::Null | Kind::List(_) | Kind::Map(_) => {}
-                _ => self.remember(at, &node.to_json().to_string()),
+                _ => self.remember(at, &node.to_json(self.from_text).to_string()),
             }
         }
         Some(node)

@@ -32,7 +32,8 @@ impl Limits {
         Self { depth: depth.min(100), ..self }
     }
 
-    /// The rows in one list, or the fields in one object. The default is 10,000.
+    /// The rows in one list, or the fields in one object. The default is 10,000. A browser's form may
+    /// have four times as many groups of inputs in all.
     #[must_use]
     pub fn list_length(self, list_length: usize) -> Self {
         Self { list_length, ..self }

@@ -13,6 +13,7 @@ pub(super) struct FormOptions {
 #[derive(Default)]
 pub(super) struct FieldOptions {
     pub(super) serde: bool,
+    pub(super) nested: bool,
     pub(super) normalizers: Vec<Normalizer>,
     pub(super) rules: Vec<Rule>,
 }
@@ -125,8 +126,8 @@ impl FieldOptions {
             Ok(())
         })?;
         each(attrs, "validate", |name, meta| {
-            // A child form is always validated.
             if name == "nested" {
+                options.nested = true;
                 return Ok(());
             }
             let Some((_, arguments, needs_one)) = RULES.iter().find(|(known, ..)| name == known)

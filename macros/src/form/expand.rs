@@ -73,7 +73,7 @@ fn opaque() -> Bodies {
     Bodies {
         decode: Decode::Value(quote! {
             #private::opaque::decode(
-                #private::object::Slot::Given(node), || ::core::option::Option::None, #private::serde_json::from_value, at, decoder,
+                #private::object::Slot::Given(node), || ::core::option::Option::None, #private::opaque::owned, at, decoder,
             )
         }),
         check: quote!(#private::opaque::check(#json, at, decoder)),
@@ -128,9 +128,9 @@ fn whole_form(options: &FormOptions) -> Result<TokenStream> {
     }
     for check in &options.checks {
         code.extend(quote! {
-            let mut errors = ::enact::form::Errors::new();
-            let () = #check(form, &mut errors);
-            errors.into_iter().for_each(|error| decoder.report(at, error));
+            let mut __errors = ::enact::form::Errors::new();
+            let () = #check(form, &mut __errors);
+            __errors.into_iter().for_each(|error| decoder.report(at, error));
         });
     }
     Ok(code)

@@ -148,7 +148,8 @@ impl<'a> Fields<'a> {
             let sound = match planned.serializer() {
                 _ if planned.field.attrs.skip_deserializing() => quote!(true),
                 Some(serialize) => {
-                    quote!(::enact::__private::opaque::check(#serialize, at, decoder))
+                    let children = planned.check_children(quote!(&mut *#variable));
+                    quote!((::enact::__private::opaque::check(#serialize, at, decoder) && #children))
                 }
                 None => quote!(<#ty as ::enact::form::FormField>::check(#variable, at, decoder)),
             };
@@ -254,10 +255,26 @@ impl Planned<'_> {
             None => quote!(::core::option::Option::None),
         };
         let deserialize = match self.field.attrs.deserialize_with() {
-            Some(with) => quote!(|json| #with(json)),
-            None => quote!(::enact::__private::serde_json::from_value::<#ty>),
+            Some(with) => quote!(|__json| #with(__json)),
+            None => quote!(::enact::__private::opaque::owned::<#ty>),
         };
-        quote!(::enact::__private::opaque::decode(#slot, || #absent, #deserialize, at, decoder))
+        let children = self.check_children(quote!(&mut value));
+        quote! {
+            ::enact::__private::opaque::decode(#slot, || #absent, #deserialize, at, decoder)
+                .and_then(|mut value: #ty| #children.then_some(value))
+        }
+    }
+
+    /// Runs the rules of any forms inside an opaque `value`. With `nested`, there have to be some.
+    fn check_children(&self, value: TokenStream) -> TokenStream {
+        let ty = self.field.ty;
+        if self.options.nested {
+            return quote!(<#ty as ::enact::form::FormField>::check(#value, at, decoder));
+        }
+        quote!(({
+            use ::enact::__private::opaque::HoldsNoForm as _;
+            ::enact::__private::opaque::Inside::<#ty>(#value).check(at, decoder)
+        }))
     }
 
     /// The field as JSON, if it has no `FormField` to do that.

@@ -28,6 +28,21 @@ pub trait Object: FormField {
     }
 }
 
+impl<T: Object> Object for Box<T> {
+    fn decode_fields(
+        node: Node<'_>,
+        shared: &dyn Fn(&str) -> bool,
+        at: &At<'_>,
+        decoder: &mut Decoder,
+    ) -> Option<Self> {
+        T::decode_fields(node, shared, at, decoder).map(Box::new)
+    }
+
+    fn is_checkbox(name: &str) -> bool {
+        T::is_checkbox(name)
+    }
+}
+
 /// What the input holds for one field.
 #[derive(Clone, Copy, Default)]
 pub enum Slot<'a> {

@@ -125,7 +125,7 @@ impl<'a> Visitor<'a> for &mut Reader<'a, '_> {
     fn visit_map<A: MapAccess<'a>>(self, mut fields: A) -> Result<(), A::Error> {
         self.container(Kind::Map(0), |reader, place| {
             let Some(Key(key)) = fields.next_key()? else { return Ok(false) };
-            if key == NUMBER_TOKEN {
+            if key == NUMBER_TOKEN && reader.tree.is_last(place) {
                 let number: String = fields.next_value()?;
                 let whole = number
                     .parse()

@@ -37,11 +37,19 @@ pub(in crate::form) fn read<'a>(
     pairs: &'a [(String, String)],
     limits: &Limits,
 ) -> Result<Tree<'a>, Unreadable> {
-    let mut root = Branch::default();
+    // A group costs three bytes to send and hundreds to hold, so their number is limited too.
+    let most_groups = limits.list_length.saturating_mul(4);
+    let (mut root, mut groups) = (Branch::default(), 0);
     for (name, value) in pairs {
         // A spreadsheet's byte-order mark stays on the first name of a CSV header.
         let steps = steps(name.trim_start_matches('\u{feff}').trim(), limits)?;
-        root.insert(&steps, value, limits)?;
+        // A comma at the end of a header makes a column with no name.
+        if steps.first().is_some_and(|first| !first.is_empty()) {
+            root.insert(&steps, value, limits, &mut groups)?;
+        }
+        if groups > most_groups {
+            return Err(Unreadable::TooLong(most_groups));
+        }
     }
     let mut tree = Tree::with_capacity(pairs.len() + 1);
     root.write_fields("", &mut tree);
@@ -50,15 +58,19 @@ pub(in crate::form) fn read<'a>(
 
 /// `items[0][sku]` and `items[0].sku` give `items`, `0`, `sku`. Unbalanced brackets are literal.
 fn steps<'a>(name: &'a str, limits: &Limits) -> Result<Vec<&'a str>, Unreadable> {
-    let until_bracket = |text: &'a str| text.split_at(text.find('[').unwrap_or(text.len()));
-    let (first, mut rest) = until_bracket(name);
+    let next_step = |text: &'a str| text.split_at(text.find(['[', '.']).unwrap_or(text.len()));
+    let (first, mut rest) = next_step(name);
     let mut steps = vec![first];
     while !rest.is_empty() {
         let bracketed = rest.strip_prefix('[').and_then(|inner| inner.split_once(']'));
-        let Some((step, after)) = bracketed.or_else(|| rest.strip_prefix('.').map(until_bracket))
+        let Some((step, after)) = bracketed.or_else(|| rest.strip_prefix('.').map(next_step))
         else {
             return Ok(vec![name]);
         };
+        // A dot with nothing after it is prose, as in the column `Item no.`.
+        if step.is_empty() && rest.starts_with('.') {
+            return Ok(vec![name]);
+        }
         steps.push(step);
         if steps.len() > limits.depth {
             return Err(Unreadable::TooDeep(limits.depth));
@@ -87,12 +99,14 @@ impl<'a> Branch<'a> {
         steps: &[&'a str],
         value: &'a str,
         limits: &Limits,
+        groups: &mut usize,
     ) -> Result<(), Unreadable> {
         match steps {
             [] => self.values.push(value),
             [""] => self.appended.push(value),
             [step, rest @ ..] => {
-                self.children.entry(step).or_default().insert(rest, value, limits)?
+                *groups += usize::from(self.children.is_empty());
+                self.children.entry(step).or_default().insert(rest, value, limits, groups)?
             }
         }
         if self.values.len() + self.appended.len() + self.children.len() > limits.list_length {

@@ -48,6 +48,10 @@ impl<'a> Tree<'a> {
         }
     }
 
+    pub(super) fn is_last(&self, place: usize) -> bool {
+        place + 1 == self.0.len()
+    }
+
     pub(super) fn replace(&mut self, place: usize, kind: Kind<'a>) {
         self.0[place].kind = kind;
     }
@@ -122,7 +126,8 @@ impl<'a> Node<'a> {
         std::iter::once(self.entry).chain(self.descendants)
     }
 
-    pub(in crate::form) fn to_json(self) -> Value {
+    /// `from_text` reads an object of unnamed values, which is what `name[]` makes, as a list.
+    pub(in crate::form) fn to_json(self, from_text: bool) -> Value {
         match self.kind() {
             Kind::Null => Value::Null,
             Kind::Bool(value) => (*value).into(),
@@ -131,13 +136,14 @@ impl<'a> Node<'a> {
             Kind::Float(value) => (*value).into(),
             Kind::Text(text) => text.as_ref().into(),
             Kind::Map(_)
-                if self.descendants.is_empty()
+                if !from_text
+                    || self.descendants.is_empty()
                     || self.children().any(|child| !child.key().is_empty()) =>
             {
-                self.children().map(|child| (child.key(), child.to_json())).collect()
+                self.children().map(|child| (child.key(), child.to_json(from_text))).collect()
             }
             Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => {
-                self.children().map(Self::to_json).collect()
+                self.children().map(|child| child.to_json(from_text)).collect()
             }
         }
     }

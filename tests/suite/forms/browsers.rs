@@ -133,3 +133,16 @@ fn what_was_typed_comes_back_by_the_paths_of_the_errors() {
         ["items[4].unitPriceCents"]
     );
 }
+
+#[test]
+fn a_name_may_be_written_as_errors_write_it_and_a_nameless_column_is_skipped() {
+    #[derive(Debug, Form)]
+    struct Cart {
+        gift: Option<Item>,
+        #[form(serde)]
+        sizes: std::collections::BTreeSet<String>,
+    }
+    let cart: Cart = from_browser("gift.sku=A&gift.unitPriceCents=1&=&sizes=S&sizes=M").unwrap();
+    assert_eq!((cart.gift, cart.sizes.len()), (Some(item("A", 1)), 2));
+    assert_eq!(from_browser::<Cart>("sizes=S").unwrap().sizes.len(), 1);
+}

@@ -147,3 +147,25 @@ async fn checks_against_the_database_and_the_user_keep_the_row_as_submitted() {
     assert_eq!(refused(&lists[3]).await, ["shares:limit"]);
     assert_eq!(count(&db, "shares").await, 3);
 }
+
+#[test]
+fn a_child_that_is_decoded_by_a_function_is_still_validated() {
+    #[derive(Debug, Form, Serialize, Deserialize)]
+    struct Tag {
+        #[form(trim)]
+        #[validate(length(min = 1))]
+        name: String,
+    }
+    fn or_empty<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<Tag>, D::Error> {
+        Option::deserialize(from).map(Option::unwrap_or_default)
+    }
+    #[derive(Debug, Form)]
+    struct Tagged {
+        #[serde(deserialize_with = "or_empty")]
+        tags: Vec<Tag>,
+    }
+    let blank = json!({ "tags": [{ "name": "a" }, { "name": " " }] });
+    assert_eq!(codes(from_json::<Tagged>(blank)), ["tags[1].name:length"]);
+    let built = Tagged { tags: vec![Tag { name: " ".into() }] };
+    assert_eq!(codes(enact::form::IntoValid::into_valid(built)), ["tags[0].name:length"]);
+}

@@ -69,3 +69,10 @@ fn the_deepest_input_allowed_fits_the_stack() {
         Chain::parse(&Input::json(json).with_limits(Limits::default().depth(usize::MAX))).unwrap();
     assert_eq!(std::iter::successors(Some(&*chain), |link| link.next.as_deref()).count(), 100);
 }
+
+#[test]
+fn a_small_body_cannot_ask_for_any_number_of_groups() {
+    let names = (0..2000).map(|name| format!("{name}{}=", "[x]".repeat(30)));
+    let refused = from_browser::<Order>(&names.collect::<Vec<_>>().join("&"));
+    assert!(matches!(refused, Err(Error::Unreadable(_))), "{refused:?}");
+}
