@@ -49,6 +49,10 @@ impl<Db: Database> Rules<Db> {
         self.fault.get_or_insert(Error::misuse(why));
     }
 
+    pub(crate) fn table(&self, name: &str) -> Option<&'static TableInfo> {
+        self.shapes.get(name).map(|shape| shape.info)
+    }
+
     /// A second record on a table that has rules would write past them.
     pub(crate) fn admit(&self, table: &TableInfo) -> Result<()> {
         match self.shapes.get(table.name) {
@@ -78,7 +82,9 @@ impl<Db: Database> Rules<Db> {
 pub(crate) fn misfit(what: &str, error: Error) -> Error {
     match error {
         Error::Database(error) if !error.is_unavailable() => {
-            Error::misuse(format!("a rule uses `{what}`, which does not fit the database: {error}"))
+            // A probe binds no user's value, so the whole message can be shown.
+            let cause = error.sqlx();
+            Error::misuse(format!("a rule uses `{what}`, which does not fit the database: {cause}"))
         }
         other => other,
     }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::FieldChange;
+use crate::change::row::TableInfo;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result, json_fault};
 
@@ -66,7 +67,8 @@ impl Event {
         self
     }
 
-    /// Shows that `field` changed, and never its values.
+    /// Shows that `field` changed, and never its values. This is implied for the secret columns of a
+    /// subject whose table has rules.
     pub fn secret(mut self, field: impl Into<String>) -> Self {
         self.secrets.push(field.into());
         self
@@ -78,11 +80,22 @@ impl Event {
         self
     }
 
-    pub(crate) fn checked(mut self) -> Result<Self> {
+    /// `table` gives the table of a subject's kind, whose secret columns stay secret here too.
+    pub(crate) fn checked(
+        mut self,
+        table: impl Fn(&str) -> Option<&'static TableInfo>,
+    ) -> Result<Self> {
+        let table = table(&self.subject.kind);
+        let is_secret = |name: &String| {
+            self.secrets.contains(name)
+                || table.is_some_and(|table| {
+                    table.index(name).is_some_and(|index| table.column(index).secret)
+                })
+        };
         if let Some(fault) = &self.fault {
             return Err(Error::misuse(format!("an audited value cannot be serialized: {fault}")));
         }
-        for (_, change) in self.changes.iter_mut().filter(|(name, _)| self.secrets.contains(name)) {
+        for (_, change) in self.changes.iter_mut().filter(|(name, _)| is_secret(name)) {
             *change = FieldChange::Secret;
         }
         Ok(self)

@@ -36,6 +36,14 @@ fn merge(older: Entry, mut newer: Entry) -> Entry {
     if matches!(newer.action, Action::Create | Action::Destroy) {
         return newer;
     }
+    // An event of the application's own says nothing about the row's state.
+    match (&older.action, &newer.action) {
+        (Action::Other(_), _) => return newer,
+        (_, Action::Other(_)) => {
+            return Entry { action: older.action, changes: older.changes, ..newer };
+        }
+        _ => {}
+    }
     if older.action == Action::Create || newer.action == Action::Update {
         newer.action = older.action;
     }

@@ -24,10 +24,12 @@ pub(crate) struct Pending {
     keep: Option<u32>,
 }
 
+/// One entry for each row in each of `items`, which are places in `writes`, and one for each event.
 pub(crate) fn entries(
     policies: &Policies,
     frames: &Frames,
     writes: &[Write],
+    items: &[usize],
     events: &[(Event, Site)],
 ) -> Result<Vec<Pending>> {
     let is_on = |kind: &str, site: Site| {
@@ -37,13 +39,17 @@ pub(crate) fn entries(
             .unwrap_or(true)
     };
     let mut rows = IndexMap::<_, Vec<&Write>>::new();
-    for write in writes.iter().filter(|write| {
+    for (place, write) in writes.iter().enumerate().filter(|(_, write)| {
         policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
     }) {
-        rows.entry((write.table.name, &write.key)).or_default().push(write);
+        let item = items.partition_point(|&start| start <= place);
+        rows.entry((item, write.table.name, &write.key)).or_default().push(write);
     }
     let mut pending = Vec::new();
-    for writes in rows.values() {
+    // A row that was deleted and the one that got its key are two rows.
+    for writes in
+        rows.values().flat_map(|writes| writes.split_inclusive(|write| write.new.is_none()))
+    {
         pending.extend(row_entry(policies, frames, writes)?);
     }
     for (event, site) in events.iter().filter(|(event, site)| is_on(&event.subject.kind, *site)) {
@@ -74,7 +80,12 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     }
 
     // A rule's write has no caller, so it speaks for the row only if no other write does.
-    let asked = writes.iter().rev().find(|write| write.site.source.is_some());
+    let mut callers = writes.iter().rev().filter(|write| write.site.source.is_some());
+    let changes_something = |write: &&&Write| {
+        write.links.is_some()
+            || differing(write.old.as_deref(), write.new.as_deref()).next().is_some()
+    };
+    let asked = callers.clone().find(changes_something).or_else(|| callers.next());
     let Some(site) = asked.or(writes.last()).map(|write| write.site) else { return Ok(None) };
     let entry = new_entry(
         frames,

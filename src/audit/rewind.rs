@@ -11,8 +11,15 @@ use crate::record::Unit;
 use crate::store::rows::{Cells, Lock};
 use crate::store::{Database, Shape};
 
-/// Fields, and whether they are enough to insert the row again. `None` is a row that is gone.
-pub(crate) type State = Option<(Map<String, Value>, bool)>;
+/// What a row is to be. `None` is a row that is gone.
+pub(crate) type State = Option<(Map<String, Value>, Reversing)>;
+
+pub(crate) enum Reversing {
+    /// One entry, with this action.
+    Entry(Action),
+    /// Everything since a revision, whose fields are enough to insert the row again.
+    History,
+}
 
 pub(crate) fn before(entry: &Entry) -> Result<State> {
     if let Action::Other(_) = entry.action {
@@ -35,7 +42,7 @@ pub(crate) fn before(entry: &Entry) -> Result<State> {
             }
         }
     }
-    Ok(Some((fields, entry.action == Action::Destroy)))
+    Ok(Some((fields, Reversing::Entry(entry.action.clone()))))
 }
 
 pub(crate) async fn to<Db: Database>(
@@ -54,7 +61,7 @@ pub(crate) async fn to<Db: Database>(
         subject.id.parse::<i64>().map_or(Err(error), |number| shape.parse(info.key, number.into()))
     })?;
     let present = shape.select(unit.conn, info.key, &[key.stored()], Lock::Delete).await?.pop();
-    let Some((fields, whole)) = state else {
+    let Some((fields, reversing)) = state else {
         let Some(row) = present else { return Ok(None) };
         return deletion::delete(rules, unit, shape, row).await.map(|()| None);
     };
@@ -71,25 +78,30 @@ pub(crate) async fn to<Db: Database>(
     let mut cells = known
         .map(|(index, value)| Ok((index, shape.parse(index, value)?)))
         .collect::<Result<Cells>>()?;
-    match present {
-        Some(row) => {
+    match (present, reversing) {
+        (Some(_), Reversing::Entry(Action::Destroy)) => {
+            Err(Error::conflict("a row has the key of the deleted one"))
+        }
+        (Some(row), reversing) => {
             // A soft delete or a restore goes the usual way, which takes the dependents along.
-            let mark = cells
-                .iter()
-                .position(|(column, _)| Some(*column) == info.deleted_at)
-                .map(|place| cells.remove(place));
+            let mark = cells.iter().position(|(column, _)| Some(*column) == info.deleted_at);
+            let mark = mark.map(|place| cells.remove(place).1.json()).transpose()?;
+            let deleted = match reversing {
+                Reversing::Entry(Action::SoftDelete) => Some(false),
+                Reversing::Entry(Action::Restore) => Some(true),
+                _ => mark.map(|time| !time.is_null()),
+            };
             let row = unit.update(shape, row, cells).await?;
-            match mark {
-                Some((_, time)) => {
-                    deletion::mark(rules, unit, shape, row, !time.json()?.is_null()).await.map(Some)
-                }
+            match deleted {
+                Some(deleted) => deletion::mark(rules, unit, shape, row, deleted).await.map(Some),
                 None => Ok(Some(row)),
             }
         }
-        None if whole => {
+        (None, Reversing::History | Reversing::Entry(Action::Destroy)) => {
             cells.push((info.key, key));
-            unit.insert(shape, cells).await.map(Some)
+            let row = unit.insert(shape, cells).await?;
+            rules.count_survivors(unit, row).await.map(Some)
         }
-        None => Err(Error::NotFound),
+        (None, _) => Err(Error::NotFound),
     }
 }

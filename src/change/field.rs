@@ -71,6 +71,13 @@ pub(crate) struct LinkInfo {
     pub(crate) target: &'static str,
 }
 
+impl LinkInfo {
+    /// Whether the two are one relation from one side, under whatever names.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        (self.table, self.owner, self.target) == (other.table, other.owner, other.target)
+    }
+}
+
 impl<Owner: Record, Target: Record> Link<Owner, Target> {
     /// `name` is what the owner's audit entries call the relation.
     pub const fn new(

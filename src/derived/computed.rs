@@ -253,8 +253,15 @@ impl<Db: Database> Computation<Db> {
     pub(super) fn affected(&self, parent: &TableInfo, changes: &[Net]) -> Result<BTreeSet<Key>> {
         let mut keys = BTreeSet::new();
         for change in changes {
-            let relinked =
-                self.linked.iter().any(|(join, _)| change.links.contains_key(&join.info));
+            let mut relinked = false;
+            for (join, _) in &self.linked {
+                for (link, [added, removed]) in &change.links {
+                    relinked |= link.is_same(&join.info);
+                    if link.is_same(&join.reversed().info) {
+                        keys.extend(added.iter().chain(removed).cloned());
+                    }
+                }
+            }
             let watched = change.action() == Action::Create
                 || change.differing().any(|column| self.own.contains(&column));
             if change.table.is(parent) && change.new.is_some() && (relinked || watched) {
@@ -283,8 +290,9 @@ impl<Db: Database> Computation<Db> {
             // of the two transactions wait, and so see the other's work.
             let added = changes
                 .iter()
-                .filter_map(|change| change.links.get(&join.info))
-                .flat_map(|[added, _]| added);
+                .flat_map(|change| &change.links)
+                .filter(|(link, _)| link.is_same(&join.info))
+                .flat_map(|(_, [added, _])| added);
             unit.load(join.target, &added.cloned().collect::<Vec<_>>(), Lock::Share).await?;
 
             let changed = changes

@@ -122,3 +122,20 @@ async fn recount<Db: Database>(
     }
     Ok(totals)
 }
+
+impl<Db: Database> super::Registry<Db> {
+    /// Sets the counters of a row that is back under its old key, as children may have outlived it.
+    pub(crate) async fn count_survivors(
+        &self,
+        unit: &mut Unit<'_, Db>,
+        mut row: Row,
+    ) -> Result<Row> {
+        for rule in &self.columns {
+            if rule.parent.info.is(row.info()) && matches!(rule.method, Method::Counter(_)) {
+                rule.recompute(unit, std::slice::from_ref(&row)).await?;
+                row = unit.reload(rule.parent, &*row, crate::store::rows::Lock::None).await?;
+            }
+        }
+        Ok(row)
+    }
+}

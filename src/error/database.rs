@@ -32,7 +32,7 @@ impl DatabaseError {
             Some(Code::Postgres(code)) => {
                 // Two writers chose one audit version: one of them had an older snapshot.
                 let constraint = self.0.as_database_error().and_then(|error| error.constraint());
-                matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK)
+                matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK | STATEMENT_ELSEWHERE)
                     || constraint == Some("enact_audit_version")
             }
             None => false,
@@ -75,23 +75,46 @@ impl DatabaseError {
         }
     }
 
+    /// The function of PostgreSQL that reported the error.
+    fn routine(&self) -> Option<&str> {
+        #[cfg(feature = "postgres")]
+        if let Some(error) = self.0.as_database_error() {
+            return error.try_downcast_ref::<sqlx::postgres::PgDatabaseError>()?.routine();
+        }
+        None
+    }
+
     /// Whether the database's message is built from names alone.
     fn message_is_safe(&self, message: &str) -> bool {
         match self.code() {
             Some(Code::Sqlite(SQLITE_ERROR)) => {
-                ["no such ", "table ", "near ", "cannot ", "ambiguous "]
-                    .iter()
-                    .any(|start| message.starts_with(start))
+                // Not "no such column", which is what text search says of a user's `word:`.
+                [
+                    "no such table",
+                    "no such savepoint",
+                    "no such function",
+                    "table ",
+                    "near ",
+                    "cannot ",
+                    "ambiguous ",
+                ]
+                .iter()
+                .any(|start| message.starts_with(start))
             }
             Some(Code::Sqlite(SQLITE_CONSTRAINT)) => {
                 message.contains("constraint failed") || message.starts_with("enact: ")
             }
             Some(Code::Sqlite(_)) => true,
             Some(Code::Postgres(code)) => {
-                let classes = ["08", "0A", "23", "25", "28", "3D", "40", "53", "54", "55", "57"];
-                // Text search reports a user's query as a syntax error, quoting it.
-                let names = code.starts_with("42") && !message.contains("tsquery");
-                names || classes.iter().any(|class| code.starts_with(class))
+                let classes =
+                    ["08", "0A", "23", "25", "26", "28", "3D", "40", "42", "53", "54", "55", "57"];
+                // Text search and JSON paths report a user's text as a syntax error, quoting it.
+                let quotes =
+                    ["tsquery", "tsvector", "jsonpath"].iter().any(|kind| message.contains(kind));
+                // A trigger can raise any code, with any text.
+                let raised =
+                    self.routine() == Some("exec_stmt_raise") && !message.starts_with("enact: ");
+                !quotes && !raised && classes.iter().any(|class| code.starts_with(class))
             }
             None => false,
         }
@@ -112,6 +135,8 @@ const SQLITE_CONSTRAINT: u16 = 19;
 const IN_FAILED_TRANSACTION: &str = "25P02";
 const SERIALIZATION_FAILURE: &str = "40001";
 const DEADLOCK: &str = "40P01";
+/// Behind a pooler, sqlx looks up a custom type with a statement that it prepared on another server.
+const STATEMENT_ELSEWHERE: &str = "26000";
 const QUERY_CANCELED: &str = "57014";
 
 impl fmt::Display for DatabaseError {
@@ -121,8 +146,13 @@ impl fmt::Display for DatabaseError {
             sqlx::Error::Database(error) => {
                 let code = error.code().unwrap_or_default();
                 let message = error.message();
-                let message = if self.message_is_safe(message) { message } else { WITHHELD };
-                write!(f, "database error {code}: {message}")
+                match message.split_once(": ") {
+                    _ if self.message_is_safe(message) => write!(f, "database error {code}: {message}"),
+                    Some((kind @ "no such column", _)) => {
+                        write!(f, "database error {code}: {kind}; `DatabaseError::sqlx` has its name")
+                    }
+                    _ => write!(f, "database error {code}: {WITHHELD}"),
+                }
             }
             sqlx::Error::ColumnDecode { index, source } => {
                 let cause = source.to_string();

@@ -116,7 +116,7 @@ pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
         let mut together = match commit(ctx, &ready).await {
             Ok(outcomes) => Some(outcomes.into_iter()),
             Err(error) if stops(&error) => return Err(BulkStopped { report, error }),
-            // Some form broke a rule that is checked at the commit. Alone, each shows whether it did.
+            // Some form failed the whole transaction. Alone, each shows whether it did.
             Err(_) => None,
         };
         let mut alone = ready.chunks(1);
@@ -179,16 +179,23 @@ async fn commit<Db: Database, I: Interaction<Db>>(
     let attempt = || async {
         let (mut tx, mut errors) = (Tx::begin(ctx, plan).await?, Vec::new());
         for (interaction, form) in items {
+            tx.begin_item();
             let savepoint = tx.begin_savepoint().await?;
             let outer = tx.frames.enter_interaction(interaction.name());
-            let outcome = before(
-                super::run::deadline(I::TIMEOUT),
-                authorize_and_execute(interaction, form, &mut tx),
-            )
+            let outcome = before(super::run::deadline(I::TIMEOUT), async {
+                let outcome = authorize_and_execute(interaction, form, &mut tx).await;
+                // The next item must see derived values as it would after this one's commit.
+                if outcome.is_ok() || tx.keep {
+                    tx.settle().await.inspect_err(|_| tx.keep = false)?;
+                }
+                outcome
+            })
             .await;
             tx.frames.leave(outer);
             match tx.end_savepoint(savepoint, outcome).await {
-                Err(error) if stops(&error) => return tx.abandon(Err(error)).await,
+                Err(error) if stops(&error) || tx.is_doomed() => {
+                    return tx.abandon(Err(error)).await;
+                }
                 outcome => errors.push(outcome.err()),
             }
         }

@@ -1,4 +1,4 @@
-//! Interactions: one use case, one transaction. [`run::run`] is the whole of a run.
+//! Interactions: one use case, one transaction. `run::run` is the whole of a run.
 
 mod bulk;
 mod child;

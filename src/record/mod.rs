@@ -80,14 +80,15 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(())
     }
 
-    /// Logs what the application's own SQL did, matching the two lists by key.
-    pub(crate) fn report(&mut self, before: Vec<Row>, after: Vec<Row>) -> Result<()> {
+    /// Logs an update by the application's own SQL, matching the two lists by key.
+    pub(crate) fn report_updated(&mut self, before: Vec<Row>, after: Vec<Row>) -> Result<()> {
         let mut before = by_key(before)?;
         for new in after {
-            let old = before.remove(&new.key()?);
-            self.note(old, Some(new))?;
+            let unlocked = || Error::conflict("the update reached a row that was not locked first");
+            let old = before.remove(&new.key()?).ok_or_else(unlocked)?;
+            self.note(Some(old), Some(new))?;
         }
-        before.into_values().try_for_each(|old| self.note(Some(old), None))
+        Ok(())
     }
 }
 

@@ -49,6 +49,8 @@ pub(crate) struct Store<Db: Database> {
     /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
     /// servers, unless a transaction is open.
     pub(crate) behind_pooler: bool,
+    /// The application's pool, if `pool` is the library's own.
+    source: Option<Pool<Db>>,
 }
 
 impl<Db: Database> Clone for Store<Db> {
@@ -65,6 +67,7 @@ impl<Db: Database> Store<Db> {
             identity,
             writers: Db::DIALECT.single_writer.then(Arc::default),
             behind_pooler,
+            source: None,
         }
     }
 
@@ -74,6 +77,7 @@ impl<Db: Database> Store<Db> {
             identity: self.identity.clone(),
             writers: self.writers.clone(),
             behind_pooler: self.behind_pooler,
+            source: self.source.clone(),
         }
     }
 
@@ -81,7 +85,15 @@ impl<Db: Database> Store<Db> {
     pub(crate) fn with_own_connections(&self, connections: u32) -> Self {
         let options = self.pool.options().clone().min_connections(0).max_connections(connections);
         let connect = (*self.pool.connect_options()).clone();
-        self.with_pool(options.test_before_acquire(false).connect_lazy_with(connect))
+        let own = options.test_before_acquire(false).connect_lazy_with(connect);
+        Self { source: Some(self.pool.clone()), ..self.with_pool(own) }
+    }
+
+    /// Takes up a password that the application has changed with `Pool::set_connect_options`.
+    pub(crate) fn follow_credentials(&self) {
+        if let Some(source) = &self.source {
+            self.pool.set_connect_options((*source.connect_options()).clone());
+        }
     }
 
     pub(super) async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
@@ -105,7 +117,10 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn session(&self) -> Result<Session<Db>> {
         Ok(match self.behind_pooler {
             true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
-            false => Session::Plain(self.pool.acquire().await?),
+            false => Session::Plain(Borrowed {
+                conn: self.pool.acquire().await?,
+                suspect: self.source.is_some() && !Db::DIALECT.single_writer,
+            }),
         })
     }
 
@@ -137,21 +152,38 @@ impl<Db: Database> Store<Db> {
 }
 
 pub(crate) enum Session<Db: Database> {
-    Plain(PoolConnection<Db>),
+    Plain(Borrowed<Db>),
     Wrapped(Transaction<Db>),
+}
+
+pub(crate) struct Borrowed<Db: Database> {
+    conn: PoolConnection<Db>,
+    /// A pool waits for a dropped connection to answer, which one that was cut silently never does.
+    suspect: bool,
+}
+
+impl<Db: Database> Drop for Borrowed<Db> {
+    fn drop(&mut self) {
+        if self.suspect {
+            self.conn.close_on_drop();
+        }
+    }
 }
 
 impl<Db: Database> Session<Db> {
     pub(crate) fn conn(&mut self) -> &mut Db::Connection {
         match self {
-            Self::Plain(conn) => conn,
+            Self::Plain(borrowed) => &mut borrowed.conn,
             Self::Wrapped(transaction) => transaction.conn(),
         }
     }
 
     pub(crate) async fn finish(self) -> Result<()> {
         match self {
-            Self::Plain(_) => Ok(()),
+            Self::Plain(mut borrowed) => {
+                borrowed.suspect = false;
+                Ok(())
+            }
             Self::Wrapped(transaction) => transaction.commit().await,
         }
     }

@@ -49,6 +49,8 @@ pub(crate) enum Ending {
     GivenBack,
 }
 
+const LONGEST_ERROR: usize = 8 * 1024;
+
 /// Clears a lease. The token stays, so that a holder can tell its own finish from a takeover.
 const RELEASE: &str = "lease_until = NULL, running_key = NULL";
 
@@ -198,21 +200,23 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-/// Locks a job inside the transaction that performed it, and marks it if it is `done`.
-/// `false` if the hold has passed on, in which case that transaction must not commit.
+/// Ends a job inside the transaction that performed it. `false` if the hold has passed on, in
+/// which case that transaction must not commit.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     hold: Hold,
-    done: bool,
+    ending: &Ending,
 ) -> Result<bool> {
-    let query = if done {
-        end::<Db>(&[hold], &Ending::Done)
-    } else {
-        let mut query = Query::new();
-        let held = held(&mut query, &[hold]);
-        query.sql(format!("UPDATE enact_jobs SET token = token WHERE {held}"))
-    };
+    let query = end::<Db>(&[hold], ending);
     Ok(query.execute(conn).await? == 1)
+}
+
+/// Keeps renewals and claims off a job until the transaction ends.
+pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> Result<()> {
+    let mut query = Query::<Db>::new();
+    let held = held(&mut query, &[hold]);
+    query.sql(format!("UPDATE enact_jobs SET token = token WHERE {held}")).execute(conn).await?;
+    Ok(())
 }
 
 /// A condition for the rows that `from` selects and that no other transaction has locked.
@@ -253,7 +257,7 @@ fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
             format!(
                 "state = 'scheduled', run_at = {}, last_error = {}",
                 query.after(*delay),
-                query.bind(error)
+                query.bind(clipped(error))
             )
         }
         Ending::Snoozed(delay) => format!(
@@ -261,13 +265,23 @@ fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
             query.after(*delay)
         ),
         Ending::Parked(error) => {
-            format!("state = 'parked', finished_at = {now}, last_error = {}", query.bind(error))
+            format!(
+                "state = 'parked', finished_at = {now}, last_error = {}",
+                query.bind(clipped(error))
+            )
         }
         Ending::Discarded(reason) => {
-            format!("state = 'discarded', finished_at = {now}, last_error = {}", query.bind(reason))
+            format!(
+                "state = 'discarded', finished_at = {now}, last_error = {}",
+                query.bind(clipped(reason))
+            )
         }
         Ending::GivenBack => "attempts = attempts - 1".to_owned(),
     };
     let held = held(&mut query, holds);
     query.sql(format!("UPDATE enact_jobs SET {set}, {RELEASE} WHERE {held}"))
+}
+
+fn clipped(text: &str) -> &str {
+    text.get(..text.floor_char_boundary(LONGEST_ERROR)).unwrap_or(text)
 }

@@ -53,6 +53,10 @@ impl<Db: Database> Shape<Db> {
             let mut query = Query::new();
             let among =
                 format!("{} IN ({})", self.name(column), self.bind_list(&mut query, column, chunk));
+            let among = match chunk {
+                [only] => self.or_null(among, column, &**only),
+                _ => among,
+            };
             rows.extend(query.sql(self.select_sql(&among, "", lock)).fetch(conn, self.read).await?);
         }
         Ok(rows)
@@ -68,7 +72,9 @@ impl<Db: Database> Shape<Db> {
     ) -> Result<Option<Row>> {
         let mut query = Query::new();
         let equal = cells.iter().map(|(column, cell)| {
-            format!("{} = {}", self.name(*column), self.bind(&mut query, *column, *cell))
+            let equal =
+                format!("{} = {}", self.name(*column), self.bind(&mut query, *column, *cell));
+            self.or_null(equal, *column, *cell)
         });
         let live = self
             .info
@@ -81,6 +87,16 @@ impl<Db: Database> Shape<Db> {
             .fetch(conn, self.read)
             .await?
             .pop())
+    }
+
+    /// In SQL nothing equals null. `condition` stays, for a JSON column that holds `null`.
+    fn or_null(self, condition: String, column: usize, wanted: &dyn Cell) -> String {
+        match wanted.json() {
+            Ok(serde_json::Value::Null) => {
+                format!("({condition} OR {} IS NULL)", self.name(column))
+            }
+            _ => condition,
+        }
     }
 
     pub(super) fn select_sql(self, condition: &str, limit: &str, lock: Lock) -> String {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use sqlx::AssertSqlSafe;
+use sqlx::{AssertSqlSafe, Connection};
 use tokio::sync::OwnedMutexGuard;
 
 use super::pool::script;
@@ -52,6 +52,9 @@ impl<Db: Database> Transaction<Db> {
     /// An error that the caller ignored may have ended the transaction. SQLite would then commit
     /// each later write by itself, whereas PostgreSQL refuses them.
     pub(crate) async fn ensure_alive_before_writing(&mut self) -> Result<()> {
+        if !self.inner.is_in_transaction() {
+            return Err(ignored_error());
+        }
         if Db::DIALECT.aborts_on_error { Ok(()) } else { self.probe().await }
     }
 
@@ -77,12 +80,19 @@ impl<Db: Database> Transaction<Db> {
         script::<Db>(self.conn(), AssertSqlSafe(format!("RELEASE enact_{depth}"))).await
     }
 
+    /// If this fails, the transaction must not commit.
     pub(crate) async fn rollback_to(&mut self, depth: usize) -> Result<()> {
-        script::<Db>(
-            self.conn(),
-            AssertSqlSafe(format!("ROLLBACK TO enact_{depth}; RELEASE enact_{depth}")),
-        )
-        .await
+        let sql = || AssertSqlSafe(format!("ROLLBACK TO enact_{depth}; RELEASE enact_{depth}"));
+        if script::<Db>(self.conn(), sql()).await.is_ok() {
+            return Ok(());
+        }
+        // The first answer may have been meant for a statement that was abandoned.
+        let undone = script::<Db>(self.conn(), sql()).await;
+        if undone.is_err() && !Db::DIALECT.aborts_on_error {
+            // SQLite has rolled everything back, and would commit each later write by itself.
+            drop(script::<Db>(self.conn(), "BEGIN").await);
+        }
+        undone
     }
 
     pub(crate) async fn commit(self) -> Result<()> {

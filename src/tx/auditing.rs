@@ -31,7 +31,8 @@ impl<Db: Database> Tx<Db> {
             self.begin_step("auditing an event"),
             Site { frame: self.frames.current(), source: Some(Location::caller()) },
         );
-        self.events.push((event.checked()?, site));
+        let event = event.checked(|kind| self.ctx.enact.rules().table(kind))?;
+        self.events.push((event, site));
         self.end_step(step);
         Ok(())
     }
@@ -71,7 +72,8 @@ impl<Db: Database> Tx<Db> {
         revision: &Revision<R>,
     ) -> impl Future<Output = Result<Option<R>>> + Send {
         let source = Location::caller();
-        let state = (!revision.is_deleted()).then(|| (revision.fields.clone(), true));
+        let state =
+            (!revision.is_deleted()).then(|| (revision.fields.clone(), rewind::Reversing::History));
         self.rewind(source, &revision.entry.subject, state)
     }
 
@@ -81,6 +83,8 @@ impl<Db: Database> Tx<Db> {
         subject: &Subject,
         state: rewind::State,
     ) -> Result<Option<R>> {
+        // A row that comes back is recounted, so no child's change may still be on its way.
+        self.settle().await?;
         let enact = self.ctx.enact.clone();
         let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
         let row = rewind::to(&enact.rules().derived, &mut unit, shape, subject, state).await;

@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
 use crate::store::audit::{Author, lock_subjects};
-use crate::store::queue::{self, Hold};
+use crate::store::queue::{self, Ending, Hold};
 use crate::store::{Database, Isolation, outbox};
 
 /// How a transaction is to be run.
@@ -54,6 +54,10 @@ impl<Db: Database> Tx<Db> {
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
         }
+        // With a snapshot, each renewal of the lease would be a conflict at the commit.
+        if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
+            queue::pin::<Db>(transaction.conn(), hold).await?;
+        }
         Ok(Self {
             transaction,
             ctx: ctx.clone(),
@@ -62,6 +66,8 @@ impl<Db: Database> Tx<Db> {
             frames: Frames::new(ctx.audit.clone(), plan.interaction),
             log: Vec::new(),
             settled: 0,
+            deleted_parents: 0,
+            items: Vec::new(),
             events: Vec::new(),
             jobs: Vec::new(),
             hold: plan.hold,
@@ -73,7 +79,11 @@ impl<Db: Database> Tx<Db> {
     /// Writes what was gathered if `outcome` is to be committed, and else rolls back.
     pub(crate) async fn seal<T>(mut self, outcome: Result<T>) -> Result<Sealed<Db, T>> {
         let written = match self.verdict(outcome, 0) {
-            Ok(outcome) => self.flush(outcome.is_ok()).await.map(|()| outcome),
+            Ok(outcome) => {
+                // A job that commits and fails is parked, as another attempt would write again.
+                let refusal = outcome.as_ref().err().map(|error| Ending::Parked(error.to_string()));
+                self.flush(refusal.unwrap_or(Ending::Done)).await.map(|()| outcome)
+            }
             Err(error) => Err(error),
         };
         match written {
@@ -87,11 +97,11 @@ impl<Db: Database> Tx<Db> {
         outcome
     }
 
-    async fn flush(&mut self, succeeded: bool) -> Result<()> {
+    async fn flush(&mut self, ending: Ending) -> Result<()> {
         self.transaction.ensure_alive_before_writing().await?;
         self.settle().await?;
-        let pending =
-            audit::entries(&self.ctx.enact.rules().audit, &self.frames, &self.log, &self.events)?;
+        let policies = &self.ctx.enact.rules().audit;
+        let pending = audit::entries(policies, &self.frames, &self.log, &self.items, &self.events)?;
         if self.jobs.is_empty() && pending.is_empty() && self.hold.is_none() {
             return self.transaction.ensure_alive_without_writing().await;
         }
@@ -100,7 +110,7 @@ impl<Db: Database> Tx<Db> {
         }
         let conn = self.transaction.conn();
         match self.hold {
-            Some(hold) if !queue::fence::<Db>(conn, hold, succeeded).await? => {
+            Some(hold) if !queue::fence::<Db>(conn, hold, &ending).await? => {
                 Err(Error::internal(LeaseLost))
             }
             _ => Ok(()),

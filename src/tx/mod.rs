@@ -35,6 +35,10 @@ pub struct Tx<Db: Database> {
     log: Vec<Write>,
     /// How much of the log the rules have seen.
     settled: usize,
+    /// How much of the log it takes to cover the last delete of a row that has derived values.
+    deleted_parents: usize,
+    /// Where in the log each item of a bulk run begins.
+    items: Vec<usize>,
     events: Vec<(Event, Site)>,
     jobs: Vec<NewJob>,
     /// The job that this transaction performs, to be marked done in it.
@@ -70,6 +74,7 @@ impl<Db: Database> Tx<Db> {
     ///
     /// In a child, this keeps the child's work and hands the error to the parent, which decides in
     /// turn: `?` rolls everything back, and calling this again commits it.
+    /// In a job, it parks the job.
     ///
     /// ```
     /// # use enact::prelude::*;

@@ -84,6 +84,7 @@ impl<Db: Database> Tx<Db> {
     ) -> impl Future<Output = Result<N::Record>> + Send {
         let (source, cells) = (Location::caller(), new.cells());
         async move {
+            self.settle_before_a_key_is_reused().await?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source)?;
             let row = unit.insert(shape, cells).await;
             self.end_write(writing, row)?.typed().cloned()
@@ -92,6 +93,7 @@ impl<Db: Database> Tx<Db> {
 
     /// The row that has the same `unique` fields as `new`, which is inserted if there is none.
     /// Any number of transactions may race: with a unique index on those fields, they get one row.
+    /// An index that counts nulls as distinct does not do that for a field that is `None`.
     #[track_caller]
     pub fn find_or_insert<N: Insert<Record: Stored<Db>>>(
         &mut self,
@@ -100,6 +102,7 @@ impl<Db: Database> Tx<Db> {
     ) -> impl Future<Output = Result<N::Record>> + Send {
         let (source, unique, cells) = (Location::caller(), unique.indexes(), new.cells());
         async move {
+            self.settle_before_a_key_is_reused().await?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source)?;
             let row = unit.find_or_insert(shape, &unique, cells).await;
             self.end_write(writing, row)?.typed().cloned()
@@ -151,8 +154,8 @@ impl<Db: Database> Tx<Db> {
         }
     }
 
-    /// Tracks what the application's own SQL did. Rows are matched by key: one that is only in
-    /// `before` was deleted, and one that is only in `after` was created.
+    /// Tracks an `UPDATE` of the application's own, given the rows that it locked first and the rows
+    /// that the statement returned. If it reached a row that was not locked, this is [`Error::Conflict`].
     ///
     /// ```
     /// # use enact::prelude::*;
@@ -161,27 +164,54 @@ impl<Db: Database> Tx<Db> {
     /// let before = tx.lock_all(Item::SHOP_ID, 7).await?;
     /// let raise = sqlx::query_as("UPDATE items SET price = price + 1 WHERE shop_id = 7 RETURNING *");
     /// let after = raise.fetch_all(tx.conn()).await?;
-    /// tx.report(before, after)
+    /// tx.report_updated(before, after)
     /// # }
     /// ```
     #[track_caller]
-    pub fn report<R: Stored<Db>>(
+    pub fn report_updated<R: Stored<Db>>(
         &mut self,
         before: impl IntoIterator<Item = R>,
         after: impl IntoIterator<Item = R>,
     ) -> Result<()> {
-        let erased = |row| Arc::new(row) as Row;
+        self.report::<R>(|unit| unit.report_updated(erased(before), erased(after)))
+    }
+
+    /// Tracks an `INSERT` of the application's own, given the rows that it returned.
+    #[track_caller]
+    pub fn report_inserted<R: Stored<Db>>(
+        &mut self,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Result<()> {
+        self.report::<R>(|unit| {
+            erased(rows).into_iter().try_for_each(|row| unit.note(None, Some(row)))
+        })
+    }
+
+    /// Tracks a `DELETE` of the application's own, given the rows that it returned.
+    #[track_caller]
+    pub fn report_deleted<R: Stored<Db>>(
+        &mut self,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Result<()> {
+        self.report::<R>(|unit| {
+            erased(rows).into_iter().try_for_each(|row| unit.note(Some(row), None))
+        })
+    }
+
+    /// The rows are written already, so after a failure here the transaction cannot commit.
+    #[track_caller]
+    fn report<R: Stored<Db>>(
+        &mut self,
+        note: impl FnOnce(&mut Unit<'_, Db>) -> Result<()>,
+    ) -> Result<()> {
         let (_, writing, mut unit) = self.begin_write::<R>(Location::caller())?;
-        let reported = unit.report(
-            before.into_iter().map(erased).collect(),
-            after.into_iter().map(erased).collect(),
-        );
-        self.end_write(writing, reported)
+        note(&mut unit)?;
+        self.end_write(writing, Ok(()))
     }
 
     /// The net changes so far.
     pub fn changes(&self) -> Changes {
-        Changes::new(&self.log)
+        Changes::new(self.log.get(self.items.last().copied().unwrap_or(0)..).unwrap_or_default())
     }
 
     pub(super) fn begin_write<R: Stored<Db>>(
@@ -202,6 +232,11 @@ impl<Db: Database> Tx<Db> {
         if result.as_ref().err().is_none_or(harmless) {
             self.end_step(writing.step);
         }
+        let rules = &self.ctx.enact.rules().derived.columns;
+        let mut deleted = self.log.iter().skip(writing.logged).filter(|write| write.new.is_none());
+        if deleted.any(|write| rules.iter().any(|rule| rule.parent.info.is(write.table))) {
+            self.deleted_parents = self.log.len();
+        }
         result
     }
 
@@ -212,4 +247,8 @@ impl<Db: Database> Tx<Db> {
             site: Site { frame: self.frames.current(), source },
         }
     }
+}
+
+fn erased<R: crate::Record>(rows: impl IntoIterator<Item = R>) -> Vec<Row> {
+    rows.into_iter().map(|row| Arc::new(row) as Row).collect()
 }

@@ -1,6 +1,7 @@
 //! Parts of a transaction that can fail by themselves.
 
 use super::Tx;
+use crate::audit::frames::Frame;
 use crate::error::{Error, Result};
 use crate::store::Database;
 
@@ -15,6 +16,8 @@ pub(crate) struct Savepoint {
     settled: usize,
     events: usize,
     frame: usize,
+    /// The comment and metadata that were set before it.
+    said: Frame,
 }
 
 impl<Db: Database> Tx<Db> {
@@ -51,6 +54,7 @@ impl<Db: Database> Tx<Db> {
             settled: self.settled,
             events: self.events.len(),
             frame: self.frames.current(),
+            said: self.frames.interaction_mut().clone(),
         })
     }
 
@@ -77,6 +81,7 @@ impl<Db: Database> Tx<Db> {
             self.settled = savepoint.settled;
             self.events.truncate(savepoint.events);
             self.frames.leave(savepoint.frame);
+            *self.frames.interaction_mut() = savepoint.said;
             self.unfinished.truncate(depth);
         }
         Err(error)
@@ -93,6 +98,16 @@ impl<Db: Database> Tx<Db> {
         if step.0 < self.unfinished.len() {
             self.unfinished.remove(step.0);
         }
+    }
+
+    /// Keeps the changes and audit entries of what follows apart from those before.
+    pub(crate) fn begin_item(&mut self) {
+        self.items.push(self.log.len());
+    }
+
+    /// Whether some step did not end well, so that nothing will commit.
+    pub(crate) fn is_doomed(&self) -> bool {
+        !self.unfinished.is_empty()
     }
 
     /// Ends the step of a child that shares this transaction.

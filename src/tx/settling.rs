@@ -27,6 +27,11 @@ impl<Db: Database> Tx<Db> {
         Ok(())
     }
 
+    /// A new row may get the key of one that was just deleted, and must not inherit its changes.
+    pub(super) async fn settle_before_a_key_is_reused(&mut self) -> Result<()> {
+        if self.deleted_parents > self.settled { Box::pin(self.settle()).await } else { Ok(()) }
+    }
+
     /// A [cached value](crate::cache) as this transaction sees it. What has to be computed is not
     /// stored, since the transaction may yet roll back.
     pub async fn fetch<C: Cached<Db>>(&mut self, wanted: &C) -> Result<C::Value> {

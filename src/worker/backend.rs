@@ -1,6 +1,7 @@
 //! Plugs claimed jobs into apalis: a backend that yields them, and a layer that ends their leases.
 
 use std::convert::Infallible;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
@@ -16,6 +17,7 @@ use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 use tower::Service;
 use tower::layer::util::Identity;
 
+use super::error::panicked;
 use super::lease::Lease;
 use super::registry::Delivery;
 use crate::error::BoxError;
@@ -101,7 +103,8 @@ where
     type Future = BoxFuture<'static, Result<(), BoxError>>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        self.inner.poll_ready(cx).map_err(|error| {
+        let ready = caught(|| self.inner.poll_ready(cx));
+        ready.unwrap_or_else(|panic| Poll::Ready(Err(panic))).map_err(|error| {
             let text = error.to_string();
             drop(self.broken.send(error));
             text.into()
@@ -111,15 +114,20 @@ where
     fn call(&mut self, task: Task<Delivery>) -> Self::Future {
         let lease =
             task.ctx().data().get::<Carried>().and_then(|carried| carried.0.locked().take());
-        let (delivery, attempt) = (task.args.clone(), self.inner.call(task));
+        let (delivery, attempt) = (task.args.clone(), caught(|| self.inner.call(task)));
         let job = AbortOnDropHandle::new(self.tasks.spawn(async move {
             let Some(mut lease) = lease else { return };
             lease.ending = tokio::select! {
                 biased;
-                ending = delivery.conclude(attempt) => ending,
+                ending = delivery.conclude(async { attempt?.await }) => ending,
                 () = lease.lost.notified() => None,
             };
         }));
         Box::pin(async move { Ok(job.await?) })
     }
+}
+
+/// A layer that panics outside its future would end the queue's loop, and leave the others running.
+fn caught<T>(step: impl FnOnce() -> T) -> Result<T, BoxError> {
+    catch_unwind(AssertUnwindSafe(step)).map_err(|panic| panicked(&*panic))
 }

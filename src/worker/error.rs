@@ -1,3 +1,4 @@
+use std::any::Any;
 use std::fmt;
 use std::time::Duration;
 
@@ -78,8 +79,6 @@ impl fmt::Display for JobError {
     }
 }
 
-const LONGEST_TEXT: usize = 8 * 1024;
-
 impl Failure {
     pub(super) fn ending(self, retry: Retry, attempt: u32) -> Ending {
         let mut error = self.to_string();
@@ -93,7 +92,7 @@ impl Failure {
                 }
             }
         }
-        error.truncate(error.floor_char_boundary(LONGEST_TEXT));
+
         match self {
             Self::Snooze(delay) => Ending::Snoozed(delay),
             Self::Discard(_) => Ending::Discarded(error),
@@ -103,4 +102,12 @@ impl Failure {
             Self::Failed(_) => Ending::Retry { delay: retry.wait_after(attempt), error },
         }
     }
+}
+
+pub(super) fn panicked(panic: &(dyn Any + Send)) -> BoxError {
+    let text = panic
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(panic.downcast_ref::<&str>().copied());
+    format!("panicked: {}", text.unwrap_or("with no message")).into()
 }

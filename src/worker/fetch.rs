@@ -80,7 +80,8 @@ impl<Db: Database> Fetcher<Db> {
         let Running { store, leases, registry, names, id, settings, .. } = &*self.running;
         let held = leases.ids();
         let wanted = Wanted { queue: &self.queue, names, held: &held };
-        if Instant::now() >= self.next_look {
+        let looks = Instant::now() >= self.next_look;
+        if looks {
             let outlook = store.look(&wanted).await?;
             let due = outlook.next_due.is_some_and(|wait| wait.is_zero());
             let promoted = due && store.promote(&self.queue).await? > 0;
@@ -102,7 +103,7 @@ impl<Db: Database> Fetcher<Db> {
         let free = self.slots.available_permits();
         let claimed = store.claim(&wanted, free, id, settings.lease).await?;
         self.promising = claimed.len() == free;
-        if claimed.is_empty() {
+        if claimed.is_empty() && !looks {
             // The wake may have been for a job that is due later.
             self.next_look = Instant::now();
         }

@@ -168,10 +168,11 @@ async fn in_transaction<Db: Database, S, J: Job, F>(
     let committed =
         nesting::outermost(attempt.ctx.enact.store(), retry_transient(DEFAULT_ATTEMPTS, once))
             .await;
-    committed.flatten().map_err(|error| match error {
-        Error::Internal(error) => error.into(),
-        other => other.into(),
-    })
+    match committed {
+        Ok(outcome) => outcome.map_err(JobError::park),
+        Err(Error::Internal(error)) => Err(error.into()),
+        Err(other) => Err(other.into()),
+    }
 }
 
 fn into_error(JobError(failure): JobError) -> Error {

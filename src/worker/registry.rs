@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tracing::Instrument;
 
-use super::error::Failure;
+use super::error::{Failure, panicked};
 use super::perform::Definition;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::context::Enact;
@@ -140,13 +140,8 @@ impl Delivery {
         attempt: impl Future<Output = Result<(), BoxError>>,
     ) -> Option<Ending> {
         let (definition, started) = (&self.known.definition, std::time::Instant::now());
-        let result = AssertUnwindSafe(attempt).catch_unwind().await.unwrap_or_else(|panic| {
-            let text = panic
-                .downcast_ref::<String>()
-                .map(String::as_str)
-                .or(panic.downcast_ref::<&str>().copied());
-            Err(format!("panicked: {}", text.unwrap_or("with no message")).into())
-        });
+        let result = AssertUnwindSafe(attempt).catch_unwind().await;
+        let result = result.unwrap_or_else(|panic| Err(panicked(&*panic)));
         let ending = match result {
             Ok(()) => Ending::Done,
             Err(error) => JobError::from(error).0.ending(definition.retry, self.attempt()),

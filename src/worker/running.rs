@@ -78,6 +78,7 @@ pub(super) async fn run<Db: Database>(
             this.leases.keep_settling(&this.store, endings, || this.wakes.wake_local(None)),
             this.keep_listening(),
             this.keep_reporting(),
+            this.keep_following_credentials(),
             this.keep_pruning(keep_finished),
             this.keep_measuring(),
         );

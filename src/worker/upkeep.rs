@@ -25,6 +25,13 @@ impl<Db: Database> Running<Db> {
         }
     }
 
+    pub(super) async fn keep_following_credentials(&self) {
+        loop {
+            sleep(Duration::from_secs(1)).await;
+            self.store.follow_credentials();
+        }
+    }
+
     pub(super) async fn keep_reporting(&self) {
         let queues = self.queue_names();
         loop {

@@ -60,9 +60,23 @@ async fn a_database_error_names_its_cause_and_never_a_value() {
     } else {
         "SELECT json_extract('{}', 'private')"
     };
-    for (sql, cause) in
-        [(SAME_EMAIL, "email"), (NO_EMAIL, "email"), (TOO_YOUNG, "adult"), (bad_value, "withheld")]
-    {
+    let mut cases = vec![
+        (SAME_EMAIL, "email"),
+        (NO_EMAIL, "email"),
+        (TOO_YOUNG, "adult"),
+        (bad_value, "withheld"),
+    ];
+    if POSTGRES {
+        cases.extend([
+            ("SELECT to_tsquery('private &')", "withheld"),
+            ("SELECT '$.a private'::text::jsonpath", "withheld"),
+            ("DO $$ BEGIN RAISE 'private' USING ERRCODE = 'check_violation'; END $$", "withheld"),
+        ]);
+    } else {
+        execute(&db, "CREATE VIRTUAL TABLE pages USING fts5(body)").await;
+        cases.push(("SELECT * FROM pages WHERE pages MATCH 'private:x'", "no such column"));
+    }
+    for (sql, cause) in cases {
         let error = Error::from(sqlx::query(sql).execute(db.pool()).await.unwrap_err());
         let shown = format!("{error} {error:?} {:?}", std::error::Error::source(&error));
         assert!(shown.contains(cause) && !shown.contains("private"), "{shown}");

@@ -113,6 +113,21 @@ async fn an_ignored_error_that_ended_the_transaction_is_not_reported_as_a_commit
     }
 }
 
+#[cfg(not(feature = "postgres"))]
+#[tokio::test]
+async fn work_after_a_savepoint_that_took_the_transaction_with_it_is_not_committed() {
+    let db = database(SCHEMA).await;
+    let ctx = db.context();
+    let run = ctx.transaction("recovers", async |tx| {
+        add_note(tx, "one").await?;
+        let fatal = sqlx::query("INSERT OR ROLLBACK INTO notes (text) VALUES ('one')");
+        tx.savepoint(async |tx| Ok(fatal.execute(tx.conn()).await?)).await.unwrap_err();
+        add_note(tx, "two").await
+    });
+    assert_misuse(run.await, "nothing was committed");
+    assert_committed(&db, &[]).await;
+}
+
 struct Guarded {
     digest: Option<String>,
     prepared: Arc<AtomicUsize>,

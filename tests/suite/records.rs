@@ -298,12 +298,20 @@ async fn the_rows_that_own_sql_changed_are_reported_in_one_call() {
     let _ = [add_user(&db, "a").await, add_user(&db, "b").await, add_user(&db, "c").await];
     commit(&db, async |tx| {
         let before = tx.lock_all(User::COUNTRY, "PT").await?;
-        sqlx::query("DELETE FROM users WHERE email = 'c'").execute(tx.conn()).await?;
-        let after = sqlx::query_as("UPDATE users SET email = replace(email, 'a', 'A') RETURNING *")
-            .fetch_all(tx.conn())
-            .await?;
-        tx.report(before, after)?;
-        assert_eq!(format!("{:?}", tx.changes()), r#"["update users 1", "destroy users 3"]"#);
+        let update = sqlx::query_as("UPDATE users SET email = 'A' WHERE email = 'a' RETURNING *");
+        let after = update.fetch_all(tx.conn()).await?;
+        tx.report_updated(before, after)?;
+        let delete = sqlx::query_as::<_, User>("DELETE FROM users WHERE email = 'c' RETURNING *");
+        let deleted = delete.fetch_all(tx.conn()).await?;
+        tx.report_deleted(deleted)?;
+        let insert =
+            sqlx::query_as::<_, Team>("INSERT INTO teams (name) VALUES ('red') RETURNING *");
+        let inserted = insert.fetch_all(tx.conn()).await?;
+        tx.report_inserted(inserted)?;
+        assert_eq!(
+            format!("{:?}", tx.changes()),
+            r#"["update users 1", "destroy users 3", "create teams 1"]"#
+        );
         Ok(())
     })
     .await;
@@ -347,4 +355,38 @@ async fn a_key_cannot_be_edited_and_a_failed_write_cannot_be_ignored() {
         ctx.transaction("test", async |tx| Ok(tx.insert(NewUser { email: "a" }).await.ok())).await,
         "a write failed",
     );
+}
+
+#[tokio::test]
+async fn a_reported_update_of_a_row_that_was_not_locked_cannot_commit() {
+    let db = database(SCHEMA).await;
+    add_user(&db, "a").await;
+    let ctx = db.context();
+    let run = ctx.transaction("raw", async |tx| {
+        let update = sqlx::query_as::<_, User>("UPDATE users SET email = 'A' RETURNING *");
+        let after = update.fetch_all(tx.conn()).await?;
+        assert!(matches!(tx.report_updated([], after), Err(Error::Conflict(_))));
+        Ok(())
+    });
+    assert_misuse(run.await, "nothing was committed");
+}
+
+#[tokio::test]
+async fn none_finds_the_rows_that_hold_null() {
+    #[derive(Insert)]
+    #[insert(User)]
+    struct Member {
+        team_id: Option<i64>,
+        email: &'static str,
+    }
+    let db = database(SCHEMA).await;
+    let ana = add_user(&db, "ana").await;
+    commit(&db, async |tx| {
+        assert_eq!(tx.find(User::TEAM_ID, None).await?.id, ana.id);
+        assert_eq!(tx.lock_all(User::TEAM_ID, None).await?.len(), 1);
+        let again = Member { team_id: None, email: "ana" };
+        assert_eq!(tx.find_or_insert((User::TEAM_ID, User::EMAIL), again).await?.id, ana.id);
+        Ok(())
+    })
+    .await;
 }

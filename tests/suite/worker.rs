@@ -285,6 +285,34 @@ async fn tower_and_apalis_layers_wrap_each_job_and_their_errors_fail_the_attempt
 }
 
 #[tokio::test]
+async fn a_layer_that_panics_when_it_is_called_fails_the_attempt_and_not_the_queue() {
+    let db = database(SCHEMA).await;
+    enqueue(&db, Mail).await;
+    enqueue(&db, Echo("after".into())).await;
+    let panics = |task: apalis::prelude::Task<enact::worker::Delivery>| {
+        assert!(task.args.name() != "mail", "no mail");
+        task
+    };
+    let worker = Worker::new(&db).job(echo).job(async |_: Mail, _: Attempt<Db>| JobResult::Ok(()));
+    run_until_empty(worker.layer(tower::util::MapRequestLayer::new(panics))).await;
+    assert_eq!(db.jobs().get(1).await.unwrap().last_error.unwrap(), "panicked: no mail");
+    assert_eq!(echoes(&db).await, ["after"]);
+}
+
+#[tokio::test]
+async fn a_job_that_commits_and_fails_is_parked_so_that_its_writes_land_once() {
+    let db = database(SCHEMA).await;
+    enqueue(&db, Mail).await;
+    async fn refuse(_: Mail, tx: &mut Tx<Db>) -> JobResult {
+        echo(Echo("tried".into()), tx).await?;
+        Ok(tx.commit_anyway(Error::Forbidden)?)
+    }
+    run_until_empty(Worker::new(&db).job(refuse)).await;
+    assert_eq!(echoes(&db).await, ["tried"]);
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'parked' AND last_error <> ''").await, 1);
+}
+
+#[tokio::test]
 async fn a_worker_that_is_set_up_wrongly_says_so() {
     let db = database(SCHEMA).await;
     let refused =

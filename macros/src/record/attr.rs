@@ -45,6 +45,12 @@ impl Table {
                 "a record needs a field called `id`, or one marked `#[record(key)]`",
             ));
         }
+        if let Some(key) =
+            table.roles[0].and_then(|key| table.columns.get(key)).filter(|key| key.secret)
+        {
+            let why = "a key cannot be secret, as it names the row in audit entries and jobs";
+            mistake.get_or_insert(Error::new_spanned(&key.ident, why));
+        }
         Ok((table, mistake))
     }
 
@@ -103,9 +109,12 @@ fn check_type(role: &str, field: &Field) -> Result<()> {
     let (outer, inner) = types::split(&field.ty)
         .map(|(outer, inner)| (outer, inner.map(types::name)))
         .unwrap_or_default();
+    let in_utc = quote::ToTokens::to_token_stream(&field.ty).to_string().contains("Utc");
     let wanted = match (role, &*outer) {
         ("key", "Option") => "a key cannot be optional",
-        ("deleted_at", _) if outer != "Option" || inner.as_deref() != Some("DateTime") => {
+        ("deleted_at", _)
+            if outer != "Option" || inner.as_deref() != Some("DateTime") || !in_utc =>
+        {
             "`deleted_at` must be an `Option<DateTime<Utc>>`"
         }
         ("created_at" | "updated_at", _)

@@ -114,3 +114,31 @@ async fn a_comment_with_no_change_makes_an_entry_unless_that_is_turned_off() {
         assert_eq!(brief(&db).await[1..], *expected);
     }
 }
+
+#[tokio::test]
+async fn an_event_about_a_row_shows_no_secret_and_does_not_disturb_its_cap() {
+    let db = audited(|audit| audit.only(User::EMAIL).keep(2)).await;
+    let user = add_user(&db, "a").await;
+    let event = enact::audit::Event::new("export", user.subject())
+        .change(&(), &json!({ "password_hash": "hunter2" }));
+    commit(&db, async |tx| tx.audit(event.clone())).await;
+    assert!(!brief(&db).await.concat().contains("hunter2"));
+    let user = set_email(&db, &user, "b").await;
+    set_email(&db, &user, "c").await;
+    assert_eq!(brief(&db).await, ["3 create {email:[null,b]}", "4 update {email:[b,c]}"]);
+}
+
+#[tokio::test]
+async fn a_comment_that_was_rolled_back_is_on_no_entry() {
+    let db = audited(|audit| audit).await;
+    commit(&db, async |tx| {
+        let refused = tx.savepoint(async |tx| {
+            tx.audit_comment("never happened");
+            Err::<(), _>(Error::Forbidden)
+        });
+        refused.await.unwrap_err();
+        tx.insert(NewUser { email: "a" }).await
+    })
+    .await;
+    assert_eq!(found(&db, Search::all()).await[0].comment, None);
+}

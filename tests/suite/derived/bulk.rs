@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use enact::Bulk;
 use futures_util::stream;
 
@@ -121,4 +123,66 @@ async fn the_report_stays_small_and_an_outage_stops_the_run_with_its_place() {
     let forms = stream::iter((0..6).map(|index| SlugForm { post_id: 1, slug: index.to_string() }));
     let stopped = AddComment.run_bulk(&ctx, forms, close).await.unwrap_err();
     assert_eq!((stopped.report.succeeded, stopped.report.failed), (2, 0));
+}
+
+/// Fails the form that says "bad" in the worst way that the database has.
+#[derive(Clone)]
+struct AddOrWreck;
+
+#[async_trait]
+impl Interaction<Db> for AddOrWreck {
+    type Form = notes::NoteForm;
+    type Output = ();
+    const TIMEOUT: Option<Duration> = Some(Duration::from_secs(2));
+
+    async fn execute(&self, form: &Valid<Self::Form>, tx: &mut Tx<Db>) -> Result<()> {
+        notes::add_note(tx, &form.text).await?;
+        if form.text == "bad" {
+            let wreck = match POSTGRES {
+                true => "SELECT pg_sleep(60)",
+                false => "INSERT OR ROLLBACK INTO notes (text) VALUES ('bad')",
+            };
+            sqlx::query(wreck).execute(tx.conn()).await?;
+        }
+        Ok(())
+    }
+}
+
+#[tokio::test]
+async fn a_form_that_times_out_or_ends_the_transaction_fails_alone() {
+    let db = database(notes::SCHEMA).await;
+    let forms = stream::iter(["one", "bad", "two"].map(notes::note));
+    let report = AddOrWreck.run_bulk(&db.context(), forms, Bulk::default()).await.unwrap();
+    notes::assert_committed(&db, &["one", "two"]).await;
+    let [failure] = &report.failures[..] else { panic!("{report:?}") };
+    assert_eq!((failure.index, matches!(failure.error, Error::TimedOut)), (1, POSTGRES));
+}
+
+#[derive(Clone)]
+struct AddUpToTwo;
+
+#[async_trait]
+impl Interaction<Db> for AddUpToTwo {
+    type Form = SlugForm;
+    type Output = ();
+
+    async fn execute(&self, form: &Valid<SlugForm>, tx: &mut Tx<Db>) -> Result<()> {
+        assert!(tx.changes().is_empty());
+        if tx.lock(Post::ID, form.post_id).await?.comments_count >= 2 {
+            return Err(Error::conflict("the post is full"));
+        }
+        tx.insert(NewComment { post_id: form.post_id, votes: 1 }).await.map(drop)
+    }
+}
+
+#[tokio::test]
+async fn each_form_of_a_batch_sees_and_leaves_what_a_run_of_its_own_would() {
+    let db = forum().await;
+    let forms = stream::iter((0..4).map(|_| SlugForm { post_id: 1, slug: "a".into() }));
+    let report = AddUpToTwo.run_bulk(&db.context(), forms, Bulk::default()).await.unwrap();
+    assert_eq!((report.succeeded, report.failed), (2, 2));
+
+    let forms = stream::iter(["a", "b", "a"].map(|slug| SlugOf { id: 1, slug: slug.into() }));
+    SetSlug.run_bulk(&db.context(), forms, Bulk::default()).await.unwrap();
+    assert_eq!(count(&db, "enact_audit WHERE action = 'update'").await, 3);
 }

@@ -292,3 +292,14 @@ async fn many_messages_make_one_write_to_their_conversation() {
         ("ana ben tutor".into(), 1)
     );
 }
+
+#[tokio::test]
+async fn a_link_that_is_changed_from_its_other_side_counts_too() {
+    const QUOTED_IN: Link<Line, Order> = Link::new("quotes", "quoted", "line_id", "order_id");
+    static RUNS: AtomicUsize = AtomicUsize::new(0);
+    let (db, [a, b], [line, _]) = quotes(&RUNS).await;
+    commit(&db, async |tx| tx.replace_links(QUOTED_IN, &line, [a.id]).await).await;
+    assert_eq!(orders(&db).await, ["1 10 0 0", "0 0 0 0"]);
+    commit(&db, async |tx| tx.replace_links(QUOTED_IN, &line, [b.id]).await).await;
+    assert_eq!(orders(&db).await, ["0 0 0 0", "1 10 0 0"]);
+}

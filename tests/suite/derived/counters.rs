@@ -129,3 +129,43 @@ async fn rules_that_cannot_work_are_refused_at_start_up_by_name() {
     let fresh = forum_rules(Enact::builder(enact::connect(db.url()).await.unwrap()));
     assert_misuse(fresh.open().await, "good_count");
 }
+
+#[tokio::test]
+async fn a_row_that_gets_the_key_of_a_deleted_one_starts_from_zero() {
+    #[derive(Insert)]
+    #[insert(Post)]
+    struct Reborn {
+        id: i64,
+    }
+    let db = forum_with(2, |builder| builder.rule(Audit::of(Post::table()))).await;
+    comment(&db, 2, 7).await;
+    let old = post(&db, 2).await;
+    commit(&db, async |tx| {
+        tx.delete(&old).await?;
+        tx.insert(Reborn { id: 2 }).await
+    })
+    .await;
+    assert_no_drift(&db).await;
+    let actions = "SELECT action FROM enact_audit WHERE subject_kind = 'posts' ORDER BY id";
+    assert_eq!(texts(&db, actions).await, ["destroy", "create"]);
+}
+
+#[tokio::test]
+async fn undoing_a_delete_counts_the_children_that_outlived_it_and_takes_no_other_row_s_key() {
+    let schema = FORUM.replace("REFERENCES boards (id)", "");
+    let rules = |builder| forum_rules(builder).rule(Audit::of(Board::table()));
+    let db = database_with(&schema, rules).await;
+    execute(&db, "INSERT INTO boards (name) VALUES ('a'); INSERT INTO posts (board_id) VALUES (1)")
+        .await;
+    comment(&db, 1, 1).await;
+    let board = commit(&db, async |tx| tx.find(Board::ID, 1).await).await;
+    commit(&db, async |tx| tx.delete(&board).await).await;
+    let search = enact::audit::Search::all();
+    let entries: Vec<_> =
+        futures_util::TryStreamExt::try_collect(db.audit_trail().stream(search)).await.unwrap();
+    let (ctx, deleted) = (db.context(), entries.last().unwrap());
+    let undo = || ctx.transaction("undo", async |tx| tx.undo(Board::table(), deleted).await);
+    assert_eq!(undo().await.unwrap().unwrap().comments_count, 1);
+    assert_no_drift(&db).await;
+    assert!(matches!(undo().await, Err(Error::Conflict(_))));
+}

@@ -24,7 +24,7 @@ pub(crate) const SCHEMA: &str = "
     CREATE TABLE book_authors (book_isbn UUID REFERENCES books (isbn), user_id BIGINT REFERENCES users (id));
 ";
 
-#[derive(Debug, Clone, PartialEq, Record)]
+#[derive(Debug, Clone, PartialEq, Record, sqlx::FromRow)]
 #[record(table = "teams")]
 pub(crate) struct Team {
     pub(crate) id: i64,

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use super::*;
 
 #[derive(Debug, Form)]
@@ -83,4 +85,32 @@ async fn a_form_with_a_secret_is_stored_encrypted_or_not_at_all() {
         texts(&db, "SELECT text FROM notes").await,
         [r#"re: a Missing Some("hunter2") by 7"#]
     );
+}
+
+#[derive(Serialize, Deserialize)]
+struct Slowly;
+
+impl Job for Slowly {
+    const NAME: &str = "slowly";
+}
+
+#[async_trait]
+impl Interaction<Db> for Slowly {
+    type Form = NoteForm;
+    type Output = ();
+    const ISOLATION: enact::Isolation = enact::Isolation::Serializable;
+
+    async fn execute(&self, form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+        add_note(tx, &form.text).await?;
+        tokio::time::sleep(Duration::from_millis(700)).await;
+        Ok(())
+    }
+}
+
+#[tokio::test]
+async fn renewing_its_lease_does_not_fail_a_serializable_interaction() {
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| tx.enqueue(Slowly.later(tx.ctx(), note("slow"))?)).await;
+    run_until_empty(Worker::new(&db).job(Slowly::performer()).lease(Duration::from_secs(1))).await;
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1").await, 1);
 }
