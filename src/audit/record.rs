@@ -24,6 +24,12 @@ pub(crate) struct Pending {
     keep: Option<u32>,
 }
 
+impl Pending {
+    pub(crate) fn needs_its_id(&self) -> bool {
+        !self.parents.is_empty() || self.keep.is_some()
+    }
+}
+
 /// One entry for each row in each of `items`, which are places in `writes`, and one for each event.
 pub(crate) fn entries(
     policies: &Policies,

@@ -56,6 +56,10 @@ impl<Db: Database> ColumnRule<Db> {
 }
 
 impl<Db: Database> Registry<Db> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.columns.is_empty() && self.relations.is_empty() && self.touched.is_empty()
+    }
+
     pub(crate) fn new() -> Self {
         Self {
             columns: Vec::new(),

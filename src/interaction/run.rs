@@ -1,5 +1,7 @@
 //! One top-level run, from the input to the commit.
 
+use std::pin::pin;
+
 use tokio::time::Instant;
 use tracing::Instrument;
 
@@ -45,7 +47,8 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
     let deadline = deadline(I::TIMEOUT);
 
     nesting::refuse_inside(ctx.enact.store())?;
-    observed(ctx, &plan, async {
+    // Pinned, or each wrapper would hold and copy the whole future twice over.
+    let run = pin!(async {
         let form = input.into_valid()?;
         let once = Once::of(ctx, name, &*form, mode.codec)?;
         if let Some(once) = &once
@@ -58,7 +61,7 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
             .map_err(|error| form.as_submitted(error))?;
 
         let attempt = || async {
-            let sealed = before(deadline, async {
+            let sealed = pin!(async {
                 let mut tx = Tx::begin(ctx, plan).await?;
                 let outcome = match &once {
                     None => authorize_and_execute(&interaction, &form, &mut tx).await,
@@ -72,7 +75,7 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
                 };
                 tx.seal(outcome).await
             });
-            let sealed = sealed.await?;
+            let sealed = before(deadline, sealed).await?;
             if mode.dry {
                 let (outcome, jobs, changes) = sealed.rollback().await;
                 return Ok(DryRun {
@@ -83,9 +86,9 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
             }
             sealed.commit().await.map(DryRun::of)
         };
-        nesting::outermost(ctx.enact.store(), retry_transient(I::ATTEMPTS, attempt)).await
-    })
-    .await
+        nesting::outermost(ctx.enact.store(), pin!(retry_transient(I::ATTEMPTS, attempt))).await
+    });
+    observed(ctx, &plan, run).await
 }
 
 pub(super) async fn authorize_and_execute<Db: Database, I: Interaction<Db>>(

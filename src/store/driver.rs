@@ -198,6 +198,8 @@ pub struct Dialect {
     pub(super) until: &'static str,
     /// Follows an expression, to test that it is in the bound list `{}`.
     pub(super) in_list: &'static str,
+    /// The same for ids, with the list's length hidden from the planner, so that it keeps one plan.
+    pub(super) in_unseen_ids: &'static str,
     /// The quickest way back to a row that a subquery found.
     pub(super) row_address: &'static str,
     /// Follows an expression, to test that it is among the results of the subquery `{}`.
@@ -210,8 +212,8 @@ pub struct Dialect {
     pub(super) position: &'static str,
     /// Locks each name in the list `$1` until the transaction ends.
     pub(super) lock_names: Option<&'static str>,
-    /// Whether one statement can insert into two tables.
-    pub(super) inserts_in_with: bool,
+    /// Puts the insert `{}` before another, so that the two make one round trip.
+    pub(super) insert_before: &'static str,
     /// Selects the table and the name of every column.
     #[cfg(feature = "testing")]
     pub(super) list_columns: &'static str,

@@ -7,6 +7,7 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::audit::{Author, NewEntry, Written, insert_entries};
+use super::query::fill;
 use super::{Database, Query};
 use crate::error::Result;
 
@@ -82,9 +83,11 @@ pub(crate) async fn drop_repeats<Db: Database>(
 pub(crate) struct Audited<'a> {
     pub(crate) entries: Vec<&'a NewEntry>,
     pub(crate) author: Author<'a>,
+    /// Whether the ids and versions are wanted back.
+    pub(crate) returning: bool,
 }
 
-/// Returns the id and version of each entry, in order.
+/// Returns the id and version of each entry, in order, if they are wanted.
 pub(crate) async fn write<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[NewJob],
@@ -116,16 +119,16 @@ pub(crate) async fn write<Db: Database>(
         query.sql(sql).execute(conn).await?;
     }
     let (mut jobs, mut written) = (plain.chunks(Db::DIALECT.rows_per_statement), Vec::new());
-    if let Some(Audited { entries, author }) = &audited {
+    if let Some(Audited { entries, author, returning }) = &audited {
         for entries in entries.chunks(Db::DIALECT.rows_per_statement) {
             let mut query = Query::<Db>::new();
-            let along = if Db::DIALECT.inserts_in_with { jobs.next() } else { None };
-            let with = along
-                .map(|jobs| format!("WITH jobs AS ({}) ", insert_jobs(&mut query, jobs, origin)))
-                .unwrap_or_default();
+            let with = jobs.next().map(|jobs| insert_jobs(&mut query, jobs, origin));
+            let with =
+                with.map(|insert| fill(Db::DIALECT.insert_before, insert)).unwrap_or_default();
             let sql = format!(
-                "{with}{} RETURNING id, version",
-                insert_entries(&mut query, entries, author)?
+                "{with}{}{}",
+                insert_entries(&mut query, entries, author)?,
+                if *returning { " RETURNING id, version" } else { "" }
             );
             written.extend(
                 query

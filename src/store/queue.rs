@@ -114,8 +114,9 @@ impl<Db: Database> Store<Db> {
     ) -> Result<Vec<Claimed>> {
         let token = super::random();
         let mut query = Query::<Db>::new();
+        // A limit that PostgreSQL can see makes it plan every claim afresh, which takes longer than the claim.
         let chosen = unlocked::<Db>(&format!(
-            "{} LIMIT {}",
+            "{} LIMIT (SELECT {})",
             wanted.claimable(&mut query),
             query.bind(limit)
         ));
@@ -244,7 +245,7 @@ fn held<Db: Database>(query: &mut Query<Db>, holds: &[Hold]) -> String {
     tokens.dedup();
     format!(
         "id {} AND token {} AND lease_until IS NOT NULL",
-        query.among(&*ids),
+        fill(Db::DIALECT.in_unseen_ids, query.bind(&*ids)),
         query.among(&*tokens)
     )
 }

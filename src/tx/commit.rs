@@ -139,6 +139,7 @@ impl<Db: Database> Tx<Db> {
         let audited = outbox::Audited {
             entries: pending.iter().map(|pending| &pending.entry).collect(),
             author,
+            returning: pending.iter().any(Pending::needs_its_id),
         };
         let written = outbox::write::<Db>(conn, &self.jobs, &origin, Some(audited)).await?;
         audit::finish::<Db>(conn, pending, &written).await

@@ -249,6 +249,6 @@ impl<Db: Database> Tx<Db> {
     }
 }
 
-fn erased<R: crate::Record>(rows: impl IntoIterator<Item = R>) -> Vec<Row> {
+fn erased<R: crate::change::Record>(rows: impl IntoIterator<Item = R>) -> Vec<Row> {
     rows.into_iter().map(|row| Arc::new(row) as Row).collect()
 }

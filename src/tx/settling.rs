@@ -18,7 +18,12 @@ impl<Db: Database> Tx<Db> {
         }
         let (step, enact, start) =
             (self.begin_step("settling derived values"), self.ctx.enact.clone(), self.settled);
-        for job in settle::settle(&enact.rules().derived, self.unit(None), start).await? {
+        // Boxed, as this future is large, and most runs have nothing to settle.
+        let deferred = match &enact.rules().derived {
+            rules if rules.is_empty() => Vec::new(),
+            rules => Box::pin(settle::settle(rules, self.unit(None), start)).await?,
+        };
+        for job in deferred {
             let key = format!("{} {}", job.rule, job.key);
             self.enqueue(job.unique(key))?;
         }
@@ -29,7 +34,7 @@ impl<Db: Database> Tx<Db> {
 
     /// A new row may get the key of one that was just deleted, and must not inherit its changes.
     pub(super) async fn settle_before_a_key_is_reused(&mut self) -> Result<()> {
-        if self.deleted_parents > self.settled { Box::pin(self.settle()).await } else { Ok(()) }
+        if self.deleted_parents > self.settled { self.settle().await } else { Ok(()) }
     }
 
     /// A [cached value](crate::cache) as this transaction sees it. What has to be computed is not

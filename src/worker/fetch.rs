@@ -25,6 +25,9 @@ pub(super) struct Fetcher<Db: Database> {
     wakes: watch::Receiver<()>,
     /// Whether the next claim is likely to find something.
     promising: bool,
+    /// Waiting for every slot pays only when jobs are very short. After it has failed, this many
+    /// claims wait for half of them.
+    halves: u8,
     next_look: Instant,
 }
 
@@ -39,6 +42,7 @@ impl<Db: Database> Fetcher<Db> {
             slots,
             wakes,
             promising: false,
+            halves: 0,
             next_look: Instant::now(),
         }
     }
@@ -67,8 +71,12 @@ impl<Db: Database> Fetcher<Db> {
     async fn wait(&mut self) {
         drop(self.slots.acquire().await);
         if self.promising {
-            let half = u32::try_from(self.concurrency.div_ceil(2)).unwrap_or(u32::MAX);
-            drop(tokio::time::timeout(GATHER, self.slots.acquire_many(half)).await);
+            let all = u32::try_from(self.concurrency).unwrap_or(u32::MAX);
+            let wanted = if self.halves == 0 { all } else { all.div_ceil(2) };
+            let gathered =
+                tokio::time::timeout(GATHER, self.slots.acquire_many(wanted)).await.is_ok();
+            self.halves =
+                if self.halves == 0 && !gathered { 32 } else { self.halves.saturating_sub(1) };
         } else if let Ok(Ok(())) =
             tokio::time::timeout_at(self.next_look, self.wakes.changed()).await
         {

@@ -1,5 +1,6 @@
 //! The functions that perform jobs, and the two ways of calling them.
 
+use std::pin::pin;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -165,9 +166,11 @@ async fn in_transaction<Db: Database, S, J: Job, F>(
         let outcome = call(function, job, &mut tx, &attempt).await.map_err(into_error);
         tx.seal(outcome).await?.commit().await
     };
-    let committed =
-        nesting::outermost(attempt.ctx.enact.store(), retry_transient(DEFAULT_ATTEMPTS, once))
-            .await;
+    let committed = nesting::outermost(
+        attempt.ctx.enact.store(),
+        pin!(retry_transient(DEFAULT_ATTEMPTS, once)),
+    )
+    .await;
     match committed {
         Ok(outcome) => outcome.map_err(JobError::park),
         Err(Error::Internal(error)) => Err(error.into()),

@@ -41,7 +41,8 @@ CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TE
         from_now: "(statement_timestamp() + {} * INTERVAL '1 microsecond')",
         until: "(EXTRACT(EPOCH FROM {} - statement_timestamp()) * 1000000)::BIGINT",
         in_list: "= ANY({})",
-        row_address: "ctid",
+        in_unseen_ids: "= ANY((SELECT {})::BIGINT[])",
+row_address: "ctid",
         // As an array, the subquery runs exactly once, whatever the planner makes of its size.
         in_subquery: "= ANY(ARRAY({}))",
         skip_locked: "FOR UPDATE SKIP LOCKED",
@@ -53,7 +54,7 @@ CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TE
             "SELECT pg_advisory_xact_lock(hashtext('enact'), slot)
              FROM (SELECT DISTINCT hashtext(name) & 255 AS slot FROM unnest($1) name ORDER BY slot) slots",
         ),
-        inserts_in_with: true,
+        insert_before: "WITH first AS ({}) ",
         #[cfg(feature = "testing")]
         list_columns: "SELECT table_name::text, column_name::text FROM information_schema.columns
             WHERE table_schema = ANY(current_schemas(false)) ORDER BY ordinal_position",

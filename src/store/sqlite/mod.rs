@@ -39,7 +39,8 @@ impl Driver for Sqlite {
         from_now: "(CAST(unixepoch('subsec') * 1000000 AS INTEGER) + {})",
         until: "({} - CAST(unixepoch('subsec') * 1000000 AS INTEGER))",
         in_list: "IN (SELECT value FROM json_each({}))",
-        row_address: "rowid",
+        in_unseen_ids: "IN (SELECT value FROM json_each({}))",
+row_address: "rowid",
         in_subquery: "IN ({})",
         skip_locked: "",
         // In double quotes, a column that does not exist would be read as a text.
@@ -47,7 +48,7 @@ impl Driver for Sqlite {
         own_key: "",
         position: "instr",
         lock_names: None,
-        inserts_in_with: false,
+        insert_before: "{}; ",
         #[cfg(feature = "testing")]
         list_columns: "SELECT tables.name, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
             WHERE tables.type = 'table' AND tables.name NOT LIKE 'sqlite%' ORDER BY columns.cid",
