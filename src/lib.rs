@@ -1,7 +1,53 @@
 //! Explicit use cases instead of model callbacks.
 //!
-//! A [`Form`](trait@Form) validates the input. An [`Interaction`] persists it in one transaction.
-//! Its [`Job`]s commit with it, and a [`Worker`] performs them afterwards.
+//! A [`Form`](trait@Form) validates the input. An [`Interaction`] persists it in one transaction,
+//! the [`Tx`]. Its [`Job`]s commit with it, and a [`Worker`] performs them afterwards.
+//!
+//! ```
+//! use enact::prelude::*;
+//! use sqlx::Sqlite as Db;
+//!
+//! #[derive(Form)]
+//! struct NoteForm {
+//!     #[form(trim)]
+//!     #[validate(length(min = 1))]
+//!     text: String,
+//! }
+//!
+//! struct AddNote;
+//!
+//! #[async_trait]
+//! impl Interaction<Db> for AddNote {
+//!     type Form = NoteForm;
+//!     type Output = ();
+//!
+//!     async fn execute(&self, form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+//!         sqlx::query("INSERT INTO notes VALUES ($1)").bind(&form.text).execute(tx.conn()).await?;
+//!         Ok(())
+//!     }
+//! }
+//!
+//! # #[tokio::main] async fn main() -> Result<()> {
+//! let enact = Enact::<Db>::open(enact::connect("sqlite::memory:").await?).await?;
+//! sqlx::query("CREATE TABLE notes (text TEXT)").execute(enact.pool()).await?;
+//!
+//! AddNote.run(&enact.context(), Input::json(r#"{ "text": "hello" }"#)).await?;
+//! let blank = AddNote.run(&enact.context(), Input::urlencoded("text=+")).await;
+//! assert!(matches!(blank, Err(Error::Invalid(_))));
+//! # Ok(()) }
+//! ```
+//!
+//! | For | See |
+//! |---|---|
+//! | Opening the database | [`connect`], [`Enact`], [`Builder`] |
+//! | Input and its errors | [`form`], [`Error`] |
+//! | Work after the commit | [`job`], [`worker`] |
+//! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`] |
+//! | Counters, computed columns, dependents | [`derived`], [`cache`] |
+//!
+//! The features `axum`, `cli`, `dashboard` and `testing` each add the module of their name, and `cron`
+//! adds recurring jobs. `sqlite`, which is on by default, and `postgres` choose the database. The
+//! manual is in the package's `docs` folder.
 
 #[cfg(feature = "axum")]
 pub mod axum;
@@ -41,7 +87,23 @@ pub use actor::Actor;
 pub use async_trait::async_trait;
 pub use change::Record;
 pub use context::{Builder, Context, Enact};
-pub use enact_macros::{Form, Insert, Record};
+/// Makes a struct or an enum a [`Form`](trait@Form), whose docs have an example.
+///
+/// | On | Attributes |
+/// |---|---|
+/// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, serde)]`, and validator's `#[validate(…)]` |
+/// | The type | `#[form(check = function)]`, `#[form(serde)]`, `#[validate(schema(function = …))]` |
+/// | Either | serde's names, defaults and enum tags, with no need to derive `Deserialize` |
+///
+/// Each field gets a constant that names it in errors: `email` gives `SignUpForm::EMAIL`.
+pub use enact_macros::Form;
+/// Makes a struct an [`Insert`](trait@Insert): some fields of the record named in `#[insert(Record)]`.
+pub use enact_macros::Insert;
+/// Makes a struct a [`Record`](trait@Record) of the table named in `#[record(table = "…")]`.
+///
+/// A field takes `#[record(…)]` with `column = "…"`, `key`, `secret`, `derived`, `created_at`,
+/// `updated_at`, `deleted_at` or `lock_version`. Each gets a typed constant, such as `User::EMAIL`.
+pub use enact_macros::Record;
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
 pub use interaction::{
@@ -57,6 +119,8 @@ pub use worker::{Attempt, JobError, JobResult, Worker};
 
 /// What most files that define interactions and jobs need: `use enact::prelude::*`.
 pub mod prelude {
+    #[doc(no_inline)]
+    pub use crate::change::Action;
     #[doc(no_inline)]
     pub use crate::{
         Actor, Attempt, Context, Enact, Error, Form, Input, Insert, Interaction, Job, JobError,
@@ -87,5 +151,31 @@ pub mod __private {
     }
     pub mod rules {
         pub use crate::form::rules::*;
+    }
+}
+
+/// Makes the samples in the manual doctests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal,)*) => {$(
+            #[doc = include_str!($path)]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme: "../README.md",
+        architecture: "../docs/architecture.md",
+        changes_and_audit: "../docs/changes-and-audit.md",
+        derived_values: "../docs/derived-values.md",
+        forms: "../docs/forms.md",
+        from_callbacks: "../docs/from-callbacks.md",
+        guarantees: "../docs/guarantees.md",
+        interactions: "../docs/interactions.md",
+        jobs: "../docs/jobs.md",
+        operations: "../docs/operations.md",
+        performance: "../docs/performance.md",
+        testing: "../docs/testing.md",
     }
 }

@@ -157,7 +157,33 @@ pub async fn no_op_jobs(report: &mut Report) -> Result<()> {
     report.ratio("drain_vs_apalis", AtLeast(4.0), "jobs a second", &against_apalis);
     let [default] = report.alternate([Enact(10)], turn).await?;
     report.note("No-op jobs a second at the default concurrency of 10", default);
+    let [burst] = report.alternate(["burst"], async |_| burst().await).await?;
+    report
+        .note("The same in batches of 100, after plans were made for a nearly empty table", burst);
     Ok(())
+}
+
+async fn burst() -> Result<f64> {
+    let (database, stop) = (Database::new().await?, Stop::new());
+    let enact = database.enact().await?;
+    let worker = Worker::new(&enact).job(no_op::<Postgres>).concurrency(100);
+    let worker = tokio::spawn(worker.run_until(stop.clone().asked()));
+    for round in 0..100 {
+        enqueue(&enact, 2).await?;
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        if round == 3 {
+            database.execute("ANALYZE enact_jobs").await?;
+        }
+    }
+    // Paused, so that none is performed before the clock starts.
+    enact.jobs().pause("default").await?;
+    enqueue(&enact, JOBS).await?;
+    let resumed = async {
+        enact.jobs().resume("default").await?;
+        Ok(worker.await??)
+    };
+    let rate = timed(&database, JOBS, ENACT_UNFINISHED, &stop, resumed).await?;
+    database.remove().await.map(|()| rate)
 }
 
 const INSERT: &str = "INSERT INTO users (email, name) VALUES ($1, 'Ana')";

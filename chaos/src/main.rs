@@ -87,8 +87,7 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
             faults,
             sending
                 .into_iter()
-                .map(|client| client.join().unwrap_or(Err("a client panicked".into())))
-                .collect::<Result<()>>(),
+                .try_for_each(|client| client.join().unwrap_or(Err("a client panicked".into()))),
         )
     });
     let faults = sent.and(faults).inspect_err(|_| site.keep_logs())?;

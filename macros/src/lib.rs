@@ -1,5 +1,8 @@
 //! The derive macros of `enact`. Use them through that crate, which documents them.
 
+// Docs here would be appended to those of the re-exports.
+#![allow(missing_docs)]
+
 mod form;
 mod record;
 mod types;
@@ -7,19 +10,16 @@ mod types;
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
 
-/// See `enact::Form`.
 #[proc_macro_derive(Form, attributes(form, serde, validate))]
 pub fn derive_form(input: TokenStream) -> TokenStream {
     form::derive(&parse_macro_input!(input as DeriveInput)).into()
 }
 
-/// See `enact::Record`.
 #[proc_macro_derive(Record, attributes(record))]
 pub fn derive_record(input: TokenStream) -> TokenStream {
     record::derive(&parse_macro_input!(input as DeriveInput)).into()
 }
 
-/// See `enact::Insert`.
 #[proc_macro_derive(Insert, attributes(insert))]
 pub fn derive_insert(input: TokenStream) -> TokenStream {
     record::derive_insert(&parse_macro_input!(input as DeriveInput)).into()

@@ -26,6 +26,7 @@ pub(super) struct Arguments {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "one is made for each process")]
 pub(super) enum Command {
     /// Perform jobs until SIGTERM or Ctrl-C (the default)
     Run(RunOptions),

@@ -83,7 +83,7 @@ async fn execute<Db: Database, S: Send + Sync + 'static>(
     match command {
         Command::Run(options) => options.apply(setup.await?).run().await?,
         Command::Migrate { print: true, after } => {
-            output.text(&crate::Enact::<Db>::migration_sql(after))?
+            output.text(&crate::context::Enact::<Db>::migration_sql(after))?
         }
         Command::Migrate { .. } => {
             drop(migrating_anyway(setup).await?);

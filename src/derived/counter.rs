@@ -28,8 +28,11 @@ pub struct Counter<P, C, T> {
     total: Field<P, T, Derived>,
     foreign_key: usize,
     summed: Option<usize>,
-    amount: Arc<dyn Fn(&C) -> Option<T> + Send + Sync>,
+    amount: Share<C, T>,
 }
+
+/// What a child adds to the total, if it counts.
+type Share<C, T> = Arc<dyn Fn(&C) -> Option<T> + Send + Sync>;
 
 impl<P: Record, C: Record, T: Amount> Counter<P, C, T> {
     /// `total` is the number of rows whose `foreign_key` refers to the parent.

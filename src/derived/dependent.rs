@@ -102,14 +102,16 @@ impl<Db: Database> Rule<Db> for Dependent<Db> {
     fn add_to(self, rules: &mut Rules<Db>) {
         match self.0 {
             Declared::Children(relation) => {
-                (rules.uses(relation.parent), rules.uses(relation.child));
+                rules.uses(relation.parent);
+                rules.uses(relation.child);
                 if rules.derived.relations.iter().any(|known| known.name() == relation.name()) {
                     rules.refuse(format!("{} has two `Dependent` rules", relation.name()));
                 }
                 rules.derived.relations.push(relation);
             }
             Declared::Links(join) => {
-                (rules.uses(join.owner), rules.uses(join.target));
+                rules.uses(join.owner);
+                rules.uses(join.target);
                 rules.derived.add_join(join);
             }
         }

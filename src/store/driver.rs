@@ -186,6 +186,8 @@ pub struct Dialect {
     pub(crate) single_writer: bool,
     /// Limits each later statement of the transaction to `$1` milliseconds.
     pub(super) statement_timeout: Option<&'static str>,
+    /// Makes a connection plan its prepared statements again.
+    pub(super) replan: Option<&'static str>,
     /// Tells other processes that the queue `$1` has work.
     pub(super) notify: Option<&'static str>,
     pub(crate) poll_interval: Duration,

@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use sqlx::pool::PoolConnection;
 use sqlx::{Pool, SqlSafeStr};
@@ -107,7 +108,7 @@ impl<Db: Database> Store<Db> {
 
     /// Another process gets SQLite's lock only if it happens to try while the lock is free, so long
     /// work pauses between its transactions.
-    pub(crate) async fn let_others_write(&self, busy_for: std::time::Duration) {
+    pub(crate) async fn let_others_write(&self, busy_for: Duration) {
         if Db::DIALECT.single_writer {
             tokio::time::sleep(busy_for / 4).await;
         }
@@ -119,7 +120,7 @@ impl<Db: Database> Store<Db> {
             true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
             false => Session::Plain(Borrowed {
                 conn: self.pool.acquire().await?,
-                suspect: self.source.is_some() && !Db::DIALECT.single_writer,
+                own_since: (self.source.is_some() && !Db::DIALECT.single_writer).then(Instant::now),
             }),
         })
     }
@@ -158,13 +159,28 @@ pub(crate) enum Session<Db: Database> {
 
 pub(crate) struct Borrowed<Db: Database> {
     conn: PoolConnection<Db>,
-    /// A pool waits for a dropped connection to answer, which one that was cut silently never does.
-    suspect: bool,
+    /// Set while one of the library's own connections to a server is in use.
+    own_since: Option<Instant>,
+}
+
+impl<Db: Database> Borrowed<Db> {
+    /// PostgreSQL keeps a plan that it made for a small table until the table is analyzed again, so
+    /// after a burst every claim would read the whole queue. Slow statements are now and then replanned.
+    async fn give_back(mut self) {
+        let slow = self.own_since.is_some_and(|since| since.elapsed() > Duration::from_millis(5));
+        if let Some(replan) = Db::DIALECT.replan.filter(|_| slow && fastrand::u8(..16) == 0)
+            && script::<Db>(&mut self.conn, replan).await.is_err()
+        {
+            return;
+        }
+        self.own_since = None;
+    }
 }
 
 impl<Db: Database> Drop for Borrowed<Db> {
+    /// A pool waits for a dropped connection to answer, which one that was cut silently never does.
     fn drop(&mut self) {
-        if self.suspect {
+        if self.own_since.is_some() {
             self.conn.close_on_drop();
         }
     }
@@ -180,8 +196,8 @@ impl<Db: Database> Session<Db> {
 
     pub(crate) async fn finish(self) -> Result<()> {
         match self {
-            Self::Plain(mut borrowed) => {
-                borrowed.suspect = false;
+            Self::Plain(borrowed) => {
+                borrowed.give_back().await;
                 Ok(())
             }
             Self::Wrapped(transaction) => transaction.commit().await,

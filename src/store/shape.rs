@@ -38,10 +38,12 @@ impl<Db: Database, T: Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decod
 {
 }
 
+type ReadCell<R> = fn(&R, usize) -> sqlx::Result<Box<dyn Cell>>;
+
 /// One column's type.
 pub struct Codec<Db: Database> {
     bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
-    pub(super) read: fn(&Db::Row, usize) -> sqlx::Result<Box<dyn Cell>>,
+    pub(super) read: ReadCell<Db::Row>,
     parse: fn(Value) -> serde_json::Result<Box<dyn Cell>>,
 }
 

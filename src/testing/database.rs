@@ -36,7 +36,7 @@ impl<Db: Database> TestDb<Db> {
     {
         let created = async {
             let scratch = Scratch::create::<Db>().await?;
-            crate::Result::<_>::Ok((connect(&scratch.url).await?, scratch))
+            crate::error::Result::<_>::Ok((connect(&scratch.url).await?, scratch))
         };
         let (pool, scratch) = created
             .await

@@ -29,6 +29,7 @@ use crate::tx::{Plan, Tx, nesting};
 #[diagnostic::on_unimplemented(
     message = "this is not a function that performs a job",
     note = "write `async fn(job: J, tx: &mut Tx<{Db}>) -> JobResult`, `async fn(job: J, tx: &mut Tx<{Db}>, attempt: Attempt<{Db}, {S}>) -> JobResult` or `async fn(job: J, attempt: Attempt<{Db}, {S}>) -> JobResult`",
+    note = "this worker's state is `{S}`; `Worker::with_state` gives it another",
     note = "`J` must implement `Job`, and the function's future must be `Send`"
 )]
 pub trait Perform<Db: Database, S, Shape>: Send + Sync + 'static {

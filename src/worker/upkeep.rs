@@ -16,8 +16,11 @@ const SETTLING_IN: Duration = Duration::from_secs(1);
 
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_listening(&self) {
+        if self.store.behind_pooler {
+            return;
+        }
         let mut failures = 0;
-        while !self.store.behind_pooler {
+        loop {
             match Db::listen(&self.store.pool, &|queue| self.wakes.wake_local(queue)).await {
                 Ok(()) => failures = 0,
                 Err(error) => pause("listen for new jobs", error.into(), &mut failures).await,

@@ -5,6 +5,7 @@ mod harness;
 
 mod audit;
 // These do not depend on the database, and take a minute to compile.
+mod compatibility;
 #[cfg(not(feature = "postgres"))]
 mod compile_errors;
 mod constraints;
@@ -15,6 +16,7 @@ mod handlers;
 mod helpers;
 mod idempotency;
 mod interactions;
+mod layers;
 mod leases;
 mod migrations;
 mod nesting;

@@ -30,7 +30,8 @@ impl Driver for Sqlite {
         aborts_on_error: false,
         single_writer: true,
         statement_timeout: None,
-        notify: None,
+        replan: None,
+notify: None,
         poll_interval: Duration::from_millis(50),
         placeholder: '?',
         // Finding a numbered parameter takes time in proportion to their count.

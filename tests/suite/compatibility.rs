@@ -1,0 +1,170 @@
+//! What a released version stored opens in this one. A dump is never edited: a new format gets a new one.
+
+use std::io::Write;
+use std::process::Command;
+use std::time::Duration;
+
+use enact::audit::{Audit, FieldChange, Search};
+use enact::job::{Filter, State};
+use sqlx::Connection;
+
+use crate::harness::notes::*;
+use crate::harness::people::{self, AUTHORS, Book, Team, User};
+use crate::harness::*;
+
+const DATABASE: &str = if POSTGRES { "postgres" } else { "sqlite" };
+const CENTURIES: Duration = Duration::from_secs(500 * 365 * 24 * 60 * 60);
+
+fn settings(builder: enact::Builder<Db>) -> enact::Builder<Db> {
+    let builder = builder
+        .rule(Audit::of(User::table()).under(Team::table(), User::TEAM_ID))
+        .rule(Audit::of(Book::table()));
+    builder
+        .secret_key("a key for this test, and no secret")
+        .remember_job_keys(CENTURIES)
+        .remember_request_keys(CENTURIES)
+}
+
+fn ana(db: &Enact<Db>) -> Context<Db> {
+    db.context()
+        .with_actor(Actor::new("user", 7))
+        .with_request_id("r-1")
+        .with_idempotency_key("k-1", "POST /pins")
+}
+
+#[derive(Form)]
+struct PinForm {
+    label: String,
+    pin: Secret,
+}
+
+fn pin(pin: &str) -> PinForm {
+    PinForm { label: "door".into(), pin: pin.into() }
+}
+
+#[derive(Serialize, Deserialize)]
+struct SetPin;
+
+impl Job for SetPin {
+    const NAME: &str = "set_pin";
+}
+
+#[async_trait]
+impl Interaction<Db> for SetPin {
+    type Form = PinForm;
+    type Output = i64;
+
+    async fn execute(&self, form: &Valid<PinForm>, tx: &mut Tx<Db>) -> Result<i64> {
+        let text = format!(
+            "{} {} by {}",
+            form.label,
+            form.pin.expose(),
+            tx.ctx().actor_id::<i64>("user")?
+        );
+        Ok(sqlx::query_scalar("INSERT INTO notes (text) VALUES ($1) RETURNING id")
+            .bind(text)
+            .fetch_one(tx.conn())
+            .await?)
+    }
+}
+
+#[tokio::test]
+async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
+    let dump = std::fs::read_to_string(format!(
+        "{}/tests/dumps/5-{DATABASE}.sql",
+        env!("CARGO_MANIFEST_DIR")
+    ))
+    .unwrap();
+    let db = enact::testing::TestDb::new(async |pool: sqlx::Pool<Db>| {
+        // On a connection of its own, since a dump changes its session's settings.
+        let mut conn = pool.acquire().await?.detach();
+        sqlx::raw_sql(sqlx::AssertSqlSafe(dump)).execute(&mut conn).await?;
+        conn.close().await?;
+        settings(Enact::builder(pool)).open().await
+    })
+    .await;
+
+    let jobs = db.jobs().list(&Filter::default(), 10).await.unwrap();
+    let states: Vec<_> = jobs.iter().rev().map(|job| job.state).collect();
+    assert_eq!(states, [State::Parked, State::Retrying, State::Ready, State::Ready, State::Ready]);
+    enqueue(&db, Echo("a repeat".into()).once("once")).await;
+    enqueue(&db, Echo("a repeat".into()).unique("unique")).await;
+    db.jobs().retry(1).await.unwrap();
+    db.drain(&Worker::new(&db).job(echo).job(SetPin::performer())).await;
+    assert_eq!(echoes(&db).await, ["parked", "once", "unique", "retrying"]);
+
+    assert_eq!(SetPin.run_once(&ana(&db), pin("1111")).await.unwrap(), 1);
+    assert_eq!(
+        codes(SetPin.run_once(&ana(&db), pin("9999")).await),
+        ["Idempotency-Key:idempotency_key_reused"]
+    );
+    assert_eq!(
+        texts(&db, "SELECT text FROM notes ORDER BY id").await,
+        ["door 1111 by 7", "door 2222 by 7"]
+    );
+
+    let search = async |search| db.audit_trail().search(&search).await.unwrap().entries;
+    let [moved] = &search(Search::under(Team::table().row(1))).await[..] else { panic!() };
+    assert_eq!(
+        (moved.to_string(), &moved.changes["password_hash"]),
+        ("user 7 changed email, password hash and team id of user 1".into(), &FieldChange::Secret)
+    );
+    assert_eq!(
+        json!(search(Search::all().field("authors")).await[0].changes),
+        json!({ "authors": { "added": [1], "removed": [] } })
+    );
+    let first = db.audit_trail().revision(User::table(), 1, 1).await.unwrap();
+    assert_eq!(commit(&db, async |tx| tx.revert(&first).await).await.unwrap().email, "old");
+    assert_eq!(search(Search::of(User::table().row(1))).await[2].version, 3);
+}
+
+#[ignore = "writes the dump of a new format, with the sqlite3 or pg_dump program"]
+#[tokio::test]
+async fn write_a_dump() {
+    let db = database_with(&format!("{SCHEMA} {}", people::SCHEMA), settings).await;
+    enqueue(&db, Echo("parked".into())).await;
+    db.run_one(
+        &Worker::new(&db)
+            .job(async |_: Echo, _: Attempt<Db>| JobResult::Err(JobError::park("needs a person"))),
+    )
+    .await;
+    enqueue(&db, Echo("retrying".into())).await;
+    db.run_one(&Worker::new(&db).job(async |_: Echo, _: Attempt<Db>| {
+        JobResult::Err(JobError::retry_in(CENTURIES, "busy"))
+    }))
+    .await;
+    enqueue(&db, Echo("once".into()).once("once")).await;
+    enqueue(&db, Echo("unique".into()).unique("unique")).await;
+    SetPin.run_once(&ana(&db), pin("1111")).await.unwrap();
+
+    let (user, book, ctx) =
+        (people::add_user(&db, "old").await, people::add_book(&db).await, ana(&db));
+    let change = ctx.transaction("change", async |tx| {
+        let team_id = Some(tx.insert(people::NewTeam { name: "red" }).await?.id);
+        tx.update(edited(&user, |user| {
+            (user.email, user.password_hash, user.team_id) = ("new".into(), "hash".into(), team_id)
+        }))
+        .await?;
+        tx.replace_links(AUTHORS, &book, [user.id]).await?;
+        tx.enqueue(SetPin.later(tx.ctx(), pin("2222"))?)
+    });
+    change.await.unwrap();
+
+    let dump = match db.url().strip_prefix("sqlite://") {
+        Some(file) => Command::new("sqlite3").args([file, ".dump"]).output(),
+        None => Command::new("pg_dump").args(["--inserts", "--no-owner", db.url()]).output(),
+    };
+    let dump = String::from_utf8(dump.unwrap().stdout).unwrap();
+    let path = format!(
+        "{}/tests/dumps/{}-{DATABASE}.sql",
+        env!("CARGO_MANIFEST_DIR"),
+        count(&db, "enact_migrations").await
+    );
+    let mut file = std::fs::File::create_new(path).unwrap();
+    for line in dump
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with("--") && !line.starts_with('\\'))
+    {
+        writeln!(file, "{line}").unwrap();
+    }
+}
