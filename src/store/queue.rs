@@ -14,6 +14,8 @@ pub(crate) struct Wanted<'a> {
     pub(crate) names: &'a [&'a str],
     /// Jobs that this worker is running. Their leases can lapse while it waits for SQLite's lock.
     pub(crate) held: &'a [i64],
+    /// The most that it ever claims at once.
+    pub(crate) most: usize,
 }
 
 /// The right to finish a job. Each claim draws a new token, which ends any earlier holder's right.
@@ -114,12 +116,20 @@ impl<Db: Database> Store<Db> {
     ) -> Result<Vec<Claimed>> {
         let token = super::random();
         let mut query = Query::<Db>::new();
-        // A limit that PostgreSQL can see makes it plan every claim afresh, which takes longer than the claim.
-        let chosen = unlocked::<Db>(&format!(
-            "{} LIMIT (SELECT {})",
-            wanted.claimable(&mut query),
+        // PostgreSQL plans each claim afresh for a bound limit. For a hidden one it expects a tenth of
+        // the table, and compiles the plan each time. So it is shown a size class, and reads only as
+        // far as the hidden limit around it.
+        let class = wanted.most.checked_next_power_of_two().unwrap_or(wanted.most);
+        let (address, skip_locked) = (Db::DIALECT.row_address, Db::DIALECT.skip_locked);
+        let first = format!(
+            "SELECT {address} AS address {} LIMIT {class} {skip_locked}",
+            wanted.claimable(&mut query)
+        );
+        let first = format!(
+            "SELECT address FROM ({first}) candidates LIMIT (SELECT {})",
             query.bind(limit)
-        ));
+        );
+        let chosen = format!("{address} {}", fill(Db::DIALECT.in_subquery, first));
         let (new_token, worker, until) =
             (query.bind(token), query.bind(worker), query.after(lease));
         let sql = format!(

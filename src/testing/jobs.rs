@@ -52,7 +52,7 @@ impl<Db: Database> TestDb<Db> {
             sound(self.jobs().list(&Filter::default(), 1).await).first().map_or(0, |job| job.id);
         let mut deliver = async || {
             sound(self.store().redeliver(id).await);
-            let wanted = Wanted { queue: J::QUEUE, names: &[J::NAME], held: &[] };
+            let wanted = Wanted { queue: J::QUEUE, names: &[J::NAME], held: &[], most: 1 };
             let job = sound(self.attempt_at(worker, &wanted).await)
                 .unwrap_or_else(|| panic!("the worker does not know the job `{}`", J::NAME));
             assert!(
@@ -95,7 +95,10 @@ impl<Db: Database> TestDb<Db> {
         loop {
             for queue in worker.queue_names() {
                 if let Some(job) = self
-                    .attempt_at(worker, &Wanted { queue: &queue, names: &names, held: &[] })
+                    .attempt_at(
+                        worker,
+                        &Wanted { queue: &queue, names: &names, held: &[], most: 1 },
+                    )
                     .await?
                 {
                     return Ok(Some(job));

@@ -87,7 +87,7 @@ impl<Db: Database> Fetcher<Db> {
     async fn fetch(&mut self) -> Result<Vec<(Delivery, Lease)>> {
         let Running { store, leases, registry, names, id, settings, .. } = &*self.running;
         let held = leases.ids();
-        let wanted = Wanted { queue: &self.queue, names, held: &held };
+        let wanted = Wanted { queue: &self.queue, names, held: &held, most: self.concurrency };
         let looks = Instant::now() >= self.next_look;
         if looks {
             let outlook = store.look(&wanted).await?;
