@@ -1,7 +1,7 @@
 //! Extractors and responses for axum.
 //!
 //! [`Context`](crate::Context) and [`Input`](crate::Input) are extractors, and
-//! [`Error`](crate::Error) is a response, so a handler is one call:
+//! [`Error`] is a response, so a handler is one call:
 //!
 //! ```
 //! use axum::{Json, Router, routing::post};
