@@ -35,3 +35,18 @@ struct NoRecord {
 fn main() {
     let _ = (NoTable::table(), WrongOption::TOKEN);
 }
+
+#[derive(Clone, enact::Record)]
+#[record(table = "sessions")]
+struct SecretKey {
+    #[record(key, secret)]
+    token: String,
+}
+
+#[derive(Clone, enact::Record)]
+#[record(table = "posts")]
+struct DeletedInAnotherZone {
+    id: i64,
+    #[record(deleted_at)]
+    deleted_at: Option<chrono::DateTime<chrono::FixedOffset>>,
+}
