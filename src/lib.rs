@@ -49,6 +49,9 @@
 //! adds recurring jobs. `sqlite`, which is on by default, and `postgres` choose the database. The
 //! manual is in the package's `docs` folder.
 
+// A crate that only defines forms needs no database, and leaves the drivers' half of the store unused.
+#![cfg_attr(not(any(feature = "sqlite", feature = "postgres")), allow(unused))]
+
 #[cfg(feature = "axum")]
 pub mod axum;
 #[cfg(feature = "cli")]
