@@ -77,14 +77,10 @@ mod rules;
 mod store;
 
 mod actor;
-mod backoff;
 pub mod change;
-mod digest;
 mod error;
 pub mod form;
-mod graph;
 mod lock;
-mod secret_key;
 
 pub use actor::Actor;
 pub use async_trait::async_trait;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use super::flights::{Flights, Lead, cycle};
 use super::{CacheStore, Cached};
 use crate::derived::Registry;
-use crate::digest::digest;
 use crate::error::{Error, Result, json_fault};
+use crate::store::digest::digest;
 use crate::store::{Database, Store, versions};
 
 /// Each level is a few frames on the stack.

@@ -5,12 +5,12 @@ use std::time::Duration;
 use sqlx::Pool;
 
 use super::enact::{Enact, Shared};
-use crate::backoff::retry_transient;
 use crate::cache::{self, CacheStore, MemoryStore};
+use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::rules::{Rule, Rules};
-use crate::secret_key::SecretKey;
+use crate::store::driver::backoff::retry_transient;
 use crate::store::{Database, Store, migrate};
 
 tokio::task_local! {

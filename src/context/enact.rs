@@ -7,11 +7,11 @@ use sqlx::Pool;
 use super::Builder;
 use crate::audit::Trail;
 use crate::cache::{self, Cache, Cached};
+use crate::context::secret_key::SecretKey;
 use crate::error::Result;
 use crate::job;
 use crate::rules::Rules;
-use crate::secret_key::SecretKey;
-use crate::store::wake::Wakes;
+use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store, migrate};
 
 /// An application's database and settings. Open it once; clones are cheap and share everything.

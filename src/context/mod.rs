@@ -2,6 +2,7 @@
 
 mod builder;
 mod enact;
+pub(crate) mod secret_key;
 
 use std::fmt;
 use std::net::IpAddr;

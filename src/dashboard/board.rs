@@ -19,7 +19,7 @@ use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::lock::Lock;
 use crate::store::Database;
-use crate::store::outbox::{NewJob, Repeat, Start};
+use crate::store::jobs::outbox::{NewJob, Repeat, Start};
 use crate::worker::Definition;
 
 pub(super) struct Board<Db: Database> {

@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::record::Unit;
 use crate::rules::{Rule, Rules};
-use crate::store::links::Join;
 use crate::store::rows::Lock;
+use crate::store::rows::links::Join;
 use crate::store::{Database, Shape, Stored};
 
 /// The rule that sets a column from a function or from SQL: when its row is created, and when

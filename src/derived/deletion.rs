@@ -302,7 +302,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
             .iter()
             .map(|relation| self.edges(relation))
             .collect::<Result<Vec<_>>>()?;
-        let order = crate::graph::order(self.rows.len(), &edges.concat());
+        let order = super::graph::order(self.rows.len(), &edges.concat());
         let layers = order.layers.iter().chain([&order.stuck]);
         Ok(layers
             .flat_map(|layer| by_table(layer.iter().map(|&place| &self.rows[place])))

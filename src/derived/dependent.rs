@@ -8,8 +8,8 @@ use crate::change::{Column, Field, IntoColumn, Link, Reference, Table, net};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::rules::{Rule, Rules};
-use crate::store::links::Join;
 use crate::store::rows::Lock;
+use crate::store::rows::links::Join;
 use crate::store::{Database, Shape, Stored};
 
 /// The rule for what becomes of a row's children when it is deleted. Their changes are tracked,

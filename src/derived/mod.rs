@@ -29,6 +29,7 @@ mod counter;
 pub(crate) mod deletion;
 mod dependent;
 pub(crate) mod drift;
+mod graph;
 mod registry;
 pub(crate) mod settle;
 mod touch;

@@ -10,7 +10,7 @@ use crate::change::cell::Key;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
 use crate::rules::misfit;
-use crate::store::links::Join;
+use crate::store::rows::links::Join;
 use crate::store::{Database, Shape};
 
 pub(crate) struct Registry<Db: Database> {
@@ -96,7 +96,7 @@ impl<Db: Database> Registry<Db> {
         let feeds = self.columns.iter().enumerate().flat_map(|(reader, rule)| {
             rule.reads.iter().filter_map(setter).map(move |setter| (setter, reader))
         });
-        let order = crate::graph::order(self.columns.len(), &feeds.collect::<Vec<_>>());
+        let order = super::graph::order(self.columns.len(), &feeds.collect::<Vec<_>>());
         if !order.cycle.is_empty() {
             let names: Vec<_> = order.cycle.iter().map(|&rule| self.columns[rule].name()).collect();
             return Err(Error::misuse(format!(

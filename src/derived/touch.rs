@@ -134,7 +134,7 @@ async fn family<Db: Database>(
             );
         }
     }
-    let cycle = crate::graph::order(family.members.len(), &family.edges).cycle;
+    let cycle = super::graph::order(family.members.len(), &family.edges).cycle;
     match cycle.first() {
         Some(&member) => Err(Error::conflict(format!(
             "a row of {} would be its own ancestor",

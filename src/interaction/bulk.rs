@@ -8,11 +8,11 @@ use tokio::time::Instant;
 
 use super::run::{authorize_and_execute, before, observed};
 use super::{DryRun, Interaction};
-use crate::backoff::retry_transient;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::form::{IntoValid, Valid};
 use crate::store::Database;
+use crate::store::driver::backoff::retry_transient;
 use crate::tx::{Plan, Tx, nesting};
 
 const MOST_FAILURES: usize = 1000;

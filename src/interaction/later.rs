@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::context::Context;
+use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::form::encoder::Encoder;
 use crate::form::{Form, Input, Limits};
 use crate::job::{Job, Retry};
-use crate::secret_key::SecretKey;
 use crate::store::Database;
 
 /// The job that [`Interaction::later`](super::Interaction::later) makes. Its settings are those of `I` as a [`Job`].

@@ -5,11 +5,11 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::context::Context;
-use crate::digest::digest;
 use crate::error::{Error, Result, json_fault};
 use crate::form::Form;
 use crate::form::encoder::Encoder;
 use crate::store::Database;
+use crate::store::digest::digest;
 use crate::store::requests::{self, Answered};
 use crate::tx::Tx;
 

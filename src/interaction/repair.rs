@@ -3,11 +3,11 @@
 use tokio::time::Instant;
 
 use super::DEFAULT_ATTEMPTS;
-use crate::backoff::retry_transient;
 use crate::context::Enact;
 use crate::derived::{DriftReport, Progress};
 use crate::error::Result;
 use crate::store::Database;
+use crate::store::driver::backoff::retry_transient;
 use crate::tx::{Plan, Tx, nesting};
 
 const BATCH: usize = 200;

@@ -7,13 +7,13 @@ use tracing::Instrument;
 
 use super::once::{Codec, Once};
 use super::{DryRun, Interaction};
-use crate::backoff::retry_transient;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::form::{IntoValid, Valid};
 use crate::job::Enqueued;
 use crate::store::Database;
-use crate::store::queue::Hold;
+use crate::store::driver::backoff::retry_transient;
+use crate::store::jobs::claims::Hold;
 use crate::tx::{Plan, Tx, nesting};
 
 pub(crate) struct Mode<T> {

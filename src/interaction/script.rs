@@ -1,10 +1,10 @@
 use super::run::observed;
 use super::{DEFAULT_ATTEMPTS, DryRun};
-use crate::backoff::retry_transient;
 use crate::context::Context;
 use crate::error::Result;
 use crate::form::Errors;
 use crate::store::Database;
+use crate::store::driver::backoff::retry_transient;
 use crate::tx::{Plan, Tx, nesting};
 
 impl<Db: Database> Context<Db> {

@@ -4,9 +4,9 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::Job;
-use crate::digest::digest;
 use crate::error::{Error, Result, json_fault};
-use crate::store::outbox::{NewJob, Repeat, Start};
+use crate::store::digest::digest;
+use crate::store::jobs::outbox::{NewJob, Repeat, Start};
 
 pub(crate) struct Settings {
     pub(crate) payload_bytes: usize,

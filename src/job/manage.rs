@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{Filter, LiveWorker, Pruned, State, StoredJob};
 use crate::error::{Error, Result};
-use crate::store::wake::Wakes;
+use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
 
 /// Looks after the stored jobs. Get it from [`Enact::jobs`](crate::Enact::jobs).

@@ -19,8 +19,8 @@ pub use manage::{Jobs, QueueStats};
 pub(crate) use origin::Origin;
 pub use retry::Retry;
 
-pub use crate::store::jobs::{Filter, State, StoredJob};
-pub use crate::store::operations::{LiveWorker, Pruned};
+pub use crate::store::jobs::stored::{Filter, State, StoredJob};
+pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 

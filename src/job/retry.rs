@@ -27,6 +27,6 @@ impl Retry {
     }
 
     pub(crate) fn wait_after(&self, attempt: u32) -> Duration {
-        crate::backoff::delay(self.first, self.longest, attempt)
+        crate::store::driver::backoff::delay(self.first, self.longest, attempt)
     }
 }

@@ -6,8 +6,8 @@ use crate::change::log::{Links, Write};
 use crate::change::row::Row;
 use crate::error::Result;
 use crate::store::Database;
-use crate::store::links::Join;
 use crate::store::rows::Lock;
+use crate::store::rows::links::Join;
 
 impl<Db: Database> Unit<'_, Db> {
     /// Makes `wanted` the links of the locked row `owner`.

@@ -1,11 +1,11 @@
 //! The library's own migrations, with a history apart from the application's.
 
-use super::pool::script;
+use super::driver::pool::script;
 use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
 
 /// A migration's version is its place in the dialect's list, from 1. A released one is never edited.
-pub(super) struct Migration {
+pub(crate) struct Migration {
     pub(super) name: &'static str,
     pub(super) sql: &'static str,
 }

@@ -1,42 +1,27 @@
-//! All of the library's SQL.
+//! All of the library's SQL, in a folder for each subject.
 //!
 //! Each statement is written once, with the few words that differ taken from a [`Dialect`].
 //! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
 
 pub(crate) mod audit;
-mod driver;
+pub(crate) mod digest;
+pub(crate) mod driver;
 pub(crate) mod jobs;
-pub(crate) mod links;
 pub(crate) mod migrate;
-pub(crate) mod operations;
-pub(crate) mod outbox;
-mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
-mod query;
-pub(crate) mod queue;
 pub(crate) mod requests;
 pub(crate) mod rows;
-mod scans;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
-mod shape;
 #[cfg(feature = "sqlite")]
 mod sqlite;
-mod transaction;
 pub(crate) mod versions;
-pub(crate) mod wake;
 
-pub use driver::Database;
-pub(crate) use driver::{Dialect, Driver, Param};
-pub(crate) use pool::Store;
-pub use pool::connect;
-pub use query::Columns;
-pub(crate) use query::Query;
-pub(crate) use shape::Shape;
-pub use shape::{Codec, Storable, Stored};
-pub use transaction::Isolation;
-pub(crate) use transaction::Transaction;
+pub use driver::{Columns, Database, Isolation, connect};
+pub(crate) use driver::{Dialect, Driver, Param, Query, Store, Transaction};
+pub(crate) use rows::Shape;
+pub use rows::{Codec, Storable, Stored};
 
 /// From the system's generator: an application may seed `fastrand` alike in every process.
 fn random() -> i64 {

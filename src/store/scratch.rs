@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
-use super::pool::script;
-use super::query::fill;
-use super::shape::quoted;
+use super::driver::pool::script;
+use super::driver::query::fill;
+use super::rows::shape::quoted;
 use super::{Database, Query, Store};
 use crate::error::{Error, Result};
 

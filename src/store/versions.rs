@@ -1,6 +1,6 @@
 //! The versions by which cached values are keyed.
 
-use super::shape::list;
+use super::rows::shape::list;
 use super::{Database, Query};
 use crate::change::Subject;
 use crate::error::Result;

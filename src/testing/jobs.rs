@@ -8,7 +8,7 @@ use super::assertions::{described, listed, sound};
 use crate::error::Result;
 use crate::job::{Filter, Job, State, StoredJob};
 use crate::store::Database;
-use crate::store::queue::Wanted;
+use crate::store::jobs::claims::Wanted;
 use crate::worker::Worker;
 
 const MOST_ATTEMPTS: usize = 10_000;

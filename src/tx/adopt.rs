@@ -3,7 +3,8 @@
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job};
-use crate::store::{Database, outbox, wake};
+use crate::store::Database;
+use crate::store::jobs::{outbox, wake};
 
 impl<Db: Database> Context<Db> {
     /// Writes a job through `conn`, so that it commits with the plain sqlx transaction that `conn`

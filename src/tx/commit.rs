@@ -12,8 +12,9 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
 use crate::store::audit::{Author, lock_subjects};
-use crate::store::queue::{self, Ending, Hold};
-use crate::store::{Database, Isolation, outbox};
+use crate::store::jobs::claims::{self, Ending, Hold};
+use crate::store::jobs::outbox;
+use crate::store::{Database, Isolation};
 
 /// How a transaction is to be run.
 #[derive(Clone, Copy)]
@@ -56,7 +57,7 @@ impl<Db: Database> Tx<Db> {
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
         if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
-            queue::pin::<Db>(transaction.conn(), hold).await?;
+            claims::pin::<Db>(transaction.conn(), hold).await?;
         }
         Ok(Self {
             transaction,
@@ -110,7 +111,7 @@ impl<Db: Database> Tx<Db> {
         }
         let conn = self.transaction.conn();
         match self.hold {
-            Some(hold) if !queue::fence::<Db>(conn, hold, &ending).await? => {
+            Some(hold) if !claims::fence::<Db>(conn, hold, &ending).await? => {
                 Err(Error::internal(LeaseLost))
             }
             _ => Ok(()),

@@ -19,8 +19,8 @@ use crate::change::log::{Site, Write};
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job};
-use crate::store::outbox::NewJob;
-use crate::store::queue::Hold;
+use crate::store::jobs::claims::Hold;
+use crate::store::jobs::outbox::NewJob;
 use crate::store::{Database, Isolation, Transaction};
 
 pub(crate) use commit::Plan;

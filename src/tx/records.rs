@@ -13,8 +13,8 @@ use crate::change::row::Row;
 use crate::change::{Changes, Column, Draft, Field, Fields, IntoColumn, Link, LinkChange};
 use crate::error::{Error, Result};
 use crate::record::{Insert, Unit, edits};
-use crate::store::links::Join;
 use crate::store::rows::Lock;
+use crate::store::rows::links::Join;
 use crate::store::{Database, Shape, Stored};
 
 /// A tracked write that is under way.

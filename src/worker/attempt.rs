@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use crate::context::Context;
 use crate::store::Database;
-use crate::store::queue::Claimed;
+use crate::store::jobs::claims::Claimed;
 
 /// One attempt at a job: its context, the application's state, and a key for the outside world.
 pub struct Attempt<Db: Database, S = ()> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{BoxError, Error};
 use crate::job::Retry;
-use crate::store::queue::Ending;
+use crate::store::jobs::claims::Ending;
 
 /// What a job returns.
 pub type JobResult = Result<(), JobError>;

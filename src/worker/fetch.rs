@@ -12,7 +12,7 @@ use super::registry::Delivery;
 use super::running::Running;
 use crate::error::Result;
 use crate::store::Database;
-use crate::store::queue::Wanted;
+use crate::store::jobs::claims::Wanted;
 
 /// How long to wait for more slots under load, so that jobs are claimed in batches.
 const GATHER: Duration = Duration::from_millis(2);

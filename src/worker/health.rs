@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use tokio::time::Instant;
 
 use crate::lock::Lock;
-use crate::store::operations::SILENCE;
+use crate::store::jobs::upkeep::SILENCE;
 
 /// Tells whether a worker is working, for a health endpoint in its process. Get it from
 /// [`Worker::health`](super::Worker::health) before running the worker.

@@ -8,7 +8,7 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, mpsc, watch};
 
 use super::outage::persist;
 use crate::lock::Lock;
-use crate::store::queue::{Ending, Hold};
+use crate::store::jobs::claims::{Ending, Hold};
 use crate::store::{Database, Store};
 
 pub(super) struct Leases {

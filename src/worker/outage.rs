@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::backoff;
 use crate::error::{Error, Result};
+use crate::store::driver::backoff;
 
 /// A connection that is cut without a word never answers.
 const PATIENCE: Duration = Duration::from_secs(60);

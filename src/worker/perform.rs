@@ -8,12 +8,12 @@ use futures_util::future::BoxFuture;
 
 use super::error::Failure;
 use super::{Attempt, JobError, JobResult};
-use crate::backoff::retry_transient;
 use crate::error::{Error, json_fault};
 use crate::interaction::DEFAULT_ATTEMPTS;
 use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
 use crate::lock::Lock;
 use crate::store::Database;
+use crate::store::driver::backoff::retry_transient;
 use crate::tx::{Plan, Tx, nesting};
 
 /// An `async fn` that performs a job `J`. Its arguments choose how.

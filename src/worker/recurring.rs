@@ -15,7 +15,7 @@ use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Database;
-use crate::store::outbox::Repeat;
+use crate::store::jobs::outbox::Repeat;
 
 /// Longer than any worker's clock is wrong.
 const TICKS_REMEMBERED: Duration = Duration::from_secs(24 * 60 * 60);

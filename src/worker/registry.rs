@@ -16,7 +16,7 @@ use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
 use crate::job::Origin;
 use crate::store::Database;
-use crate::store::queue::{Claimed, Ending};
+use crate::store::jobs::claims::{Claimed, Ending};
 
 type Performer = Box<dyn Fn(Arc<Claimed>) -> BoxFuture<'static, JobResult> + Send + Sync>;
 

@@ -20,7 +20,7 @@ use super::registry::{Delivery, Registry};
 use super::{JobService, Settings, Ticking, Wrap};
 use crate::context::Enact;
 use crate::error::{Error, Result};
-use crate::store::wake::Wakes;
+use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
 
 /// How long a stopping worker waits to store its last endings. Past that, their leases run out.

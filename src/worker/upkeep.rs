@@ -9,7 +9,7 @@ use super::outage::{pause, persist};
 use super::running::Running;
 use crate::job::State;
 use crate::store::Database;
-use crate::store::operations::SILENCE;
+use crate::store::jobs::upkeep::SILENCE;
 
 /// Lets a worker that is starting fetch first.
 const SETTLING_IN: Duration = Duration::from_secs(1);

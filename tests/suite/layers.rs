@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 const LAYERS: [&[&str]; 6] = [
-    &["actor", "backoff", "change", "digest", "error", "form", "graph", "lock", "secret_key"],
+    &["actor", "change", "error", "form", "lock"],
     &["store"],
     &["audit", "cache", "derived", "job", "record", "rules"],
     &["context", "tx"],

@@ -9,8 +9,8 @@ use super::entry::{Entry, stored};
 use super::read::{COLUMNS, entry, is_subject};
 use crate::change::Subject;
 use crate::error::Result;
-use crate::store::pool::script;
-use crate::store::query::fill;
+use crate::store::driver::pool::script;
+use crate::store::driver::query::fill;
 use crate::store::{Database, Isolation, Query, Store};
 
 const BATCH: u64 = 1000;

@@ -8,7 +8,7 @@ use sqlx::error::BoxDynError;
 use sqlx::postgres::{PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow};
 use sqlx::{Arguments, PgPool, Postgres};
 
-use super::driver::{Statement, shared_driver_methods};
+use super::driver::database::{Statement, shared_driver_methods};
 use super::migrate::migrations;
 use super::{Database, Dialect, Driver, Isolation, Param};
 

@@ -12,7 +12,7 @@ use sqlx::sqlite::{
 use sqlx::types::Json;
 use sqlx::{Arguments, Sqlite, SqlitePool};
 
-use super::driver::{Statement, shared_driver_methods};
+use super::driver::database::{Statement, shared_driver_methods};
 use super::migrate::migrations;
 use super::{Database, Dialect, Driver, Param};
 

@@ -1,10 +1,10 @@
 //! Reads over many of the application's rows, for rules.
 
-use super::rows::{LIST, Lock};
-use super::{Database, Query, Shape};
+use super::statements::{LIST, Lock};
 use crate::change::cell::{Cell, Key};
 use crate::change::row::Row;
 use crate::error::Result;
+use crate::store::{Database, Query, Shape};
 
 /// A column, and the values that it may have.
 pub(crate) type Among<'a> = (usize, &'a [Box<dyn Cell>]);

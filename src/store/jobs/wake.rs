@@ -7,9 +7,9 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use super::{Database, Query, Store};
 use crate::error::Result;
 use crate::lock::Lock;
+use crate::store::{Database, Query, Store};
 
 /// Under steady writes, notifications are sent this far apart.
 const LONGEST_PAUSE: Duration = Duration::from_millis(16);

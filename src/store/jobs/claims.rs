@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::query::fill;
-use super::{Database, Isolation, Query, Store};
 use crate::error::Result;
+use crate::store::driver::query::fill;
+use crate::store::{Database, Isolation, Query, Store};
 
 /// The jobs of one queue that a worker can perform.
 pub(crate) struct Wanted<'a> {
@@ -114,7 +114,7 @@ impl<Db: Database> Store<Db> {
         worker: &str,
         lease: Duration,
     ) -> Result<Vec<Claimed>> {
-        let token = super::random();
+        let token = crate::store::random();
         let mut query = Query::<Db>::new();
         // PostgreSQL plans each claim afresh for a bound limit. For a hidden one it expects a tenth of
         // the table, and compiles the plan each time. So it is shown a size class, and reads only as

@@ -1,11 +1,11 @@
 //! Statements on the join tables of many-to-many relations.
 
-use super::rows::LIST;
 use super::shape::{list, quoted};
-use super::{Database, Query, Shape, Stored};
+use super::statements::LIST;
 use crate::change::cell::Key;
 use crate::change::{Link, LinkInfo};
 use crate::error::Result;
+use crate::store::{Database, Query, Shape, Stored};
 
 /// A relation, with its types erased.
 pub(crate) struct Join<Db: Database> {

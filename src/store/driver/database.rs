@@ -8,7 +8,7 @@ use sqlx::{Connection, Decode, Pool, SqlStr, Type};
 use uuid::Uuid;
 
 use super::Isolation;
-use super::migrate::Migration;
+use crate::store::migrate::Migration;
 
 /// A database that enact runs on: `sqlx::Sqlite` or `sqlx::Postgres`, each behind its feature.
 #[diagnostic::on_unimplemented(
@@ -78,9 +78,9 @@ pub trait Driver: sqlx::Database {
 }
 
 pub struct Statement<Db: sqlx::Database> {
-    pub(super) sql: SqlStr,
-    pub(super) arguments: Db::Arguments,
-    pub(super) cached: bool,
+    pub(crate) sql: SqlStr,
+    pub(crate) arguments: Db::Arguments,
+    pub(crate) cached: bool,
 }
 
 /// The methods of [`Driver`] that read the same for every database.
@@ -135,7 +135,7 @@ macro_rules! shared_driver_methods {
     };
 }
 #[cfg(any(feature = "postgres", feature = "sqlite"))]
-pub(super) use shared_driver_methods;
+pub(crate) use shared_driver_methods;
 
 /// A value that the library binds for its own tables.
 pub enum Param<'a> {
@@ -172,54 +172,54 @@ params! {
 
 /// The words in which the two databases differ. `{}` stands for a placeholder or an expression.
 pub struct Dialect {
-    pub(super) migrations: &'static [Migration],
+    pub(crate) migrations: &'static [Migration],
     /// Creates the table of applied migrations, once no other process is migrating.
-    pub(super) prepare_migrations: &'static str,
+    pub(crate) prepare_migrations: &'static str,
     /// Counts the tables named as its parameter.
-    pub(super) table_exists: &'static str,
-    pub(super) begin: fn(Isolation) -> &'static str,
+    pub(crate) table_exists: &'static str,
+    pub(crate) begin: fn(Isolation) -> &'static str,
     /// Fails if the database has given up on the open transaction.
-    pub(super) probe: &'static str,
+    pub(crate) probe: &'static str,
     /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
-    pub(super) aborts_on_error: bool,
+    pub(crate) aborts_on_error: bool,
     /// Whether one transaction at a time can write.
     pub(crate) single_writer: bool,
     /// Limits each later statement of the transaction to `$1` milliseconds.
-    pub(super) statement_timeout: Option<&'static str>,
+    pub(crate) statement_timeout: Option<&'static str>,
     /// Makes a connection plan its prepared statements again.
-    pub(super) replan: Option<&'static str>,
+    pub(crate) replan: Option<&'static str>,
     /// Tells other processes that the queue `$1` has work.
-    pub(super) notify: Option<&'static str>,
+    pub(crate) notify: Option<&'static str>,
     pub(crate) poll_interval: Duration,
-    pub(super) placeholder: char,
-    pub(super) rows_per_statement: usize,
-    pub(super) now: &'static str,
+    pub(crate) placeholder: char,
+    pub(crate) rows_per_statement: usize,
+    pub(crate) now: &'static str,
     /// The time `{}` microseconds from now.
-    pub(super) from_now: &'static str,
+    pub(crate) from_now: &'static str,
     /// The microseconds from now until `{}`.
-    pub(super) until: &'static str,
+    pub(crate) until: &'static str,
     /// Follows an expression, to test that it is in the bound list `{}`.
-    pub(super) in_list: &'static str,
+    pub(crate) in_list: &'static str,
     /// The same for ids, with the list's length hidden from the planner, so that it keeps one plan.
-    pub(super) in_unseen_ids: &'static str,
+    pub(crate) in_unseen_ids: &'static str,
     /// The quickest way back to a row that a subquery found.
-    pub(super) row_address: &'static str,
+    pub(crate) row_address: &'static str,
     /// Follows an expression, to test that it is among the results of the subquery `{}`.
-    pub(super) in_subquery: &'static str,
-    pub(super) skip_locked: &'static str,
-    pub(super) quote: char,
+    pub(crate) in_subquery: &'static str,
+    pub(crate) skip_locked: &'static str,
+    pub(crate) quote: char,
     /// Lets an insert give a value to a generated key.
-    pub(super) own_key: &'static str,
+    pub(crate) own_key: &'static str,
     /// The function that finds one text in another.
-    pub(super) position: &'static str,
+    pub(crate) position: &'static str,
     /// Locks each name in the list `$1` until the transaction ends.
-    pub(super) lock_names: Option<&'static str>,
+    pub(crate) lock_names: Option<&'static str>,
     /// Puts the insert `{}` before another, so that the two make one round trip.
-    pub(super) insert_before: &'static str,
+    pub(crate) insert_before: &'static str,
     /// Selects the table and the name of every column.
     #[cfg(feature = "testing")]
-    pub(super) list_columns: &'static str,
+    pub(crate) list_columns: &'static str,
     /// The value of `{}` as text that is never null.
     #[cfg(feature = "testing")]
-    pub(super) as_literal: &'static str,
+    pub(crate) as_literal: &'static str,
 }

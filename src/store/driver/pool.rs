@@ -34,7 +34,7 @@ pub async fn connect<Db: Database>(url: &str) -> Result<Pool<Db>> {
     }
     let (pool, options) = Db::options(url)?;
     // Two processes that turn a new file to WAL at once get "busy" without the timeout applying.
-    crate::backoff::retry_transient(20, || async {
+    crate::store::driver::backoff::retry_transient(20, || async {
         Ok(pool.clone().connect_with(options.clone()).await?)
     })
     .await
@@ -97,7 +97,7 @@ impl<Db: Database> Store<Db> {
         }
     }
 
-    pub(super) async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
+    pub(crate) async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
         let Some(writers) = &self.writers else { return Ok(None) };
         let turn = tokio::time::timeout(
             self.pool.options().get_acquire_timeout(),
@@ -125,7 +125,7 @@ impl<Db: Database> Store<Db> {
         })
     }
 
-    pub(super) async fn read<T>(
+    pub(crate) async fn read<T>(
         &self,
         query: Query<Db>,
         read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
@@ -135,7 +135,7 @@ impl<Db: Database> Store<Db> {
         session.finish().await.map(|()| rows)
     }
 
-    pub(super) async fn write_returning<T>(
+    pub(crate) async fn write_returning<T>(
         &self,
         query: Query<Db>,
         read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
@@ -144,7 +144,7 @@ impl<Db: Database> Store<Db> {
         self.read(query, read).await
     }
 
-    pub(super) async fn write(&self, query: Query<Db>) -> Result<u64> {
+    pub(crate) async fn write(&self, query: Query<Db>) -> Result<u64> {
         let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
         let mut session = self.session().await?;
         let count = query.execute(session.conn()).await?;
@@ -205,7 +205,7 @@ impl<Db: Database> Session<Db> {
     }
 }
 
-pub(super) async fn script<Db: Database>(
+pub(crate) async fn script<Db: Database>(
     conn: &mut Db::Connection,
     sql: impl SqlSafeStr,
 ) -> Result<()> {

@@ -6,10 +6,10 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::audit::{Author, NewEntry, Written, insert_entries};
-use super::query::fill;
-use super::{Database, Query};
 use crate::error::Result;
+use crate::store::audit::{Author, NewEntry, Written, insert_entries};
+use crate::store::driver::query::fill;
+use crate::store::{Database, Query};
 
 #[derive(Debug, Clone)]
 pub(crate) struct NewJob {

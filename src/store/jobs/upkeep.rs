@@ -7,10 +7,10 @@ use serde::Serialize;
 use serde_json::json;
 use tokio::time::Instant;
 
-use super::query::{fill, microseconds};
-use super::queue::unlocked;
-use super::{Database, Query, Store};
+use super::claims::unlocked;
 use crate::error::Result;
+use crate::store::driver::query::{fill, microseconds};
+use crate::store::{Database, Query, Store};
 
 /// How long after its last sign of life a worker counts as gone.
 pub(crate) const SILENCE: Duration = Duration::from_secs(30);

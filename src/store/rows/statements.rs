@@ -1,10 +1,10 @@
 //! Statements on the application's tables.
 
 use super::shape::list;
-use super::{Database, Query, Shape};
 use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::Result;
+use crate::store::{Database, Query, Shape};
 
 /// Values for some columns of one row.
 pub(crate) type Cells = Vec<(usize, Box<dyn Cell>)>;

@@ -6,12 +6,12 @@ use serde_json::Value;
 use sqlx::error::BoxDynError;
 use sqlx::{Arguments, Decode, Encode, Type};
 
-use super::query::Placeholder;
-use super::{Columns, Database, Query};
 use crate::change::cell::{Cell, Key};
 use crate::change::row::{Row, TableInfo};
 use crate::change::{Column, Record};
 use crate::error::{Error, Result};
+use crate::store::driver::query::Placeholder;
+use crate::store::{Columns, Database, Query};
 
 /// A [`Record`] whose fields all have types that `Db` can store. The derive implements it.
 #[diagnostic::on_unimplemented(
@@ -139,7 +139,7 @@ impl<Db: Database> Shape<Db> {
 }
 
 /// A name from the program's source, as an identifier. A dot separates a schema from its table.
-pub(super) fn quoted<Db: Database>(name: &str) -> String {
+pub(crate) fn quoted<Db: Database>(name: &str) -> String {
     let quote = Db::DIALECT.quote;
     let mut text = String::with_capacity(name.len() + 2);
     text.push(quote);
@@ -154,7 +154,7 @@ pub(super) fn quoted<Db: Database>(name: &str) -> String {
     text
 }
 
-pub(super) fn list(items: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
+pub(crate) fn list(items: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
     use std::fmt::Write;
     let mut text = String::new();
     for item in items {

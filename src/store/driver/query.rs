@@ -6,7 +6,7 @@ use sqlx::error::BoxDynError;
 use sqlx::{Arguments, AssertSqlSafe, SqlSafeStr};
 use uuid::Uuid;
 
-use super::driver::Statement;
+use super::database::Statement;
 use super::{Database, Param};
 use crate::error::Result;
 
@@ -22,7 +22,7 @@ pub(crate) struct Query<Db: Database> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Placeholder(char, usize);
+pub(crate) struct Placeholder(char, usize);
 
 impl fmt::Display for Placeholder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -31,11 +31,11 @@ impl fmt::Display for Placeholder {
 }
 
 impl<Db: Database> Query<Db> {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { sql: String::new(), arguments: Db::Arguments::default(), fault: None, cached: true }
     }
 
-    pub(super) fn bind<'a>(&mut self, value: impl Into<Param<'a>>) -> Placeholder {
+    pub(crate) fn bind<'a>(&mut self, value: impl Into<Param<'a>>) -> Placeholder {
         self.bind_with(|arguments| match value.into() {
             // PostgreSQL refuses a NUL, and an error's text or a header can hold one.
             Param::Text(Some(text)) if text.contains('\0') => {
@@ -45,7 +45,7 @@ impl<Db: Database> Query<Db> {
         })
     }
 
-    pub(super) fn bind_with(
+    pub(crate) fn bind_with(
         &mut self,
         add: impl FnOnce(&mut Db::Arguments) -> Result<(), BoxDynError>,
     ) -> Placeholder {
@@ -56,21 +56,21 @@ impl<Db: Database> Query<Db> {
     }
 
     /// The SQL that follows an expression to test that it is in `list`.
-    pub(super) fn among<'a>(&mut self, list: impl Into<Param<'a>>) -> String {
+    pub(crate) fn among<'a>(&mut self, list: impl Into<Param<'a>>) -> String {
         fill(Db::DIALECT.in_list, self.bind(list))
     }
 
     /// The SQL for the time `delay` from now, by the database's clock.
-    pub(super) fn after(&mut self, delay: Duration) -> String {
+    pub(crate) fn after(&mut self, delay: Duration) -> String {
         fill(Db::DIALECT.from_now, self.bind(microseconds(delay)))
     }
 
     /// Keeps a statement of a rare shape from pushing common ones out of the connection's cache.
-    pub(super) fn for_rows(&mut self, rows: usize) {
+    pub(crate) fn for_rows(&mut self, rows: usize) {
         self.cached &= rows <= 4 || rows == Db::DIALECT.rows_per_statement;
     }
 
-    pub(super) fn sql(self, sql: impl Into<String>) -> Self {
+    pub(crate) fn sql(self, sql: impl Into<String>) -> Self {
         Self { sql: sql.into(), ..self }
     }
 
@@ -85,11 +85,11 @@ impl<Db: Database> Query<Db> {
         }
     }
 
-    pub(super) async fn execute(self, conn: &mut Db::Connection) -> Result<u64> {
+    pub(crate) async fn execute(self, conn: &mut Db::Connection) -> Result<u64> {
         Ok(Db::execute(conn, self.statement()?).await?)
     }
 
-    pub(super) async fn fetch<T>(
+    pub(crate) async fn fetch<T>(
         self,
         conn: &mut Db::Connection,
         mut read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
@@ -102,12 +102,12 @@ impl<Db: Database> Query<Db> {
     }
 }
 
-pub(super) fn microseconds(duration: Duration) -> i64 {
+pub(crate) fn microseconds(duration: Duration) -> i64 {
     i64::try_from(duration.min(LONGEST_DELAY).as_micros()).unwrap_or(i64::MAX)
 }
 
 /// Puts `inner` into a phrase of the dialect.
-pub(super) fn fill(phrase: &str, inner: impl fmt::Display) -> String {
+pub(crate) fn fill(phrase: &str, inner: impl fmt::Display) -> String {
     let (before, after) = phrase.split_once("{}").unwrap_or((phrase, ""));
     format!("{before}{inner}{after}")
 }
@@ -137,19 +137,19 @@ impl<Db: Database> Columns<'_, Db> {
         })
     }
 
-    pub(super) fn int(&mut self) -> sqlx::Result<i64> {
+    pub(crate) fn int(&mut self) -> sqlx::Result<i64> {
         self.required(Db::int)
     }
 
-    pub(super) fn text(&mut self) -> sqlx::Result<String> {
+    pub(crate) fn text(&mut self) -> sqlx::Result<String> {
         self.required(Db::text)
     }
 
-    pub(super) fn uuid(&mut self) -> sqlx::Result<Uuid> {
+    pub(crate) fn uuid(&mut self) -> sqlx::Result<Uuid> {
         self.required(Db::uuid)
     }
 
-    pub(super) fn time(&mut self) -> sqlx::Result<DateTime<Utc>> {
+    pub(crate) fn time(&mut self) -> sqlx::Result<DateTime<Utc>> {
         self.required(Db::time)
     }
 }
