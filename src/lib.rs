@@ -80,7 +80,6 @@ mod actor;
 pub mod change;
 mod error;
 pub mod form;
-mod lock;
 
 pub use actor::Actor;
 pub use async_trait::async_trait;

@@ -3,12 +3,12 @@
 //! moka can do that for its own entries, but not for another store, and it would hang on a cycle.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::error::{Error, Result};
-use crate::lock::Lock;
 
 type Json = Arc<[u8]>;
 
@@ -35,7 +35,7 @@ pub(super) fn cycle(name: &str) -> Error {
 impl Flights {
     /// `None` if another task has the lead.
     pub(super) fn lead<'a>(&'a self, key: &'a str) -> Option<Lead<'a>> {
-        let mut flights = self.0.locked();
+        let mut flights = self.0.lock();
         if flights.contains_key(key) {
             return None;
         }
@@ -53,7 +53,7 @@ impl Flights {
         leading: &[String],
     ) -> Result<Option<Json>> {
         let mut result = {
-            let mut flights = self.0.locked();
+            let mut flights = self.0.lock();
             let Some(result) = flights.get(key).map(|flight| flight.result.clone()) else {
                 return Ok(None);
             };
@@ -80,6 +80,6 @@ impl Lead<'_> {
 
 impl Drop for Lead<'_> {
     fn drop(&mut self) {
-        self.flights.0.locked().remove(self.key);
+        self.flights.0.lock().remove(self.key);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use apalis_core::backend::codec::Codec;
@@ -12,12 +12,12 @@ use apalis_core::task::Task;
 use apalis_core::worker::context::WorkerContext;
 use futures_util::Sink;
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use serde_json::Value;
 use tower::layer::util::Identity;
 
 use crate::context::Enact;
 use crate::error::{Error, Result};
-use crate::lock::Lock;
 use crate::store::Database;
 use crate::store::jobs::outbox::{NewJob, Repeat, Start};
 use crate::worker::Definition;
@@ -141,12 +141,12 @@ impl<Db: Database> Sink<Task<Value>> for Board<Db> {
 
     fn start_send(self: Pin<&mut Self>, task: Task<Value>) -> Result<()> {
         let (job, enact) = (self.new_job(&task)?, self.enact.clone());
-        *self.pushing.locked() = Some(Box::pin(async move { enact.enqueue_alone(job).await }));
+        *self.pushing.lock() = Some(Box::pin(async move { enact.enqueue_alone(job).await }));
         Ok(())
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let mut pushing = self.pushing.locked();
+        let mut pushing = self.pushing.lock();
         let Some(push) = pushing.as_mut() else { return Poll::Ready(Ok(())) };
         let pushed = ready!(push.as_mut().poll(cx));
         *pushing = None;

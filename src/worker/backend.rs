@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use apalis_core::backend::finalize::Ephemeral;
@@ -12,6 +12,7 @@ use apalis_core::task::builder::TaskBuilder;
 use apalis_core::task::task_id::TaskId;
 use apalis_core::worker::context::WorkerContext;
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 use tower::Service;
@@ -21,7 +22,6 @@ use super::error::panicked;
 use super::lease::Lease;
 use super::registry::Delivery;
 use crate::error::BoxError;
-use crate::lock::Lock;
 
 /// apalis stops polling a backend while its service is not ready, and while it shuts down. A claim
 /// that stalled half way would keep SQLite's write lock, so claims run in a task that feeds this.
@@ -49,7 +49,7 @@ impl Backend for Feed {
         cx: &mut Context<'_>,
         _: &WorkerContext,
     ) -> Poll<Option<Result<Self::Task, Infallible>>> {
-        self.0.locked().poll_recv(cx).map(|next| {
+        self.0.lock().poll_recv(cx).map(|next| {
             let (delivery, lease) = next?;
             // apalis counts this attempt when it starts the task.
             let (id, earlier) =
@@ -112,8 +112,7 @@ where
     }
 
     fn call(&mut self, task: Task<Delivery>) -> Self::Future {
-        let lease =
-            task.ctx().data().get::<Carried>().and_then(|carried| carried.0.locked().take());
+        let lease = task.ctx().data().get::<Carried>().and_then(|carried| carried.0.lock().take());
         let (delivery, attempt) = (task.args.clone(), caught(|| self.inner.call(task)));
         let job = AbortOnDropHandle::new(self.tasks.spawn(async move {
             let Some(mut lease) = lease else { return };

@@ -1,9 +1,9 @@
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::lock::Lock;
 use crate::store::jobs::upkeep::SILENCE;
 
 /// Tells whether a worker is working, for a health endpoint in its process. Get it from
@@ -21,7 +21,7 @@ impl Health {
     /// Whether the worker runs, has written to the database in the last 30 seconds, and has no
     /// queue whose last fetch failed.
     pub fn is_healthy(&self) -> bool {
-        self.can_fetch() && self.0.heartbeat.locked().is_some_and(|beat| beat.elapsed() < SILENCE)
+        self.can_fetch() && self.0.heartbeat.lock().is_some_and(|beat| beat.elapsed() < SILENCE)
     }
 
     pub(super) fn can_fetch(&self) -> bool {
@@ -29,7 +29,7 @@ impl Health {
     }
 
     pub(super) fn set_alive(&self, alive: bool) {
-        *self.0.heartbeat.locked() = alive.then(Instant::now);
+        *self.0.heartbeat.lock() = alive.then(Instant::now);
     }
 
     /// Notes that one queue has begun to fail, or has recovered.

@@ -1,13 +1,13 @@
 //! The jobs that this worker holds: renewing their leases, and storing how they ended.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::{Notify, OwnedSemaphorePermit, mpsc, watch};
 
 use super::outage::persist;
-use crate::lock::Lock;
 use crate::store::jobs::claims::{Ending, Hold};
 use crate::store::{Database, Store};
 
@@ -54,7 +54,7 @@ impl Leases {
     pub(super) fn hold(self: &Arc<Self>, hold: Hold, slot: Option<OwnedSemaphorePermit>) -> Lease {
         let lost = Arc::new(Notify::new());
         if let Some(older) =
-            self.held.locked().insert(hold.id, Held { token: hold.token, lost: lost.clone() })
+            self.held.lock().insert(hold.id, Held { token: hold.token, lost: lost.clone() })
         {
             older.lost.notify_one();
         }
@@ -62,17 +62,17 @@ impl Leases {
     }
 
     pub(super) fn ids(&self) -> Vec<i64> {
-        self.held.locked().keys().copied().collect()
+        self.held.lock().keys().copied().collect()
     }
 
     /// Waits until every ending is stored.
     pub(super) async fn emptied(&self) {
-        let _ = self.emptied.subscribe().wait_for(|()| self.held.locked().is_empty()).await;
+        let _ = self.emptied.subscribe().wait_for(|()| self.held.lock().is_empty()).await;
     }
 
     /// Stops holding these jobs, and stops any attempt that is still running under these holds.
     fn forget(&self, holds: impl IntoIterator<Item = Hold>) {
-        let mut held = self.held.locked();
+        let mut held = self.held.lock();
         for hold in holds {
             if held.get(&hold.id).is_some_and(|current| current.token == hold.token)
                 && let Some(forgotten) = held.remove(&hold.id)
@@ -93,7 +93,7 @@ impl Leases {
             let lost = persist("renew leases", || async {
                 let holds: Vec<_> = self
                     .held
-                    .locked()
+                    .lock()
                     .iter()
                     .map(|(&id, held)| Hold { id, token: held.token })
                     .collect();
@@ -121,7 +121,7 @@ impl Leases {
         while endings.recv_many(&mut batch, 5000).await > 0 {
             persist("record finished jobs", || async {
                 let current: Vec<_> = {
-                    let held = self.held.locked();
+                    let held = self.held.lock();
                     let is_current = |hold: &Hold| {
                         held.get(&hold.id).is_some_and(|held| held.token == hold.token)
                     };

@@ -1,17 +1,16 @@
 //! The functions that perform jobs, and the two ways of calling them.
 
 use std::pin::pin;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 
 use super::error::Failure;
 use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
 use crate::interaction::DEFAULT_ATTEMPTS;
 use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
-use crate::lock::Lock;
 use crate::store::Database;
 use crate::store::driver::backoff::retry_transient;
 use crate::tx::{Plan, Tx, nesting};
@@ -161,7 +160,7 @@ async fn in_transaction<Db: Database, S, J: Job, F>(
     };
     let first = Mutex::new(Some(payload::<J, _, _>(&attempt)?));
     let once = || async {
-        let unused = first.locked().take();
+        let unused = first.lock().take();
         let job = unused.map_or_else(|| payload(&attempt), Ok).map_err(into_error)?;
         let mut tx = Tx::begin(&attempt.ctx, plan).await?;
         let outcome = call(function, job, &mut tx, &attempt).await.map_err(into_error);

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 const LAYERS: [&[&str]; 6] = [
-    &["actor", "change", "error", "form", "lock"],
+    &["actor", "change", "error", "form"],
     &["store"],
     &["audit", "cache", "derived", "job", "record", "rules"],
     &["context", "tx"],

@@ -1,14 +1,14 @@
 //! Tells workers that a queue has work. This is only a hint: they also poll.
 
 use std::collections::{BTreeSet, HashMap};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use crate::error::Result;
-use crate::lock::Lock;
 use crate::store::{Database, Query, Store};
 
 /// Under steady writes, notifications are sent this far apart.
@@ -28,13 +28,13 @@ struct Remote {
 
 impl Wakes {
     pub(crate) fn subscribe(&self, queue: &str) -> watch::Receiver<()> {
-        self.local.locked().entry(queue.to_owned()).or_default().subscribe()
+        self.local.lock().entry(queue.to_owned()).or_default().subscribe()
     }
 
     /// Wakes this process's workers on `queue`, or on every queue.
     pub(crate) fn wake_local(&self, queue: Option<&str>) {
         for (_, waker) in
-            self.local.locked().iter().filter(|(name, _)| queue.is_none_or(|queue| queue == *name))
+            self.local.lock().iter().filter(|(name, _)| queue.is_none_or(|queue| queue == *name))
         {
             waker.send_replace(());
         }
@@ -47,7 +47,7 @@ impl Wakes {
         if Db::DIALECT.notify.is_none() {
             return;
         }
-        let mut remote = self.remote.locked();
+        let mut remote = self.remote.lock();
         remote.queues.insert(queue);
         if remote.sender.as_ref().is_none_or(JoinHandle::is_finished) {
             remote.sender = Some(tokio::spawn(self.clone().send(store.clone())));
@@ -68,7 +68,7 @@ impl Wakes {
     }
 
     fn take_unsent(&self) -> Option<BTreeSet<&'static str>> {
-        let mut remote = self.remote.locked();
+        let mut remote = self.remote.lock();
         if remote.queues.is_empty() {
             remote.sender = None;
             return None;
