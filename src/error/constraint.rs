@@ -2,8 +2,7 @@
 
 use sqlx::error::{DatabaseError, ErrorKind};
 
-use super::Error;
-use crate::form::{FieldError, Path};
+use super::{Error, FieldError, Path};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {

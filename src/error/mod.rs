@@ -2,15 +2,19 @@
 
 mod constraint;
 mod database;
+mod fields;
+mod path;
 mod result;
+mod unreadable;
 
 use std::any::Any;
 use std::borrow::Cow;
 
-use crate::form::{Errors, FieldError, Path, Unreadable};
-
 pub use database::DatabaseError;
+pub use fields::{Errors, FieldError};
+pub use path::Path;
 pub use result::ResultExt;
+pub use unreadable::Unreadable;
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 

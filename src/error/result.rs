@@ -1,6 +1,5 @@
 use super::constraint::{Kind, Violation};
-use super::{Error, Result};
-use crate::form::Path;
+use super::{Error, Path, Result};
 
 mod sealed {
     pub trait Sealed {}

@@ -45,24 +45,3 @@ impl Limits {
         Self { errors: errors.max(1), ..self }
     }
 }
-
-/// Why input could not be read as a form at all.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Unreadable {
-    /// It is not what its content type says. The text names the cause.
-    #[error("{0}")]
-    Malformed(String),
-    /// Its content type or character set is not one that forms read.
-    #[error("{0}")]
-    Unsupported(String),
-    /// It has more bytes than the limit.
-    #[error("the input is larger than the limit of {0} bytes")]
-    TooLarge(usize),
-    /// A list or an object has more entries than the limit.
-    #[error("a list or object has more than the limit of {0} entries")]
-    TooLong(usize),
-    /// It nests deeper than the limit.
-    #[error("the input nests deeper than the limit of {0} levels")]
-    TooDeep(usize),
-}

@@ -25,31 +25,28 @@
 
 pub(crate) mod decoder;
 pub(crate) mod encoder;
-mod errors;
 pub(crate) mod fields;
 mod input;
 mod labels;
 mod limits;
 pub(crate) mod normalize;
 mod patch;
-mod path;
 pub(crate) mod read;
 mod rows;
 pub(crate) mod rules;
 mod secret;
 mod valid;
 
-pub use errors::{Errors, FieldError};
 pub use fields::FormField;
 pub use input::{Input, Submitted};
-pub use limits::{Limits, Unreadable};
+pub use limits::Limits;
 pub use patch::Patch;
-pub use path::Path;
 pub use rows::{Row, RowPlan};
 pub use secret::Secret;
 pub use valid::{IntoValid, Valid};
 
 use crate::error::Result;
+pub use crate::error::{Errors, FieldError, Path, Unreadable};
 
 /// The input of an interaction. Implement it with [`#[derive(Form)]`](macro@crate::Form).
 #[diagnostic::on_unimplemented(

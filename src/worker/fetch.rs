@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::lease::Lease;
 use super::outage::{patiently, pause};
 use super::registry::Delivery;
-use super::running::Running;
+use super::state::Running;
 use crate::error::Result;
 use crate::store::Database;
 use crate::store::jobs::claims::Wanted;

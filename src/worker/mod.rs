@@ -13,6 +13,7 @@ mod perform;
 mod recurring;
 mod registry;
 mod running;
+mod state;
 mod upkeep;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,6 +1,5 @@
 //! A worker from its start to its shutdown.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,27 +17,14 @@ use super::fetch::Fetcher;
 use super::lease::Leases;
 use super::outage::persist;
 use super::registry::{Delivery, Registry};
+use super::state::Running;
 use super::{JobService, Settings, Ticking, Wrap};
 use crate::context::Enact;
 use crate::error::{Error, Result};
-use crate::store::jobs::wake::Wakes;
-use crate::store::{Database, Store};
+use crate::store::Database;
 
 /// How long a stopping worker waits to store its last endings. Past that, their leases run out.
 const LAST_WRITES: Duration = Duration::from_secs(4);
-
-pub(super) struct Running<Db: Database> {
-    /// Unlike a name, this cannot be mistaken for an earlier process's.
-    pub(super) id: String,
-    pub(super) store: Store<Db>,
-    pub(super) wakes: Arc<Wakes>,
-    pub(super) leases: Arc<Leases>,
-    pub(super) registry: Registry,
-    pub(super) names: Vec<&'static str>,
-    pub(super) queues: BTreeMap<String, usize>,
-    pub(super) settings: Settings,
-    pub(super) stop: CancellationToken,
-}
 
 pub(super) async fn run<Db: Database>(
     enact: Enact<Db>,
@@ -156,10 +142,6 @@ pub(super) async fn run<Db: Database>(
 }
 
 impl<Db: Database> Running<Db> {
-    pub(super) fn queue_names(&self) -> Vec<&str> {
-        self.queues.keys().map(String::as_str).collect()
-    }
-
     /// Ends when the worker is to stop once it is out of work, and is.
     async fn ran_dry(&self) {
         if !self.settings.until_empty {

@@ -6,7 +6,7 @@ use chrono::Utc;
 use tokio::time::{Instant, sleep};
 
 use super::outage::{pause, persist};
-use super::running::Running;
+use super::state::Running;
 use crate::job::State;
 use crate::store::Database;
 use crate::store::jobs::upkeep::SILENCE;

@@ -5,8 +5,7 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::Path;
-use crate::error::Result;
+use super::{Path, Result};
 
 /// One thing that is wrong with one field.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -64,7 +63,7 @@ pub struct Errors {
     child: Option<&'static str>,
     /// Whether the paths hold the client's row indexes already.
     #[serde(skip)]
-    pub(super) labelled: bool,
+    pub(crate) labelled: bool,
 }
 
 impl Errors {
