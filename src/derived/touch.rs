@@ -71,7 +71,7 @@ pub(super) async fn renew_versions<Db: Database>(
         versions::renew::<Db>(unit.conn, &fresh).await?;
         // An ancestor may have been moved while this waited for its version's lock. With the locks
         // held no move can commit, so a walk that finds nobody new has seen the whole line.
-        if fresh.is_empty() || !read_rows || Db::DIALECT.single_writer {
+        if fresh.is_empty() || !read_rows || Db::DIALECT.single_writer() {
             return Ok(());
         }
     }

@@ -1,6 +1,6 @@
 //! All of the library's SQL, in a folder for each subject.
 //!
-//! Each statement is written once, with the few words that differ taken from a [`Dialect`].
+//! Each statement is written once, with the few words that differ taken from a dialect.
 //! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
 
 pub(crate) mod audit;
@@ -19,7 +19,7 @@ mod sqlite;
 pub(crate) mod versions;
 
 pub use driver::{Columns, Database, Isolation, connect};
-pub(crate) use driver::{Dialect, Driver, Param, Query, Store, Transaction};
+pub(crate) use driver::{Driver, Param, Query, Store, Transaction};
 pub(crate) use rows::Shape;
 pub use rows::{Codec, Storable, Stored};
 

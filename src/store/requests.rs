@@ -15,7 +15,7 @@ pub(crate) async fn find<Db: Database>(
     key: &str,
 ) -> Result<Option<Answered>> {
     let mut query = Query::<Db>::new();
-    let (key, now) = (query.bind(key), Db::DIALECT.now);
+    let (key, now) = (query.bind(key), Db::DIALECT.now());
     let sql = format!(
         "SELECT fingerprint, output FROM enact_requests WHERE key = {key} AND expires_at > {now}"
     );
@@ -35,7 +35,7 @@ pub(crate) async fn claim<Db: Database>(
 ) -> Result<bool> {
     let mut query = Query::<Db>::new();
     let (key, fingerprint, expiry, now) =
-        (query.bind(key), query.bind(fingerprint), query.after(remembered), Db::DIALECT.now);
+        (query.bind(key), query.bind(fingerprint), query.after(remembered), Db::DIALECT.now());
     let sql = format!(
         "INSERT INTO enact_requests (key, fingerprint, expires_at) VALUES ({key}, {fingerprint}, {expiry})
          ON CONFLICT (key) DO UPDATE SET fingerprint = excluded.fingerprint, expires_at = excluded.expires_at

@@ -6,7 +6,6 @@ use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
 use super::driver::pool::script;
-use super::driver::query::fill;
 use super::rows::shape::quoted;
 use super::{Database, Query, Store};
 use crate::error::{Error, Result};
@@ -90,7 +89,9 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn snapshot(&self) -> Result<Vec<String>> {
         let mut columns = BTreeMap::<String, Vec<String>>::new();
         for (table, column) in self
-            .read(Query::new().sql(Db::DIALECT.list_columns), |row| Ok((row.text()?, row.text()?)))
+            .read(Query::new().sql(Db::DIALECT.list_columns()), |row| {
+                Ok((row.text()?, row.text()?))
+            })
             .await?
         {
             let compared = match &*table {
@@ -104,7 +105,7 @@ impl<Db: Database> Store<Db> {
                 columns
                     .entry(table)
                     .or_default()
-                    .push(fill(Db::DIALECT.as_literal, quoted::<Db>(&column)));
+                    .push(Db::DIALECT.as_literal(&quoted::<Db>(&column)));
             }
         }
         let mut lines = Vec::new();

@@ -10,7 +10,7 @@ pub(crate) async fn renew<Db: Database>(
     conn: &mut Db::Connection,
     subjects: &[Subject],
 ) -> Result<()> {
-    for chunk in subjects.chunks(Db::DIALECT.rows_per_statement) {
+    for chunk in subjects.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         query.for_rows(chunk.len());
         let version = query.bind(super::random());

@@ -140,7 +140,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             per_queue: BTreeMap::new(),
             only: None,
             lease: Duration::from_secs(20),
-            poll_interval: Db::DIALECT.poll_interval.min(if enact.store().behind_pooler {
+            poll_interval: Db::DIALECT.poll_interval().min(if enact.store().behind_pooler {
                 Duration::from_millis(100)
             } else {
                 Duration::MAX

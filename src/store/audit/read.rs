@@ -107,7 +107,7 @@ impl Filter {
         if let Some(field) = &self.field {
             // `fields` is a JSON list of names, so a quoted name can only match a whole one.
             let quoted = query.bind(&serde_json::Value::from(field.as_str()).to_string());
-            conditions.push(format!("{}(fields, {quoted}) > 0", Db::DIALECT.position));
+            conditions.push(Db::DIALECT.contains("fields", &quoted));
         }
         conditions
     }

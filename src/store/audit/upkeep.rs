@@ -10,7 +10,6 @@ use super::read::{COLUMNS, entry, is_subject};
 use crate::change::Subject;
 use crate::error::Result;
 use crate::store::driver::pool::script;
-use crate::store::driver::query::fill;
 use crate::store::{Database, Isolation, Query, Store};
 
 const BATCH: u64 = 1000;
@@ -96,13 +95,10 @@ impl<Db: Database> Store<Db> {
             let queries =
                 ["enact_audit_parents WHERE entry_id", "enact_audit WHERE id"].map(|target| {
                     let mut query = Query::new();
-                    let batch = fill(
-                        Db::DIALECT.in_subquery,
-                        format!(
-                            "SELECT id FROM enact_audit WHERE {} LIMIT {BATCH}",
-                            which(&mut query)
-                        ),
-                    );
+                    let batch = Db::DIALECT.in_subquery(&format!(
+                        "SELECT id FROM enact_audit WHERE {} LIMIT {BATCH}",
+                        which(&mut query)
+                    ));
                     query.sql(format!("DELETE FROM {target} {batch}"))
                 });
             let mut transaction = self.begin(Isolation::ReadCommitted).await?;

@@ -50,7 +50,7 @@ pub(in crate::store) fn insert_entries<Db: Database>(
         query.bind(author.remote_addr.as_deref()),
         query.bind(author.job),
     ]);
-    let (now, mut seen, mut rows) = (Db::DIALECT.now, HashMap::<_, usize>::new(), Vec::new());
+    let (now, mut seen, mut rows) = (Db::DIALECT.now(), HashMap::<_, usize>::new(), Vec::new());
     for entry in entries {
         let nth = *seen.entry(&entry.subject).and_modify(|nth| *nth += 1).or_insert(1);
         let (kind, id, nth) =
@@ -84,11 +84,14 @@ pub(crate) async fn lock_subjects<Db: Database>(
     conn: &mut Db::Connection,
     subjects: &[&Subject],
 ) -> Result<()> {
-    let Some(sql) = Db::DIALECT.lock_names.filter(|_| !subjects.is_empty()) else { return Ok(()) };
+    if subjects.is_empty() {
+        return Ok(());
+    }
     let names: Vec<String> =
         subjects.iter().map(|subject| subject.to_string().replace('\0', "")).collect();
     let mut query = Query::<Db>::new();
-    query.bind(&*names.iter().map(String::as_str).collect::<Vec<_>>());
+    let names = query.bind(&*names.iter().map(String::as_str).collect::<Vec<_>>());
+    let Some(sql) = Db::DIALECT.lock_names(&names) else { return Ok(()) };
     query.sql(sql).execute(conn).await.map(drop)
 }
 
@@ -96,7 +99,7 @@ pub(crate) async fn file_under<Db: Database>(
     conn: &mut Db::Connection,
     filings: &[(&Subject, i64)],
 ) -> Result<()> {
-    for chunk in filings.chunks(Db::DIALECT.rows_per_statement) {
+    for chunk in filings.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         query.for_rows(chunk.len());
         let row = |(parent, entry): &(&Subject, i64)| {

@@ -1,5 +1,3 @@
-use std::time::Duration;
-
 use chrono::{DateTime, Utc};
 use futures_util::future::BoxFuture;
 use sqlx::error::BoxDynError;
@@ -7,8 +5,7 @@ use sqlx::pool::PoolOptions;
 use sqlx::{Connection, Decode, Pool, SqlStr, Type};
 use uuid::Uuid;
 
-use super::Isolation;
-use crate::store::migrate::Migration;
+use super::dialect::Dialect;
 
 /// A database that enact runs on: `sqlx::Sqlite` or `sqlx::Postgres`, each behind its feature.
 #[diagnostic::on_unimplemented(
@@ -22,7 +19,7 @@ pub(crate) type ConnectOptions<Db> = <<Db as sqlx::Database>::Connection as Conn
 /// What sqlx offers only for a concrete database. Being out of users' reach, it seals [`Database`].
 pub trait Driver: sqlx::Database {
     #[doc(hidden)]
-    const DIALECT: &'static Dialect;
+    const DIALECT: &'static dyn Dialect;
 
     #[doc(hidden)]
     fn options(url: &str) -> sqlx::Result<(PoolOptions<Self>, ConnectOptions<Self>)>;
@@ -168,58 +165,4 @@ params! {
     DateTime<Utc>: Self::Time,
     &'a [i64]: Self::Ints,
     &'a [&'a str]: Self::Texts,
-}
-
-/// The words in which the two databases differ. `{}` stands for a placeholder or an expression.
-pub struct Dialect {
-    pub(crate) migrations: &'static [Migration],
-    /// Creates the table of applied migrations, once no other process is migrating.
-    pub(crate) prepare_migrations: &'static str,
-    /// Counts the tables named as its parameter.
-    pub(crate) table_exists: &'static str,
-    pub(crate) begin: fn(Isolation) -> &'static str,
-    /// Fails if the database has given up on the open transaction.
-    pub(crate) probe: &'static str,
-    /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
-    pub(crate) aborts_on_error: bool,
-    /// Whether one transaction at a time can write.
-    pub(crate) single_writer: bool,
-    /// Limits each later statement of the transaction to `$1` milliseconds.
-    pub(crate) statement_timeout: Option<&'static str>,
-    /// Makes a connection plan its prepared statements again.
-    pub(crate) replan: Option<&'static str>,
-    /// Tells other processes that the queue `$1` has work.
-    pub(crate) notify: Option<&'static str>,
-    pub(crate) poll_interval: Duration,
-    pub(crate) placeholder: char,
-    pub(crate) rows_per_statement: usize,
-    pub(crate) now: &'static str,
-    /// The time `{}` microseconds from now.
-    pub(crate) from_now: &'static str,
-    /// The microseconds from now until `{}`.
-    pub(crate) until: &'static str,
-    /// Follows an expression, to test that it is in the bound list `{}`.
-    pub(crate) in_list: &'static str,
-    /// The same for ids, with the list's length hidden from the planner, so that it keeps one plan.
-    pub(crate) in_unseen_ids: &'static str,
-    /// The quickest way back to a row that a subquery found.
-    pub(crate) row_address: &'static str,
-    /// Follows an expression, to test that it is among the results of the subquery `{}`.
-    pub(crate) in_subquery: &'static str,
-    pub(crate) skip_locked: &'static str,
-    pub(crate) quote: char,
-    /// Lets an insert give a value to a generated key.
-    pub(crate) own_key: &'static str,
-    /// The function that finds one text in another.
-    pub(crate) position: &'static str,
-    /// Locks each name in the list `$1` until the transaction ends.
-    pub(crate) lock_names: Option<&'static str>,
-    /// Puts the insert `{}` before another, so that the two make one round trip.
-    pub(crate) insert_before: &'static str,
-    /// Selects the table and the name of every column.
-    #[cfg(feature = "testing")]
-    pub(crate) list_columns: &'static str,
-    /// The value of `{}` as text that is never null.
-    #[cfg(feature = "testing")]
-    pub(crate) as_literal: &'static str,
 }

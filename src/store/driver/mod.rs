@@ -2,15 +2,16 @@
 
 pub(crate) mod backoff;
 pub(super) mod database;
+pub(super) mod dialect;
 pub(super) mod pool;
 pub(super) mod query;
 mod transaction;
 
 pub use database::Database;
-pub(crate) use database::{Dialect, Driver, Param};
+pub(crate) use database::{Driver, Param};
+pub use dialect::Isolation;
 pub(crate) use pool::Store;
 pub use pool::connect;
 pub use query::Columns;
 pub(crate) use query::Query;
-pub use transaction::Isolation;
 pub(crate) use transaction::Transaction;

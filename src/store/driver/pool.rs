@@ -66,7 +66,7 @@ impl<Db: Database> Store<Db> {
         Self {
             pool,
             identity,
-            writers: Db::DIALECT.single_writer.then(Arc::default),
+            writers: Db::DIALECT.single_writer().then(Arc::default),
             behind_pooler,
             source: None,
         }
@@ -109,7 +109,7 @@ impl<Db: Database> Store<Db> {
     /// Another process gets SQLite's lock only if it happens to try while the lock is free, so long
     /// work pauses between its transactions.
     pub(crate) async fn let_others_write(&self, busy_for: Duration) {
-        if Db::DIALECT.single_writer {
+        if Db::DIALECT.single_writer() {
             tokio::time::sleep(busy_for / 4).await;
         }
     }
@@ -120,7 +120,8 @@ impl<Db: Database> Store<Db> {
             true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
             false => Session::Plain(Borrowed {
                 conn: self.pool.acquire().await?,
-                own_since: (self.source.is_some() && !Db::DIALECT.single_writer).then(Instant::now),
+                own_since: (self.source.is_some() && !Db::DIALECT.single_writer())
+                    .then(Instant::now),
             }),
         })
     }
@@ -168,7 +169,7 @@ impl<Db: Database> Borrowed<Db> {
     /// after a burst every claim would read the whole queue. Slow statements are now and then replanned.
     async fn give_back(mut self) {
         let slow = self.own_since.is_some_and(|since| since.elapsed() > Duration::from_millis(5));
-        if let Some(replan) = Db::DIALECT.replan.filter(|_| slow && fastrand::u8(..16) == 0)
+        if let Some(replan) = Db::DIALECT.replan().filter(|_| slow && fastrand::u8(..16) == 0)
             && script::<Db>(&mut self.conn, replan).await.is_err()
         {
             return;

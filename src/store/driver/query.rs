@@ -52,22 +52,22 @@ impl<Db: Database> Query<Db> {
         if let Err(fault) = add(&mut self.arguments) {
             self.fault.get_or_insert(fault);
         }
-        Placeholder(Db::DIALECT.placeholder, self.arguments.len())
+        Placeholder(Db::DIALECT.placeholder(), self.arguments.len())
     }
 
     /// The SQL that follows an expression to test that it is in `list`.
     pub(crate) fn among<'a>(&mut self, list: impl Into<Param<'a>>) -> String {
-        fill(Db::DIALECT.in_list, self.bind(list))
+        Db::DIALECT.in_list(&self.bind(list))
     }
 
     /// The SQL for the time `delay` from now, by the database's clock.
     pub(crate) fn after(&mut self, delay: Duration) -> String {
-        fill(Db::DIALECT.from_now, self.bind(microseconds(delay)))
+        Db::DIALECT.after(&self.bind(microseconds(delay)))
     }
 
     /// Keeps a statement of a rare shape from pushing common ones out of the connection's cache.
     pub(crate) fn for_rows(&mut self, rows: usize) {
-        self.cached &= rows <= 4 || rows == Db::DIALECT.rows_per_statement;
+        self.cached &= rows <= 4 || rows == Db::DIALECT.rows_per_statement();
     }
 
     pub(crate) fn sql(self, sql: impl Into<String>) -> Self {
@@ -104,12 +104,6 @@ impl<Db: Database> Query<Db> {
 
 pub(crate) fn microseconds(duration: Duration) -> i64 {
     i64::try_from(duration.min(LONGEST_DELAY).as_micros()).unwrap_or(i64::MAX)
-}
-
-/// Puts `inner` into a phrase of the dialect.
-pub(crate) fn fill(phrase: &str, inner: impl fmt::Display) -> String {
-    let (before, after) = phrase.split_once("{}").unwrap_or((phrase, ""));
-    format!("{before}{inner}{after}")
 }
 
 /// The columns of a row, read from left to right.

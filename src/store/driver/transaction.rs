@@ -4,21 +4,8 @@ use sqlx::{AssertSqlSafe, Connection};
 use tokio::sync::OwnedMutexGuard;
 
 use super::pool::script;
-use super::{Database, Query, Store};
+use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
-
-/// How much a transaction sees of concurrent ones. SQLite is always serializable.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Isolation {
-    /// Each statement sees what was committed before it began.
-    #[default]
-    ReadCommitted,
-    /// Every statement sees what was committed before the first one.
-    RepeatableRead,
-    /// The result is that of running the serializable transactions one at a time.
-    Serializable,
-}
 
 /// An open transaction. Dropping it rolls it back.
 pub(crate) struct Transaction<Db: Database> {
@@ -30,7 +17,7 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
         let turn = self.turn_to_write().await?;
         Ok(Transaction {
-            inner: self.pool.begin_with((Db::DIALECT.begin)(isolation)).await?,
+            inner: self.pool.begin_with(Db::DIALECT.begin(isolation)).await?,
             _turn: turn,
         })
     }
@@ -43,9 +30,9 @@ impl<Db: Database> Transaction<Db> {
 
     /// Makes the server give up too: it would run an abandoned statement, and hold its locks, to the end.
     pub(crate) async fn limit_statements(&mut self, limit: Duration) -> Result<()> {
-        let Some(sql) = Db::DIALECT.statement_timeout else { return Ok(()) };
         let mut query = Query::<Db>::new();
-        query.bind(&limit.as_millis().clamp(1, i32::MAX as u128).to_string());
+        let limit = query.bind(&limit.as_millis().clamp(1, i32::MAX as u128).to_string());
+        let Some(sql) = Db::DIALECT.statement_timeout(&limit) else { return Ok(()) };
         query.sql(sql).execute(self.conn()).await.map(drop)
     }
 
@@ -55,16 +42,16 @@ impl<Db: Database> Transaction<Db> {
         if !self.inner.is_in_transaction() {
             return Err(ignored_error());
         }
-        if Db::DIALECT.aborts_on_error { Ok(()) } else { self.probe().await }
+        if Db::DIALECT.aborts_on_error() { Ok(()) } else { self.probe().await }
     }
 
     /// With no later write to refuse, PostgreSQL would answer `COMMIT` with success, and store nothing.
     pub(crate) async fn ensure_alive_without_writing(&mut self) -> Result<()> {
-        if Db::DIALECT.aborts_on_error { self.probe().await } else { Ok(()) }
+        if Db::DIALECT.aborts_on_error() { self.probe().await } else { Ok(()) }
     }
 
     async fn probe(&mut self) -> Result<()> {
-        match script::<Db>(self.conn(), Db::DIALECT.probe).await {
+        match script::<Db>(self.conn(), Db::DIALECT.probe()).await {
             Err(Error::Database(error)) if error.to_string().contains("no such savepoint") => {
                 Err(ignored_error())
             }
@@ -88,7 +75,7 @@ impl<Db: Database> Transaction<Db> {
         }
         // The first answer may have been meant for a statement that was abandoned.
         let undone = script::<Db>(self.conn(), sql()).await;
-        if undone.is_err() && !Db::DIALECT.aborts_on_error {
+        if undone.is_err() && !Db::DIALECT.aborts_on_error() {
             // SQLite has rolled everything back, and would commit each later write by itself.
             drop(script::<Db>(self.conn(), "BEGIN").await);
         }

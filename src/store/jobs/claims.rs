@@ -5,7 +5,6 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use crate::error::Result;
-use crate::store::driver::query::fill;
 use crate::store::{Database, Isolation, Query, Store};
 
 /// The jobs of one queue that a worker can perform.
@@ -61,7 +60,7 @@ impl Wanted<'_> {
     fn claimable<Db: Database>(&self, query: &mut Query<Db>) -> String {
         let (queue, names, held) =
             (query.bind(self.queue), query.among(self.names), query.among(self.held));
-        let now = Db::DIALECT.now;
+        let now = Db::DIALECT.now();
         format!(
             "FROM enact_jobs job WHERE state = 'ready' AND queue = {queue} AND name {names}
              AND NOT EXISTS (SELECT 1 FROM enact_paused_queues WHERE queue = {queue})
@@ -83,7 +82,7 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn look(&self, wanted: &Wanted<'_>) -> Result<Outlook> {
         let mut query = Query::<Db>::new();
         let (claimable, queue) = (wanted.claimable(&mut query), query.bind(wanted.queue));
-        let until = fill(Db::DIALECT.until, "run_at");
+        let until = Db::DIALECT.microseconds_until("run_at");
         let sql = format!(
             "SELECT (SELECT id {claimable} LIMIT 1),
              (SELECT {until} FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} ORDER BY run_at LIMIT 1)"
@@ -100,7 +99,7 @@ impl<Db: Database> Store<Db> {
     /// Makes due jobs ready. Keeping the others apart means that no claim has to step over them.
     pub(crate) async fn promote(&self, queue: &str) -> Result<u64> {
         let mut query = Query::<Db>::new();
-        let (queue, now) = (query.bind(queue), Db::DIALECT.now);
+        let (queue, now) = (query.bind(queue), Db::DIALECT.now());
         let due = unlocked::<Db>(&format!(
             "FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} AND run_at <= {now} ORDER BY run_at LIMIT 1000"
         ));
@@ -120,16 +119,10 @@ impl<Db: Database> Store<Db> {
         // the table, and compiles the plan each time. So it is shown a size class, and reads only as
         // far as the hidden limit around it.
         let class = wanted.most.checked_next_power_of_two().unwrap_or(wanted.most);
-        let (address, skip_locked) = (Db::DIALECT.row_address, Db::DIALECT.skip_locked);
-        let first = format!(
-            "SELECT {address} AS address {} LIMIT {class} {skip_locked}",
-            wanted.claimable(&mut query)
-        );
-        let first = format!(
-            "SELECT address FROM ({first}) candidates LIMIT (SELECT {})",
-            query.bind(limit)
-        );
-        let chosen = format!("{address} {}", fill(Db::DIALECT.in_subquery, first));
+        let first = addresses::<Db>(&format!("{} LIMIT {class}", wanted.claimable(&mut query)));
+        let limit = query.bind(limit);
+        let chosen =
+            at::<Db>(&format!("SELECT address FROM ({first}) candidates LIMIT (SELECT {limit})"));
         let (new_token, worker, until) =
             (query.bind(token), query.bind(worker), query.after(lease));
         let sql = format!(
@@ -199,7 +192,7 @@ impl<Db: Database> Store<Db> {
     /// Whether any of these jobs is running, or could start now.
     pub(crate) async fn has_work(&self, queues: &[&str], names: &[&str]) -> Result<bool> {
         let mut query = Query::<Db>::new();
-        let (queues, names, now) = (query.among(queues), query.among(names), Db::DIALECT.now);
+        let (queues, names, now) = (query.among(queues), query.among(names), Db::DIALECT.now());
         let mine = format!(
             "queue {queues} AND name {names} AND queue NOT IN (SELECT queue FROM enact_paused_queues)"
         );
@@ -232,11 +225,17 @@ pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> 
 
 /// A condition for the rows that `from` selects and that no other transaction has locked.
 pub(super) fn unlocked<Db: Database>(from: &str) -> String {
-    let (address, skip_locked) = (Db::DIALECT.row_address, Db::DIALECT.skip_locked);
-    format!(
-        "{address} {}",
-        fill(Db::DIALECT.in_subquery, format_args!("SELECT {address} {from} {skip_locked}"))
-    )
+    at::<Db>(&addresses::<Db>(from))
+}
+
+/// Selects and locks those rows, each as its `address`.
+fn addresses<Db: Database>(from: &str) -> String {
+    format!("SELECT {} AS address {from} {}", Db::DIALECT.row_address(), Db::DIALECT.skip_locked())
+}
+
+/// A condition for the rows at the addresses that a subquery selects.
+fn at<Db: Database>(addresses: &str) -> String {
+    format!("{} {}", Db::DIALECT.row_address(), Db::DIALECT.in_subquery(addresses))
 }
 
 /// The fence. Ids and tokens need not be paired, because a worker only ever passes the newest hold
@@ -255,13 +254,13 @@ fn held<Db: Database>(query: &mut Query<Db>, holds: &[Hold]) -> String {
     tokens.dedup();
     format!(
         "id {} AND token {} AND lease_until IS NOT NULL",
-        fill(Db::DIALECT.in_unseen_ids, query.bind(&*ids)),
+        Db::DIALECT.in_unseen_ids(&query.bind(&*ids)),
         query.among(&*tokens)
     )
 }
 
 fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
-    let (mut query, now) = (Query::new(), Db::DIALECT.now);
+    let (mut query, now) = (Query::new(), Db::DIALECT.now());
     let set = match ending {
         Ending::Done => format!("state = 'done', finished_at = {now}"),
         Ending::Retry { delay, error } => {

@@ -8,7 +8,6 @@ use uuid::Uuid;
 
 use crate::error::Result;
 use crate::store::audit::{Author, NewEntry, Written, insert_entries};
-use crate::store::driver::query::fill;
 use crate::store::{Database, Query};
 
 #[derive(Debug, Clone)]
@@ -58,13 +57,13 @@ pub(crate) async fn drop_repeats<Db: Database>(
         })
         .collect();
     let mut fresh = HashSet::new();
-    for chunk in Vec::from_iter(keys).chunks(Db::DIALECT.rows_per_statement) {
+    for chunk in Vec::from_iter(keys).chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         query.for_rows(chunk.len());
         let rows = chunk.iter().map(|(key, remembered)| {
             format!("({}, {})", query.bind(*key), query.after(*remembered))
         });
-        let (rows, now) = (rows.collect::<Vec<_>>().join(", "), Db::DIALECT.now);
+        let (rows, now) = (rows.collect::<Vec<_>>().join(", "), Db::DIALECT.now());
         let sql = format!(
             "INSERT INTO enact_job_keys (key, expires_at) VALUES {rows}
              ON CONFLICT (key) DO UPDATE SET expires_at = excluded.expires_at
@@ -118,18 +117,19 @@ pub(crate) async fn write<Db: Database>(
         );
         query.sql(sql).execute(conn).await?;
     }
-    let (mut jobs, mut written) = (plain.chunks(Db::DIALECT.rows_per_statement), Vec::new());
+    let (mut jobs, mut written) = (plain.chunks(Db::DIALECT.rows_per_statement()), Vec::new());
     if let Some(Audited { entries, author, returning }) = &audited {
-        for entries in entries.chunks(Db::DIALECT.rows_per_statement) {
+        for entries in entries.chunks(Db::DIALECT.rows_per_statement()) {
             let mut query = Query::<Db>::new();
             let with = jobs.next().map(|jobs| insert_jobs(&mut query, jobs, origin));
-            let with =
-                with.map(|insert| fill(Db::DIALECT.insert_before, insert)).unwrap_or_default();
-            let sql = format!(
-                "{with}{}{}",
-                insert_entries(&mut query, entries, author)?,
-                if *returning { " RETURNING id, version" } else { "" }
-            );
+            let insert = insert_entries(&mut query, entries, author)?;
+            let mut sql = match with {
+                Some(jobs) => Db::DIALECT.insert_both(&jobs, &insert),
+                None => insert,
+            };
+            if *returning {
+                sql += " RETURNING id, version";
+            }
             written.extend(
                 query
                     .sql(sql)
@@ -150,7 +150,7 @@ pub(crate) async fn write<Db: Database>(
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
-    let (origin, now) = (query.bind(origin), Db::DIALECT.now);
+    let (origin, now) = (query.bind(origin), Db::DIALECT.now());
     let rows = jobs.iter().map(|job| {
         let (state, run_at) = match job.start {
             Start::Now => ("ready", now.to_owned()),

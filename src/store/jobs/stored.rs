@@ -75,7 +75,7 @@ impl State {
 fn shown_state<Db: Database>() -> String {
     format!(
         "CASE WHEN lease_until >= {} THEN 'running' WHEN state = 'scheduled' AND attempts > 0 THEN 'retrying' ELSE state END",
-        Db::DIALECT.now,
+        Db::DIALECT.now(),
     )
 }
 
@@ -237,7 +237,7 @@ impl<Db: Database> Store<Db> {
     /// Makes jobs that are waiting for their time, or have ended without success, ready now.
     pub(crate) async fn retry_jobs(&self, filter: &Filter) -> Result<u64> {
         let mut query = Query::<Db>::new();
-        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now);
+        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now());
         let sql = format!(
             "UPDATE enact_jobs SET state = 'ready', run_at = {now}, finished_at = NULL,
              attempts = CASE WHEN state = 'scheduled' THEN attempts ELSE 0 END
@@ -249,7 +249,7 @@ impl<Db: Database> Store<Db> {
     /// Clearing the token stops a running attempt, and keeps its transaction from committing.
     pub(crate) async fn cancel_jobs(&self, filter: &Filter) -> Result<u64> {
         let mut query = Query::<Db>::new();
-        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now);
+        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now());
         let sql = format!(
             "UPDATE enact_jobs SET state = 'cancelled', finished_at = {now}, token = NULL, lease_until = NULL,
              waiting_key = NULL, running_key = NULL WHERE {filter} AND state IN ('scheduled', 'ready', 'parked')"

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 
 use super::claims::unlocked;
 use crate::error::Result;
-use crate::store::driver::query::{fill, microseconds};
+use crate::store::driver::query::microseconds;
 use crate::store::{Database, Query, Store};
 
 /// How long after its last sign of life a worker counts as gone.
@@ -42,7 +42,7 @@ pub struct Pruned {
 }
 
 fn ago<Db: Database>(query: &mut Query<Db>, time: Duration) -> String {
-    fill(Db::DIALECT.from_now, query.bind(-microseconds(time)))
+    Db::DIALECT.after(&query.bind(-microseconds(time)))
 }
 
 impl<Db: Database> Store<Db> {
@@ -64,7 +64,7 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn heartbeat(&self, worker: &str, queues: &[&str]) -> Result<()> {
         let mut query = Query::new();
         let (id, queues, now) =
-            (query.bind(worker), query.bind(&json!(queues).to_string()), Db::DIALECT.now);
+            (query.bind(worker), query.bind(&json!(queues).to_string()), Db::DIALECT.now());
         let sql = format!(
             "INSERT INTO enact_workers (id, queues, started_at, seen_at) VALUES ({id}, {queues}, {now}, {now})
              ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at"

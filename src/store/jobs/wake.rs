@@ -44,7 +44,7 @@ impl Wakes {
     /// PostgreSQL commit them one at a time.
     pub(crate) fn announce<Db: Database>(self: &Arc<Self>, store: &Store<Db>, queue: &'static str) {
         self.wake_local(Some(queue));
-        if Db::DIALECT.notify.is_none() {
+        if Db::DIALECT.single_writer() {
             return;
         }
         let mut remote = self.remote.lock();
@@ -79,8 +79,8 @@ impl Wakes {
 
 fn notification<Db: Database>(queue: &str) -> Option<Query<Db>> {
     let mut query = Query::new();
-    query.bind(queue);
-    Some(query.sql(Db::DIALECT.notify?))
+    let sql = Db::DIALECT.notify(&query.bind(queue))?;
+    Some(query.sql(sql))
 }
 
 /// Notifies on the commit of a transaction that the library does not run.

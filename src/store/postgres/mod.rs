@@ -1,6 +1,6 @@
-//! PostgreSQL's words and driver calls.
+//! PostgreSQL's driver calls.
 
-use std::time::Duration;
+mod dialect;
 
 use chrono::{DateTime, Utc};
 use futures_util::future::BoxFuture;
@@ -9,59 +9,13 @@ use sqlx::postgres::{PgArguments, PgConnectOptions, PgListener, PgPoolOptions, P
 use sqlx::{Arguments, PgPool, Postgres};
 
 use super::driver::database::{Statement, shared_driver_methods};
-use super::migrate::migrations;
-use super::{Database, Dialect, Driver, Isolation, Param};
-
-const CHANNEL: &str = "enact_jobs";
+use super::driver::dialect::Dialect;
+use super::{Database, Driver, Param};
 
 impl Database for Postgres {}
 
 impl Driver for Postgres {
-    const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"],
-        prepare_migrations:
-            "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));
-CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);",
-        // `to_regclass` would answer from a cache that predates the wait for the lock above.
-        table_exists: "SELECT COUNT(*) FROM pg_tables WHERE tablename = $1 AND schemaname = ANY(current_schemas(false))",
-        begin: |isolation| match isolation {
-            Isolation::ReadCommitted => "BEGIN ISOLATION LEVEL READ COMMITTED",
-            Isolation::RepeatableRead => "BEGIN ISOLATION LEVEL REPEATABLE READ",
-            Isolation::Serializable => "BEGIN ISOLATION LEVEL SERIALIZABLE",
-        },
-        probe: "SELECT",
-        aborts_on_error: true,
-        single_writer: false,
-        statement_timeout: Some("SELECT set_config('statement_timeout', $1, true)"),
-        replan: Some("DISCARD PLANS"),
-notify: Some("SELECT pg_notify('enact_jobs', $1)"),
-        poll_interval: Duration::from_secs(1),
-        placeholder: '$',
-        rows_per_statement: 500,
-        now: "statement_timestamp()",
-        from_now: "(statement_timestamp() + {} * INTERVAL '1 microsecond')",
-        until: "(EXTRACT(EPOCH FROM {} - statement_timestamp()) * 1000000)::BIGINT",
-        in_list: "= ANY({})",
-        in_unseen_ids: "= ANY((SELECT {})::BIGINT[])",
-row_address: "ctid",
-        // As an array, the subquery runs exactly once, whatever the planner makes of its size.
-        in_subquery: "= ANY(ARRAY({}))",
-        skip_locked: "FOR UPDATE SKIP LOCKED",
-        quote: '"',
-        own_key: "OVERRIDING SYSTEM VALUE",
-        position: "strpos",
-        // 256 locks serve all names, so that a large transaction cannot fill the server's lock table.
-        lock_names: Some(
-            "SELECT pg_advisory_xact_lock(hashtext('enact'), slot)
-             FROM (SELECT DISTINCT hashtext(name) & 255 AS slot FROM unnest($1) name ORDER BY slot) slots",
-        ),
-        insert_before: "WITH first AS ({}) ",
-        #[cfg(feature = "testing")]
-        list_columns: "SELECT table_name::text, column_name::text FROM information_schema.columns
-            WHERE table_schema = ANY(current_schemas(false)) ORDER BY ordinal_position",
-        #[cfg(feature = "testing")]
-        as_literal: "quote_nullable({})",
-    };
+    const DIALECT: &'static dyn Dialect = &dialect::Words;
 
     shared_driver_methods!();
 
@@ -101,7 +55,7 @@ row_address: "ctid",
         Box::pin(async move {
             let mut listener = PgListener::connect_with(pool).await?;
             listener.eager_reconnect(false);
-            listener.listen(CHANNEL).await?;
+            listener.listen(dialect::CHANNEL).await?;
             heard(None);
             while let Some(notification) = listener.try_recv().await? {
                 heard(Some(notification.payload()));

@@ -140,7 +140,7 @@ impl<Db: Database> Shape<Db> {
 
 /// A name from the program's source, as an identifier. A dot separates a schema from its table.
 pub(crate) fn quoted<Db: Database>(name: &str) -> String {
-    let quote = Db::DIALECT.quote;
+    let quote = Db::DIALECT.quote();
     let mut text = String::with_capacity(name.len() + 2);
     text.push(quote);
     for letter in name.chars() {

@@ -29,7 +29,7 @@ impl Lock {
     /// On SQLite the transaction holds the one write lock already.
     pub(super) fn sql<Db: Database>(self) -> &'static str {
         match self {
-            _ if Db::DIALECT.single_writer => "",
+            _ if Db::DIALECT.single_writer() => "",
             Self::None => "",
             Self::Reference => "FOR KEY SHARE",
             Self::Share => "FOR SHARE",
@@ -122,7 +122,7 @@ impl<Db: Database> Shape<Db> {
             format!(
                 "({}) {} VALUES ({})",
                 list(cells.iter().map(|(column, _)| self.name(*column))),
-                if own_key { Db::DIALECT.own_key } else { "" },
+                if own_key { Db::DIALECT.own_key() } else { "" },
                 list(cells.iter().map(|(column, cell)| self.bind(&mut query, *column, &**cell))),
             )
         };
@@ -153,7 +153,8 @@ impl<Db: Database> Shape<Db> {
     ) -> Result<Vec<Row>> {
         let (table, key, names) = (self.table(), self.info.key, self.names());
         let mut stored = Vec::new();
-        for chunk in rows.chunks(Db::DIALECT.rows_per_statement.min(30_000 / (columns.len() + 1))) {
+        for chunk in rows.chunks(Db::DIALECT.rows_per_statement().min(30_000 / (columns.len() + 1)))
+        {
             let mut query = Query::new();
             query.for_rows(chunk.len());
             let mut bind = |row: &Row, column: usize| self.bind(&mut query, column, row.at(column));

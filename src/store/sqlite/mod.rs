@@ -1,4 +1,6 @@
-//! SQLite's words and driver calls. Times in the library's tables are microseconds since 1970.
+//! SQLite's driver calls.
+
+mod dialect;
 
 use std::time::Duration;
 
@@ -13,49 +15,13 @@ use sqlx::types::Json;
 use sqlx::{Arguments, Sqlite, SqlitePool};
 
 use super::driver::database::{Statement, shared_driver_methods};
-use super::migrate::migrations;
-use super::{Database, Dialect, Driver, Param};
+use super::driver::dialect::Dialect;
+use super::{Database, Driver, Param};
 
 impl Database for Sqlite {}
 
 impl Driver for Sqlite {
-    const DIALECT: &'static Dialect = &Dialect {
-        migrations: migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"],
-        prepare_migrations: "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);",
-        table_exists: "SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = ?1",
-        // A deferred transaction that reads and then writes fails at once, whatever the busy
-        // timeout. The savepoint is for the probe: it is gone if SQLite rolled back by itself.
-        begin: |_| "BEGIN IMMEDIATE; SAVEPOINT enact",
-        probe: "RELEASE enact",
-        aborts_on_error: false,
-        single_writer: true,
-        statement_timeout: None,
-        replan: None,
-notify: None,
-        poll_interval: Duration::from_millis(50),
-        placeholder: '?',
-        // Finding a numbered parameter takes time in proportion to their count.
-        rows_per_statement: 50,
-        now: "CAST(unixepoch('subsec') * 1000000 AS INTEGER)",
-        from_now: "(CAST(unixepoch('subsec') * 1000000 AS INTEGER) + {})",
-        until: "({} - CAST(unixepoch('subsec') * 1000000 AS INTEGER))",
-        in_list: "IN (SELECT value FROM json_each({}))",
-        in_unseen_ids: "IN (SELECT value FROM json_each({}))",
-row_address: "rowid",
-        in_subquery: "IN ({})",
-        skip_locked: "",
-        // In double quotes, a column that does not exist would be read as a text.
-        quote: '`',
-        own_key: "",
-        position: "instr",
-        lock_names: None,
-        insert_before: "{}; ",
-        #[cfg(feature = "testing")]
-        list_columns: "SELECT tables.name, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
-            WHERE tables.type = 'table' AND tables.name NOT LIKE 'sqlite%' ORDER BY columns.cid",
-        #[cfg(feature = "testing")]
-        as_literal: "quote({})",
-    };
+    const DIALECT: &'static dyn Dialect = &dialect::Words;
 
     shared_driver_methods!();
 

@@ -1,0 +1,134 @@
+//! The words in which the two databases differ, grouped by what they are for.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+/// All of one database's words.
+pub trait Dialect:
+    Migrating + Transactions + Clock + Lists + Locking + Waking + Phrases + Sync
+{
+}
+
+/// How much a transaction sees of concurrent ones. SQLite is always serializable.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// Each statement sees what was committed before it began.
+    #[default]
+    ReadCommitted,
+    /// Every statement sees what was committed before the first one.
+    RepeatableRead,
+    /// The result is that of running the serializable transactions one at a time.
+    Serializable,
+}
+
+/// A migration's version is its place in the dialect's list, from 1. A released one is never edited.
+pub struct Migration {
+    pub(crate) name: &'static str,
+    pub(crate) sql: &'static str,
+}
+
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
+macro_rules! migrations {
+    ($($name:literal),* $(,)?) => {
+        &[$($crate::store::driver::dialect::Migration { name: $name, sql: include_str!(concat!($name, ".sql")) }),*]
+    };
+}
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
+pub(crate) use migrations;
+
+/// The library's own tables.
+pub trait Migrating {
+    fn migrations(&self) -> &'static [Migration];
+
+    /// Creates the table of applied migrations, once no other process is migrating.
+    fn prepare_migrations(&self) -> &'static str;
+
+    /// Counts the tables called `name`.
+    fn count_tables(&self, name: &dyn Display) -> String;
+}
+
+/// Beginning a transaction, and telling its state.
+pub trait Transactions {
+    fn begin(&self, isolation: Isolation) -> &'static str;
+
+    /// Fails if the database has given up on the open transaction.
+    fn probe(&self) -> &'static str;
+
+    /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
+    fn aborts_on_error(&self) -> bool;
+
+    /// Limits each later statement of the transaction.
+    fn statement_timeout(&self, milliseconds: &dyn Display) -> Option<String>;
+
+    /// Makes a connection plan its prepared statements again.
+    fn replan(&self) -> Option<&'static str>;
+}
+
+/// The database's time.
+pub trait Clock {
+    fn now(&self) -> &'static str;
+
+    fn after(&self, microseconds: &dyn Display) -> String;
+
+    fn microseconds_until(&self, time: &str) -> String;
+}
+
+/// What follows an expression, to test that it is one of many values.
+pub trait Lists {
+    fn in_list(&self, list: &dyn Display) -> String;
+
+    /// The same for ids, with the list's length hidden from the planner, so that it keeps one plan.
+    fn in_unseen_ids(&self, list: &dyn Display) -> String;
+
+    fn in_subquery(&self, subquery: &str) -> String;
+
+    /// How many rows go into one `VALUES`.
+    fn rows_per_statement(&self) -> usize;
+}
+
+/// Keeping transactions out of one another's way.
+pub trait Locking {
+    /// Whether one transaction at a time can write, so that no row needs a lock.
+    fn single_writer(&self) -> bool;
+
+    fn skip_locked(&self) -> &'static str;
+
+    /// The quickest way back to a row that a subquery found.
+    fn row_address(&self) -> &'static str;
+
+    /// Locks each name in a list until the transaction ends.
+    fn lock_names(&self, names: &dyn Display) -> Option<String>;
+}
+
+/// Telling workers in other processes that there is work.
+pub trait Waking {
+    fn notify(&self, queue: &dyn Display) -> Option<String>;
+
+    fn poll_interval(&self) -> Duration;
+}
+
+/// Small differences in spelling.
+pub trait Phrases {
+    /// The sign before a parameter's number.
+    fn placeholder(&self) -> char;
+
+    /// The sign around a name.
+    fn quote(&self) -> char;
+
+    /// Lets an insert give a value to a generated key.
+    fn own_key(&self) -> &'static str;
+
+    fn contains(&self, text: &str, part: &dyn Display) -> String;
+
+    /// Two inserts as one round trip.
+    fn insert_both(&self, first: &str, second: &str) -> String;
+
+    /// Selects the table and the name of every column.
+    #[cfg(feature = "testing")]
+    fn list_columns(&self) -> &'static str;
+
+    /// A value as text that is never null.
+    #[cfg(feature = "testing")]
+    fn as_literal(&self, value: &str) -> String;
+}

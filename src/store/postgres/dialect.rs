@@ -1,0 +1,157 @@
+//! PostgreSQL's words.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use crate::store::driver::dialect::{
+    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Transactions, Waking,
+    migrations,
+};
+
+pub(super) const CHANNEL: &str = "enact_jobs";
+
+pub(super) struct Words;
+
+impl Dialect for Words {}
+
+impl Migrating for Words {
+    fn migrations(&self) -> &'static [Migration] {
+        migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"]
+    }
+
+    fn prepare_migrations(&self) -> &'static str {
+        "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));\n\
+         CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);"
+    }
+
+    /// `to_regclass` would answer from a cache that predates the wait for the lock above.
+    fn count_tables(&self, name: &dyn Display) -> String {
+        format!(
+            "SELECT COUNT(*) FROM pg_tables
+             WHERE tablename = {name} AND schemaname = ANY(current_schemas(false))"
+        )
+    }
+}
+
+impl Transactions for Words {
+    fn begin(&self, isolation: Isolation) -> &'static str {
+        match isolation {
+            Isolation::ReadCommitted => "BEGIN ISOLATION LEVEL READ COMMITTED",
+            Isolation::RepeatableRead => "BEGIN ISOLATION LEVEL REPEATABLE READ",
+            Isolation::Serializable => "BEGIN ISOLATION LEVEL SERIALIZABLE",
+        }
+    }
+
+    fn probe(&self) -> &'static str {
+        "SELECT"
+    }
+
+    fn aborts_on_error(&self) -> bool {
+        true
+    }
+
+    fn statement_timeout(&self, milliseconds: &dyn Display) -> Option<String> {
+        Some(format!("SELECT set_config('statement_timeout', {milliseconds}, true)"))
+    }
+
+    fn replan(&self) -> Option<&'static str> {
+        Some("DISCARD PLANS")
+    }
+}
+
+impl Clock for Words {
+    fn now(&self) -> &'static str {
+        "statement_timestamp()"
+    }
+
+    fn after(&self, microseconds: &dyn Display) -> String {
+        format!("(statement_timestamp() + {microseconds} * INTERVAL '1 microsecond')")
+    }
+
+    fn microseconds_until(&self, time: &str) -> String {
+        format!("(EXTRACT(EPOCH FROM {time} - statement_timestamp()) * 1000000)::BIGINT")
+    }
+}
+
+impl Lists for Words {
+    fn in_list(&self, list: &dyn Display) -> String {
+        format!("= ANY({list})")
+    }
+
+    fn in_unseen_ids(&self, list: &dyn Display) -> String {
+        format!("= ANY((SELECT {list})::BIGINT[])")
+    }
+
+    /// As an array, the subquery runs exactly once, whatever the planner makes of its size.
+    fn in_subquery(&self, subquery: &str) -> String {
+        format!("= ANY(ARRAY({subquery}))")
+    }
+
+    fn rows_per_statement(&self) -> usize {
+        500
+    }
+}
+
+impl Locking for Words {
+    fn single_writer(&self) -> bool {
+        false
+    }
+
+    fn skip_locked(&self) -> &'static str {
+        "FOR UPDATE SKIP LOCKED"
+    }
+
+    fn row_address(&self) -> &'static str {
+        "ctid"
+    }
+
+    /// 256 locks serve all names, so that a large transaction cannot fill the server's lock table.
+    fn lock_names(&self, names: &dyn Display) -> Option<String> {
+        Some(format!("SELECT pg_advisory_xact_lock(hashtext('enact'), slot) FROM (
+                 SELECT DISTINCT hashtext(name) & 255 AS slot FROM unnest({names}) name ORDER BY slot
+             ) slots"))
+    }
+}
+
+impl Waking for Words {
+    fn notify(&self, queue: &dyn Display) -> Option<String> {
+        Some(format!("SELECT pg_notify('{CHANNEL}', {queue})"))
+    }
+
+    fn poll_interval(&self) -> Duration {
+        Duration::from_secs(1)
+    }
+}
+
+impl Phrases for Words {
+    fn placeholder(&self) -> char {
+        '$'
+    }
+
+    fn quote(&self) -> char {
+        '"'
+    }
+
+    fn own_key(&self) -> &'static str {
+        "OVERRIDING SYSTEM VALUE"
+    }
+
+    fn contains(&self, text: &str, part: &dyn Display) -> String {
+        format!("strpos({text}, {part}) > 0")
+    }
+
+    fn insert_both(&self, first: &str, second: &str) -> String {
+        format!("WITH first AS ({first}) {second}")
+    }
+
+    #[cfg(feature = "testing")]
+    fn list_columns(&self) -> &'static str {
+        "SELECT table_name::text, column_name::text FROM information_schema.columns
+         WHERE table_schema = ANY(current_schemas(false)) ORDER BY ordinal_position"
+    }
+
+    #[cfg(feature = "testing")]
+    fn as_literal(&self, value: &str) -> String {
+        format!("quote_nullable({value})")
+    }
+}

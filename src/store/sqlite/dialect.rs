@@ -1,0 +1,146 @@
+//! SQLite's words. Times in the library's tables are microseconds since 1970.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use crate::store::driver::dialect::{
+    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Transactions, Waking,
+    migrations,
+};
+
+pub(super) struct Words;
+
+impl Dialect for Words {}
+
+impl Migrating for Words {
+    fn migrations(&self) -> &'static [Migration] {
+        migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"]
+    }
+
+    fn prepare_migrations(&self) -> &'static str {
+        "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);"
+    }
+
+    fn count_tables(&self, name: &dyn Display) -> String {
+        format!("SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = {name}")
+    }
+}
+
+impl Transactions for Words {
+    /// A deferred transaction that reads and then writes fails at once, whatever the busy
+    /// timeout. The savepoint is for the probe: it is gone if SQLite rolled back by itself.
+    fn begin(&self, _: Isolation) -> &'static str {
+        "BEGIN IMMEDIATE; SAVEPOINT enact"
+    }
+
+    fn probe(&self) -> &'static str {
+        "RELEASE enact"
+    }
+
+    fn aborts_on_error(&self) -> bool {
+        false
+    }
+
+    fn statement_timeout(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
+    fn replan(&self) -> Option<&'static str> {
+        None
+    }
+}
+
+impl Clock for Words {
+    fn now(&self) -> &'static str {
+        "CAST(unixepoch('subsec') * 1000000 AS INTEGER)"
+    }
+
+    fn after(&self, microseconds: &dyn Display) -> String {
+        format!("({} + {microseconds})", self.now())
+    }
+
+    fn microseconds_until(&self, time: &str) -> String {
+        format!("({time} - {})", self.now())
+    }
+}
+
+impl Lists for Words {
+    fn in_list(&self, list: &dyn Display) -> String {
+        format!("IN (SELECT value FROM json_each({list}))")
+    }
+
+    fn in_unseen_ids(&self, list: &dyn Display) -> String {
+        self.in_list(list)
+    }
+
+    fn in_subquery(&self, subquery: &str) -> String {
+        format!("IN ({subquery})")
+    }
+
+    /// Finding a numbered parameter takes time in proportion to their count.
+    fn rows_per_statement(&self) -> usize {
+        50
+    }
+}
+
+impl Locking for Words {
+    fn single_writer(&self) -> bool {
+        true
+    }
+
+    fn skip_locked(&self) -> &'static str {
+        ""
+    }
+
+    fn row_address(&self) -> &'static str {
+        "rowid"
+    }
+
+    fn lock_names(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+}
+
+impl Waking for Words {
+    fn notify(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
+    fn poll_interval(&self) -> Duration {
+        Duration::from_millis(50)
+    }
+}
+
+impl Phrases for Words {
+    fn placeholder(&self) -> char {
+        '?'
+    }
+
+    /// In double quotes, a column that does not exist would be read as a text.
+    fn quote(&self) -> char {
+        '`'
+    }
+
+    fn own_key(&self) -> &'static str {
+        ""
+    }
+
+    fn contains(&self, text: &str, part: &dyn Display) -> String {
+        format!("instr({text}, {part}) > 0")
+    }
+
+    fn insert_both(&self, first: &str, second: &str) -> String {
+        format!("{first}; {second}")
+    }
+
+    #[cfg(feature = "testing")]
+    fn list_columns(&self) -> &'static str {
+        "SELECT tables.name, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
+         WHERE tables.type = 'table' AND tables.name NOT LIKE 'sqlite%' ORDER BY columns.cid"
+    }
+
+    #[cfg(feature = "testing")]
+    fn as_literal(&self, value: &str) -> String {
+        format!("quote({value})")
+    }
+}
