@@ -30,12 +30,11 @@ impl Pending {
     }
 }
 
-/// One entry for each row in each of `items`, which are places in `writes`, and one for each event.
+/// One entry for each row that each item wrote, and one for each event.
 pub(crate) fn entries(
     policies: &Policies,
     frames: &Frames,
     writes: &[Write],
-    items: &[usize],
     events: &[(Event, Site)],
 ) -> Result<Vec<Pending>> {
     let is_on = |kind: &str, site: Site| {
@@ -45,11 +44,10 @@ pub(crate) fn entries(
             .unwrap_or(true)
     };
     let mut rows = IndexMap::<_, Vec<&Write>>::new();
-    for (place, write) in writes.iter().enumerate().filter(|(_, write)| {
+    for write in writes.iter().filter(|write| {
         policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
     }) {
-        let item = items.partition_point(|&start| start <= place);
-        rows.entry((item, write.table.name, &write.key)).or_default().push(write);
+        rows.entry((write.site.item, write.table.name, &write.key)).or_default().push(write);
     }
     let mut pending = Vec::new();
     // A row that was deleted and the one that got its key are two rows.

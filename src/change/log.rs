@@ -27,6 +27,8 @@ pub(crate) struct Links {
 /// Where in the application a write was asked for.
 #[derive(Clone, Copy)]
 pub(crate) struct Site {
+    /// The form of a bulk run, from 1.
+    pub(crate) item: usize,
     /// The interaction or block, among the transaction's frames.
     pub(crate) frame: usize,
     /// `None` for a write that a rule made.

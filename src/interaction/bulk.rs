@@ -3,17 +3,16 @@
 use std::fmt;
 use std::pin::pin;
 
-use futures_util::{Stream, StreamExt};
+use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::time::Instant;
 
-use super::run::{authorize_and_execute, before, observed};
-use super::{DryRun, Interaction};
+use super::observe::observed;
+use super::{Interaction, run};
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::form::{IntoValid, Valid};
 use crate::store::Database;
-use crate::store::driver::backoff::retry_transient;
-use crate::tx::{Plan, Tx, nesting};
+use crate::tx::{Deadline, Plan, Tx, attempt_until_settled};
 
 const MOST_FAILURES: usize = 1000;
 
@@ -159,9 +158,7 @@ async fn prepare<Db: Database, I: Interaction<Db>>(
     input: impl IntoValid<I::Form>,
 ) -> Result<Prepared<I, Db>> {
     let form = input.into_valid()?;
-    before(super::run::deadline(I::TIMEOUT), interaction.prepare(&form, ctx))
-        .await
-        .map_err(|error| form.as_submitted(error))?;
+    run::prepare(&mut interaction, &form, ctx, Deadline::after(I::TIMEOUT)).await?;
     Ok((interaction, form))
 }
 
@@ -171,41 +168,40 @@ async fn commit<Db: Database, I: Interaction<Db>>(
     items: &[Prepared<I, Db>],
 ) -> Result<Vec<Option<Error>>> {
     let Some((first, _)) = items.first() else { return Ok(Vec::new()) };
-    let plan = Plan {
-        isolation: I::ISOLATION,
-        statement_timeout: I::TIMEOUT,
-        ..Plan::new(Some(first.name()))
-    };
-    let attempt = || async {
-        let (mut tx, mut errors) = (Tx::begin(ctx, plan).await?, Vec::new());
-        for (interaction, form) in items {
-            tx.begin_item();
-            let savepoint = tx.begin_savepoint().await?;
-            let outer = tx.frames.enter_interaction(interaction.name());
-            let outcome = before(super::run::deadline(I::TIMEOUT), async {
-                let outcome = authorize_and_execute(interaction, form, &mut tx).await;
-                // The next item must see derived values as it would after this one's commit.
-                if outcome.is_ok() || tx.keep {
-                    tx.settle().await.inspect_err(|_| tx.keep = false)?;
-                }
-                outcome
-            })
-            .await;
-            tx.frames.leave(outer);
-            match tx.end_savepoint(savepoint, outcome).await {
-                Err(error) if stops(&error) || tx.is_doomed() => {
-                    return tx.abandon(Err(error)).await;
-                }
-                outcome => errors.push(outcome.err()),
-            }
+    // Each form has the interaction's time to itself.
+    let plan = Plan { deadline: Deadline::after(None), ..run::plan(first) };
+    let work = async |tx: &mut Tx<Db>| perform_each(items, tx).await;
+    observed(ctx, &plan, attempt_until_settled(ctx, &plan, work).map(Ok)).await.into_result()
+}
+
+async fn perform_each<Db: Database, I: Interaction<Db>>(
+    items: &[Prepared<I, Db>],
+    tx: &mut Tx<Db>,
+) -> Result<Vec<Option<Error>>> {
+    let mut errors = Vec::new();
+    for (interaction, form) in items {
+        tx.journal.begin_item();
+        let savepoint = tx.begin_savepoint().await?;
+        let outer = tx.journal.frames.enter_interaction(interaction.name());
+        let outcome = Deadline::after(I::TIMEOUT).limit(perform(interaction, form, tx)).await;
+        tx.journal.frames.leave(outer);
+        match tx.end_savepoint(savepoint, outcome).await {
+            Err(error) if stops(&error) || tx.journal.is_doomed() => return Err(error),
+            outcome => errors.push(outcome.err()),
         }
-        tx.seal(Ok(errors)).await?.commit().await.map(DryRun::of)
-    };
-    observed(
-        ctx,
-        &plan,
-        nesting::outermost(ctx.enact.store(), retry_transient(I::ATTEMPTS, attempt)),
-    )
-    .await?
-    .outcome
+    }
+    Ok(errors)
+}
+
+async fn perform<Db: Database, I: Interaction<Db>>(
+    interaction: &I,
+    form: &Valid<I::Form>,
+    tx: &mut Tx<Db>,
+) -> Result<I::Output> {
+    let outcome = run::authorize_and_execute(interaction, form, tx).await;
+    // The next item must see derived values as it would after this one's commit.
+    if outcome.is_ok() || tx.journal.keep {
+        tx.settle().await.inspect_err(|_| tx.journal.keep = false)?;
+    }
+    outcome
 }

@@ -14,19 +14,20 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
 ) -> Result<I::Output> {
     let name = child.name();
     let outcome = async {
-        if I::ISOLATION > tx.isolation {
+        if I::ISOLATION > tx.plan.isolation {
             return Err(Error::misuse(format!(
                 "{name} needs the isolation level {:?}, but its parent's transaction has {:?}; raise the parent's",
                 I::ISOLATION,
-                tx.isolation,
+                tx.plan.isolation,
             )));
         }
         let form = input.into_valid()?;
         child.prepare(&form, tx.ctx()).await?;
-        let (step, parent) = (tx.begin_step(name), tx.frames.enter_interaction(name));
+        let (step, parent) =
+            (tx.journal.begin_step(name), tx.journal.frames.enter_interaction(name));
         let outcome = authorize_and_execute(&child, &form, tx).await;
-        tx.frames.leave(parent);
-        tx.end_child(step, outcome)
+        tx.journal.frames.leave(parent);
+        tx.journal.end_child(step, outcome)
     };
     let outcome = outcome.instrument(tracing::info_span!("enact.child", interaction = name)).await;
     outcome.map_err(|error| error.map_errors(|errors| errors.raised_by(name)))

@@ -3,7 +3,8 @@
 mod bulk;
 mod child;
 mod later;
-mod once;
+mod observe;
+pub(crate) mod once;
 mod repair;
 pub(crate) mod run;
 mod script;
@@ -21,13 +22,11 @@ use crate::error::Result;
 use crate::form::{Form, IntoValid, Valid};
 use crate::job::{Enqueued, Job};
 use crate::store::{Database, Isolation};
-use crate::tx::Tx;
+use crate::tx::{Aim, DEFAULT_ATTEMPTS, Ended, Plan, Tx};
 
 pub use bulk::{Bulk, BulkFailure, BulkReport, BulkStopped};
 
 pub use later::{Later, Performer};
-
-pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 
 /// A use case. Its fields hold what the form must not: the current user, an id from the path, a renderer.
 ///
@@ -114,7 +113,8 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         ctx: &Context<Db>,
         form: impl IntoValid<Self::Form>,
     ) -> Result<Self::Output> {
-        run::run(self, ctx, form, run::Mode::default()).await?.outcome
+        let plan = run::plan(&self);
+        run::run(self, ctx, form, plan, None).await.into_result()
     }
 
     /// As [`run`](Self::run), but at most once for the context's idempotency key, if it has one.
@@ -131,8 +131,8 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     where
         Self::Output: Serialize + DeserializeOwned,
     {
-        let mode = run::Mode { codec: Some(once::Codec::json()), ..run::Mode::default() };
-        run::run(self, ctx, form, mode).await?.outcome
+        let plan = run::plan(&self);
+        run::run(self, ctx, form, plan, Some(once::Codec::json())).await.into_result()
     }
 
     /// Runs it as a child, in its parent's transaction.
@@ -211,8 +211,8 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         ctx: &Context<Db>,
         form: impl IntoValid<Self::Form>,
     ) -> DryRun<Self::Output> {
-        let mode = run::Mode { dry: true, ..run::Mode::default() };
-        run::run(self, ctx, form, mode).await.unwrap_or_else(|error| DryRun::of(Err(error)))
+        let plan = Plan { aim: Aim::Rehearse, ..run::plan(&self) };
+        DryRun::of(run::run(self, ctx, form, plan, None).await)
     }
 }
 
@@ -229,7 +229,17 @@ pub struct DryRun<T> {
 }
 
 impl<T> DryRun<T> {
-    fn of(outcome: Result<T>) -> Self {
-        Self { outcome, jobs: Vec::new(), changes: Changes::default() }
+    fn of(ended: Ended<T>) -> Self {
+        match ended {
+            Ended::Rehearsed(outcome, journal) => {
+                let changes = journal.changes();
+                Self { outcome, jobs: journal.jobs.into_iter().map(Enqueued).collect(), changes }
+            }
+            failed => Self {
+                outcome: failed.into_result(),
+                jobs: Vec::new(),
+                changes: Changes::default(),
+            },
+        }
     }
 }

@@ -89,14 +89,14 @@ impl<T> Once<T> {
                 (self.codec.encode)(output)
                     .and_then(|json| (self.codec.decode)(&json).map(|_| json)),
             ),
-            Err(_) if tx.keep => None,
+            Err(_) if tx.journal.keep => None,
             Err(_) => return outcome,
         };
         let output = output.transpose().map_err(|error| {
             Error::misuse(format!("the output cannot be stored: {}", json_fault(&error)))
         })?;
         let stored = requests::answer::<Db>(tx.conn(), &self.key, output.as_deref()).await;
-        tx.keep &= stored.is_ok();
+        tx.journal.keep &= stored.is_ok();
         stored.and(outcome)
     }
 

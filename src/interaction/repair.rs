@@ -2,13 +2,11 @@
 
 use tokio::time::Instant;
 
-use super::DEFAULT_ATTEMPTS;
 use crate::context::Enact;
 use crate::derived::{DriftReport, Progress};
 use crate::error::Result;
 use crate::store::Database;
-use crate::store::driver::backoff::retry_transient;
-use crate::tx::{Plan, Tx, nesting};
+use crate::tx::{Aim, Plan, Tx, attempt_until_settled};
 
 const BATCH: usize = 200;
 const MOST_EXAMPLES: usize = 1000;
@@ -20,7 +18,7 @@ impl<Db: Database> Enact<Db> {
         &self,
         progress: impl FnMut(&Progress) + Send,
     ) -> Result<DriftReport> {
-        self.sweep(false, progress).await
+        self.sweep(Aim::Look, progress).await
     }
 
     /// As [`check_derived`](Self::check_derived), and stores the right values. Each one feeds the
@@ -29,12 +27,12 @@ impl<Db: Database> Enact<Db> {
         &self,
         progress: impl FnMut(&Progress) + Send,
     ) -> Result<DriftReport> {
-        self.sweep(true, progress).await
+        self.sweep(Aim::Commit, progress).await
     }
 
     async fn sweep(
         &self,
-        repair: bool,
+        aim: Aim,
         mut progress: impl FnMut(&Progress) + Send,
     ) -> Result<DriftReport> {
         let (rules, ctx, mut report) =
@@ -48,19 +46,11 @@ impl<Db: Database> Enact<Db> {
         for (place, rule) in rules.iter().enumerate() {
             let mut last = None;
             loop {
-                let batch = || async {
-                    let mut tx = Tx::begin(&ctx, Plan::new(Some("repair"))).await?;
-                    let mended = tx.mend(place, last.as_ref(), BATCH).await;
-                    if repair {
-                        tx.seal(mended).await?.commit().await?
-                    } else {
-                        tx.abandon(mended).await
-                    }
-                };
+                let plan = Plan { aim, ..Plan::new(Some("repair")) };
+                let batch = async |tx: &mut Tx<Db>| tx.mend(place, last.as_ref(), BATCH).await;
                 let started = Instant::now();
                 let (mut rows, drifts) =
-                    nesting::outermost(self.store(), retry_transient(DEFAULT_ATTEMPTS, batch))
-                        .await?;
+                    attempt_until_settled(&ctx, &plan, batch).await.into_result()?;
                 report.checked += rows.len() as u64;
                 report.drifted += drifts.len() as u64;
                 report

@@ -1,11 +1,10 @@
-use super::run::observed;
-use super::{DEFAULT_ATTEMPTS, DryRun};
+use futures_util::FutureExt;
+
+use super::observe::observed;
 use crate::context::Context;
-use crate::error::Result;
-use crate::form::Errors;
+use crate::error::{Errors, Result};
 use crate::store::Database;
-use crate::store::driver::backoff::retry_transient;
-use crate::tx::{Plan, Tx, nesting};
+use crate::tx::{Plan, Tx, attempt_until_settled};
 
 impl<Db: Database> Context<Db> {
     /// Runs `work` as an interaction called `name` that has no form: for scripts, seeds and tests.
@@ -27,17 +26,7 @@ impl<Db: Database> Context<Db> {
         work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
     ) -> Result<T> {
         let plan = Plan::new(Some(name));
-        let attempts = retry_transient(DEFAULT_ATTEMPTS, move || attempt(self, plan, work.clone()));
-        observed(self, &plan, nesting::outermost(self.enact.store(), attempts)).await?.outcome
+        let ended = observed(self, &plan, attempt_until_settled(self, &plan, work).map(Ok)).await;
+        ended.into_result().map_err(|error| error.map_errors(Errors::settled))
     }
-}
-
-async fn attempt<Db: Database, T>(
-    ctx: &Context<Db>,
-    plan: Plan,
-    work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T>,
-) -> Result<DryRun<T>> {
-    let mut tx = Tx::begin(ctx, plan).await?;
-    let outcome = work(&mut tx).await.map_err(|error| error.map_errors(Errors::settled));
-    tx.seal(outcome).await?.commit().await.map(DryRun::of)
 }

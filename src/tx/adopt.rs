@@ -40,8 +40,11 @@ impl<Db: Database> Context<Db> {
 impl<Db: Database> crate::context::Enact<Db> {
     /// Stores a job that no run has caused.
     pub(crate) async fn enqueue_alone(&self, job: outbox::NewJob) -> Result<()> {
-        let mut tx = super::Tx::begin(&self.context(), super::Plan::new(None)).await?;
-        tx.jobs.push(job);
-        tx.seal(Ok(())).await?.commit().await?
+        let enqueue = async move |tx: &mut super::Tx<Db>| {
+            tx.journal.jobs.push(job);
+            Ok(())
+        };
+        let plan = super::Plan::new(None);
+        super::attempt_until_settled(&self.context(), &plan, enqueue).await.into_result()
     }
 }

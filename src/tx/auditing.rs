@@ -6,7 +6,6 @@ use serde_json::Value;
 
 use super::Tx;
 use crate::audit::{Auditing, Entry, Event, Revision, rewind};
-use crate::change::log::Site;
 use crate::change::{Subject, Table};
 use crate::error::Result;
 use crate::store::{Database, Stored};
@@ -15,25 +14,25 @@ impl<Db: Database> Tx<Db> {
     /// Gives a reason to the audit entries of this interaction and its children, whether their
     /// writes come before this call or after. A blank one is none.
     pub fn audit_comment(&mut self, comment: impl Into<String>) {
-        self.frames.interaction_mut().comment =
+        self.journal.frames.interaction_mut().comment =
             Some(comment.into()).filter(|comment| !comment.trim().is_empty());
     }
 
     /// Adds a value to the metadata of the same entries.
     pub fn audit_metadata(&mut self, name: impl Into<String>, value: impl Into<Value>) {
-        self.frames.interaction_mut().metadata.insert(name.into(), value.into());
+        self.journal.frames.interaction_mut().metadata.insert(name.into(), value.into());
     }
 
     /// Adds an entry for something that is not a tracked row.
     #[track_caller]
     pub fn audit(&mut self, event: Event) -> Result<()> {
         let (step, site) = (
-            self.begin_step("auditing an event"),
-            Site { frame: self.frames.current(), source: Some(Location::caller()) },
+            self.journal.begin_step("auditing an event"),
+            self.journal.site(Some(Location::caller())),
         );
         let event = event.checked(|kind| self.ctx.enact.rules().table(kind))?;
-        self.events.push((event, site));
-        self.end_step(step);
+        self.journal.events.push((event, site));
+        self.journal.end_step(step);
         Ok(())
     }
 
@@ -43,11 +42,13 @@ impl<Db: Database> Tx<Db> {
         auditing: Auditing,
         work: impl AsyncFnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let (step, outer) =
-            (self.begin_step("a `with_auditing` block"), self.frames.enter_block(auditing));
+        let (step, outer) = (
+            self.journal.begin_step("a `with_auditing` block"),
+            self.journal.frames.enter_block(auditing),
+        );
         let outcome = work(self).await;
-        self.frames.leave(outer);
-        self.end_step(step);
+        self.journal.frames.leave(outer);
+        self.journal.end_step(step);
         outcome
     }
 

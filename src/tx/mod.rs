@@ -1,52 +1,35 @@
 //! The unit of work: one transaction, and what is to be written just before it commits.
 
 mod adopt;
+mod attempt;
 mod auditing;
 mod commit;
 mod deletion;
+mod journal;
 pub(crate) mod nesting;
+mod plan;
 mod records;
-mod scope;
+mod retry;
+mod savepoint;
 mod settling;
 
 use std::fmt;
 
-use uuid::Uuid;
-
-use crate::audit::Event;
-use crate::audit::frames::Frames;
-use crate::change::log::{Site, Write};
+use self::journal::Journal;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job};
-use crate::store::jobs::claims::Hold;
-use crate::store::jobs::outbox::NewJob;
-use crate::store::{Database, Isolation, Transaction};
+use crate::store::{Database, Transaction};
 
-pub(crate) use commit::Plan;
+pub(crate) use attempt::{Ended, attempt_until_settled};
+pub(crate) use plan::{Aim, DEFAULT_ATTEMPTS, Deadline, Plan};
 
 /// The open transaction of a run. Its queries, audit entries, derived values and jobs commit together or not at all.
 pub struct Tx<Db: Database> {
     transaction: Transaction<Db>,
+    pub(crate) journal: Journal,
     ctx: Context<Db>,
-    run: Uuid,
-    pub(crate) isolation: Isolation,
-    pub(crate) frames: Frames,
-    log: Vec<Write>,
-    /// How much of the log the rules have seen.
-    settled: usize,
-    /// How much of the log it takes to cover the last delete of a row that has derived values.
-    deleted_parents: usize,
-    /// Where in the log each item of a bulk run begins.
-    items: Vec<usize>,
-    events: Vec<(Event, Site)>,
-    jobs: Vec<NewJob>,
-    /// The job that this transaction performs, to be marked done in it.
-    hold: Option<Hold>,
-    /// Steps that began and did not end well. The transaction commits only if there are none.
-    unfinished: Vec<&'static str>,
-    /// Whether the error on its way out of the current interaction is one to commit with.
-    pub(crate) keep: bool,
+    pub(crate) plan: Plan,
 }
 
 impl<Db: Database> Tx<Db> {
@@ -64,9 +47,9 @@ impl<Db: Database> Tx<Db> {
     ///
     /// If its payload is too large or cannot be serialized, this fails and the transaction cannot commit.
     pub fn enqueue<J: Job>(&mut self, job: impl Into<Enqueue<J>>) -> Result<()> {
-        let step = self.begin_step("enqueueing a job");
-        self.jobs.push(job.into().encode(&self.ctx.enact.0.jobs)?);
-        self.end_step(step);
+        let step = self.journal.begin_step("enqueueing a job");
+        self.journal.jobs.push(job.into().encode(&self.ctx.enact.0.jobs)?);
+        self.journal.end_step(step);
         Ok(())
     }
 
@@ -84,13 +67,13 @@ impl<Db: Database> Tx<Db> {
     /// # }
     /// ```
     pub fn commit_anyway<T>(&mut self, error: impl Into<Error>) -> Result<T> {
-        self.keep = true;
+        self.journal.keep = true;
         Err(error.into())
     }
 }
 
 impl<Db: Database> fmt::Debug for Tx<Db> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tx").field("run", &self.run).finish_non_exhaustive()
+        f.debug_struct("Tx").field("run", &self.plan.run).finish_non_exhaustive()
     }
 }

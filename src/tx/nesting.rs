@@ -9,12 +9,11 @@ tokio::task_local! {
     static OPEN: Vec<Arc<str>>;
 }
 
-/// Runs `transaction`, unless this task is inside one on the same database already.
-pub(crate) async fn outermost<Db: Database, T>(
+/// Runs `transaction`, with the task marked as being inside one on this database.
+pub(super) async fn inside<Db: Database, T>(
     store: &Store<Db>,
-    transaction: impl Future<Output = Result<T>>,
-) -> Result<T> {
-    refuse_inside(store)?;
+    transaction: impl Future<Output = T>,
+) -> T {
     let mut open = OPEN.try_with(Vec::clone).unwrap_or_default();
     open.push(store.identity.clone());
     OPEN.scope(open, transaction).await

@@ -6,9 +6,8 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::Tx;
-use super::scope::Step;
+use super::journal::Step;
 use crate::change::cell::Cell;
-use crate::change::log::Site;
 use crate::change::row::Row;
 use crate::change::{Changes, Column, Draft, Field, Fields, IntoColumn, Link, LinkChange};
 use crate::error::{Error, Result};
@@ -211,7 +210,7 @@ impl<Db: Database> Tx<Db> {
 
     /// The net changes so far.
     pub fn changes(&self) -> Changes {
-        Changes::new(self.log.get(self.items.last().copied().unwrap_or(0)..).unwrap_or_default())
+        self.journal.changes()
     }
 
     pub(super) fn begin_write<R: Stored<Db>>(
@@ -219,7 +218,8 @@ impl<Db: Database> Tx<Db> {
         source: &'static Location<'static>,
     ) -> Result<(Shape<Db>, Writing, Unit<'_, Db>)> {
         self.ctx.enact.rules().admit(R::INFO)?;
-        let writing = Writing { step: self.begin_step("a write"), logged: self.log.len() };
+        let writing =
+            Writing { step: self.journal.begin_step("a write"), logged: self.journal.writes.len() };
         Ok((Shape::of::<R>(), writing, self.unit(Some(source))))
     }
 
@@ -227,25 +227,17 @@ impl<Db: Database> Tx<Db> {
     /// and so is not allowed to be on SQLite.
     pub(super) fn end_write<T>(&mut self, writing: Writing, result: Result<T>) -> Result<T> {
         let harmless = |error: &Error| {
-            !matches!(error, Error::Database(_)) && self.log.len() == writing.logged
+            !matches!(error, Error::Database(_)) && self.journal.writes.len() == writing.logged
         };
         if result.as_ref().err().is_none_or(harmless) {
-            self.end_step(writing.step);
-        }
-        let rules = &self.ctx.enact.rules().derived.columns;
-        let mut deleted = self.log.iter().skip(writing.logged).filter(|write| write.new.is_none());
-        if deleted.any(|write| rules.iter().any(|rule| rule.parent.info.is(write.table))) {
-            self.deleted_parents = self.log.len();
+            self.journal.end_step(writing.step);
         }
         result
     }
 
     pub(super) fn unit(&mut self, source: Option<&'static Location<'static>>) -> Unit<'_, Db> {
-        Unit {
-            conn: self.transaction.conn(),
-            log: &mut self.log,
-            site: Site { frame: self.frames.current(), source },
-        }
+        let site = self.journal.site(source);
+        Unit { conn: self.transaction.conn(), log: &mut self.journal.writes, site }
     }
 }
 

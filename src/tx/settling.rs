@@ -13,11 +13,14 @@ impl<Db: Database> Tx<Db> {
     /// Applies the [rules](crate::derived) now, so that rows read afterwards have their derived
     /// values. The commit does this anyway; doing it early holds the parents' locks for longer.
     pub async fn settle(&mut self) -> Result<()> {
-        if self.settled == self.log.len() {
+        if self.journal.settled == self.journal.writes.len() {
             return Ok(());
         }
-        let (step, enact, start) =
-            (self.begin_step("settling derived values"), self.ctx.enact.clone(), self.settled);
+        let (step, enact, start) = (
+            self.journal.begin_step("settling derived values"),
+            self.ctx.enact.clone(),
+            self.journal.settled,
+        );
         // Boxed, as this future is large, and most runs have nothing to settle.
         let deferred = match &enact.rules().derived {
             rules if rules.is_empty() => Vec::new(),
@@ -27,14 +30,20 @@ impl<Db: Database> Tx<Db> {
             let key = format!("{} {}", job.rule, job.key);
             self.enqueue(job.unique(key))?;
         }
-        self.settled = self.log.len();
-        self.end_step(step);
+        self.journal.settled = self.journal.writes.len();
+        self.journal.end_step(step);
         Ok(())
     }
 
     /// A new row may get the key of one that was just deleted, and must not inherit its changes.
     pub(super) async fn settle_before_a_key_is_reused(&mut self) -> Result<()> {
-        if self.deleted_parents > self.settled { self.settle().await } else { Ok(()) }
+        let rules = &self.ctx.enact.rules().derived.columns;
+        let unsettled = self.journal.writes.iter().skip(self.journal.settled);
+        let mut deleted = unsettled.filter(|write| write.new.is_none());
+        if deleted.any(|write| rules.iter().any(|rule| rule.parent.info.is(write.table))) {
+            self.settle().await?;
+        }
+        Ok(())
     }
 
     /// A [cached value](crate::cache) as this transaction sees it. What has to be computed is not

@@ -5,10 +5,11 @@ use futures_util::future::BoxFuture;
 use super::perform::{Definition, payload};
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::error::Error;
-use crate::interaction::run::{Mode, run};
+use crate::interaction::run::{plan, run};
 use crate::interaction::{Interaction, Later, Performer};
 use crate::job::Job;
 use crate::store::Database;
+use crate::tx::{Ended, Plan};
 
 impl<Db: Database, S: Send + Sync + 'static, I: Interaction<Db> + Job> Perform<Db, S, Later<I>>
     for Performer<I>
@@ -21,24 +22,18 @@ impl<Db: Database, S: Send + Sync + 'static, I: Interaction<Db> + Job> Perform<D
         Box::pin(async move {
             let Later::<I> { interaction, form } = payload(&attempt)?;
             let input = form.open(attempt.ctx()).map_err(JobError::park)?;
-            match run(
-                interaction,
-                attempt.ctx(),
-                input,
-                Mode { hold: Some(attempt.job.hold), ..Mode::default() },
-            )
-            .await
-            {
-                Ok(committed) => committed.outcome.map(drop).map_err(JobError::park),
+            let plan = Plan { hold: Some(attempt.job.hold), ..plan(&interaction) };
+            match run(interaction, attempt.ctx(), input, plan, None).await {
+                Ended::CommittedWithRefusal(refusal) => Err(JobError::park(refusal)),
                 // Trying again would get the same answer.
-                Err(
+                Ended::RolledBack(
                     refusal @ (Error::Invalid(_)
                     | Error::Unreadable(_)
                     | Error::Forbidden
                     | Error::NotFound
                     | Error::App(_)),
                 ) => Err(JobError::park(refusal)),
-                Err(error) => Err(error.into()),
+                ended => Ok(ended.into_result().map(drop)?),
             }
         })
     }

@@ -1,6 +1,5 @@
 //! The functions that perform jobs, and the two ways of calling them.
 
-use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
@@ -9,11 +8,9 @@ use parking_lot::Mutex;
 use super::error::Failure;
 use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
-use crate::interaction::DEFAULT_ATTEMPTS;
 use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
 use crate::store::Database;
-use crate::store::driver::backoff::retry_transient;
-use crate::tx::{Plan, Tx, nesting};
+use crate::tx::{Ended, Plan, Tx, attempt_until_settled};
 
 /// An `async fn` that performs a job `J`. Its arguments choose how.
 ///
@@ -159,22 +156,15 @@ async fn in_transaction<Db: Database, S, J: Job, F>(
         ..Plan::new(None)
     };
     let first = Mutex::new(Some(payload::<J, _, _>(&attempt)?));
-    let once = || async {
+    let work = async |tx: &mut Tx<Db>| {
         let unused = first.lock().take();
         let job = unused.map_or_else(|| payload(&attempt), Ok).map_err(into_error)?;
-        let mut tx = Tx::begin(&attempt.ctx, plan).await?;
-        let outcome = call(function, job, &mut tx, &attempt).await.map_err(into_error);
-        tx.seal(outcome).await?.commit().await
+        call(function, job, tx, &attempt).await.map_err(into_error)
     };
-    let committed = nesting::outermost(
-        attempt.ctx.enact.store(),
-        pin!(retry_transient(DEFAULT_ATTEMPTS, once)),
-    )
-    .await;
-    match committed {
-        Ok(outcome) => outcome.map_err(JobError::park),
-        Err(Error::Internal(error)) => Err(error.into()),
-        Err(other) => Err(other.into()),
+    match attempt_until_settled(&attempt.ctx, &plan, work).await {
+        Ended::CommittedWithRefusal(refusal) => Err(JobError::park(refusal)),
+        Ended::RolledBack(Error::Internal(error)) => Err(error.into()),
+        ended => Ok(ended.into_result()?),
     }
 }
 

@@ -25,8 +25,11 @@ pub(crate) async fn retry_transient<T, F: Future<Output = Result<T>>>(
             }
             result => return result,
         }
-        // Rivals for one row need to be spread over the whole wait.
-        let wait = delay(Duration::from_millis(10), Duration::from_secs(1), failures);
-        tokio::time::sleep(wait.mul_f64(fastrand::f64())).await;
+        tokio::time::sleep(among_rivals(failures)).await;
     }
+}
+
+/// Rivals for one row need to be spread over the whole wait.
+pub(crate) fn among_rivals(failures: u32) -> Duration {
+    delay(Duration::from_millis(10), Duration::from_secs(1), failures).mul_f64(fastrand::f64())
 }

@@ -1,0 +1,34 @@
+//! A run's span and metrics.
+
+use tokio::time::Instant;
+use tracing::Instrument;
+
+use crate::context::Context;
+use crate::error::Result;
+use crate::store::Database;
+use crate::tx::{Ended, Plan};
+
+/// A job's span names this `run_id` as `caused_by`. An error of `run` is one that began nothing.
+pub(super) async fn observed<Db: Database, T>(
+    ctx: &Context<Db>,
+    plan: &Plan,
+    run: impl Future<Output = Result<Ended<T>>>,
+) -> Ended<T> {
+    let span = tracing::info_span!(
+        "enact.run",
+        interaction = plan.interaction,
+        run_id = %plan.run,
+        request_id = ctx.request_id(),
+        outcome = tracing::field::Empty,
+    );
+    let started = Instant::now();
+    let ended = run.instrument(span.clone()).await.unwrap_or_else(Ended::RolledBack);
+    let outcome = ended.label();
+    span.record("outcome", outcome);
+    let interaction = plan.interaction.unwrap_or_default();
+    metrics::counter!("enact_runs_total", "interaction" => interaction, "outcome" => outcome)
+        .increment(1);
+    metrics::histogram!("enact_run_duration_seconds", "interaction" => interaction)
+        .record(started.elapsed());
+    ended
+}

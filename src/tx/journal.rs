@@ -1,0 +1,156 @@
+//! What a transaction has gathered in memory, to be written just before it commits.
+
+use std::panic::Location;
+
+use crate::audit::frames::{Frame, Frames};
+use crate::audit::{self, Event, Pending, Policies};
+use crate::change::Changes;
+use crate::change::log::{Site, Write};
+use crate::error::{Error, Result};
+use crate::store::jobs::outbox::NewJob;
+
+pub(crate) struct Journal {
+    pub(super) writes: Vec<Write>,
+    /// How many of the writes the rules have seen.
+    pub(super) settled: usize,
+    pub(super) events: Vec<(Event, Site)>,
+    pub(crate) jobs: Vec<NewJob>,
+    pub(crate) frames: Frames,
+    /// Which form of a bulk run is being worked on.
+    item: usize,
+    /// Steps that began and did not end well. The transaction commits only if there are none.
+    unfinished: Vec<&'static str>,
+    /// Whether the error on its way out of the current interaction is one to commit with.
+    pub(crate) keep: bool,
+}
+
+/// A state of the journal that it can be [rewound](Journal::rewind) to.
+pub(super) struct Mark {
+    writes: usize,
+    settled: usize,
+    events: usize,
+    jobs: usize,
+    frame: usize,
+    /// The comment and metadata that were set by then.
+    said: Frame,
+    unfinished: usize,
+}
+
+/// A step's place among the unfinished ones.
+#[must_use]
+pub(crate) struct Step(pub(super) usize);
+
+/// What is to become of some work, now that it has returned.
+pub(super) enum Verdict<T> {
+    Keep(T),
+    /// It returned the error of [`Tx::commit_anyway`](super::Tx::commit_anyway).
+    KeepWithRefusal(Error),
+    Undo(Error),
+}
+
+impl<T> Verdict<T> {
+    pub(super) fn into_result(self) -> Result<T> {
+        match self {
+            Self::Keep(output) => Ok(output),
+            Self::KeepWithRefusal(error) | Self::Undo(error) => Err(error),
+        }
+    }
+}
+
+impl Journal {
+    pub(super) fn new(frames: Frames) -> Self {
+        Self {
+            writes: Vec::new(),
+            settled: 0,
+            events: Vec::new(),
+            jobs: Vec::new(),
+            frames,
+            item: 0,
+            unfinished: Vec::new(),
+            keep: false,
+        }
+    }
+
+    pub(super) fn mark(&mut self) -> Mark {
+        Mark {
+            writes: self.writes.len(),
+            settled: self.settled,
+            events: self.events.len(),
+            jobs: self.jobs.len(),
+            frame: self.frames.current(),
+            said: self.frames.interaction_mut().clone(),
+            unfinished: self.unfinished.len(),
+        }
+    }
+
+    pub(super) fn rewind(&mut self, mark: Mark) {
+        self.writes.truncate(mark.writes);
+        self.settled = mark.settled;
+        self.events.truncate(mark.events);
+        self.jobs.truncate(mark.jobs);
+        self.frames.leave(mark.frame);
+        *self.frames.interaction_mut() = mark.said;
+        self.unfinished.truncate(mark.unfinished);
+    }
+
+    pub(super) fn site(&self, source: Option<&'static Location<'static>>) -> Site {
+        Site { item: self.item, frame: self.frames.current(), source }
+    }
+
+    /// Keeps the changes and audit entries of what follows apart from those before.
+    pub(crate) fn begin_item(&mut self) {
+        self.item += 1;
+    }
+
+    /// The net changes of the current item.
+    pub(crate) fn changes(&self) -> Changes {
+        let start = self.writes.partition_point(|write| write.site.item < self.item);
+        Changes::new(&self.writes[start..])
+    }
+
+    pub(super) fn entries(&self, policies: &Policies) -> Result<Vec<Pending>> {
+        audit::entries(policies, &self.frames, &self.writes, &self.events)
+    }
+
+    /// Begins work that must not be left half done. If it fails or is dropped, and the caller goes
+    /// on as if it had not, the commit is refused.
+    pub(crate) fn begin_step(&mut self, what: &'static str) -> Step {
+        self.unfinished.push(what);
+        Step(self.unfinished.len() - 1)
+    }
+
+    pub(super) fn end_step(&mut self, step: Step) {
+        if step.0 < self.unfinished.len() {
+            self.unfinished.remove(step.0);
+        }
+    }
+
+    /// Ends the step of a child that shares the transaction, if its work is to be kept.
+    pub(crate) fn end_child<T>(&mut self, step: Step, outcome: Result<T>) -> Result<T> {
+        let verdict = self.judge(outcome, Some(&step));
+        if !matches!(verdict, Verdict::Undo(_)) {
+            self.end_step(step);
+        }
+        verdict.into_result()
+    }
+
+    /// Whether some step did not end well, so that nothing will commit.
+    pub(crate) fn is_doomed(&self) -> bool {
+        !self.unfinished.is_empty()
+    }
+
+    /// Judges the work of `step`, or with none that of the whole transaction.
+    pub(super) fn judge<T>(&mut self, outcome: Result<T>, step: Option<&Step>) -> Verdict<T> {
+        let keep = std::mem::take(&mut self.keep);
+        let inside = step.map_or(0, |step| step.0 + 1);
+        match (outcome, self.unfinished.get(inside)) {
+            (Err(error), _) if !keep => Verdict::Undo(error.explained()),
+            (_, Some(what)) => Verdict::Undo(Error::misuse(format!(
+                "{what} failed or was cancelled, and its caller went on, so nothing was committed; \
+                 run it in `Tx::savepoint` to recover from its failure"
+            ))),
+            (Ok(output), None) => Verdict::Keep(output),
+            (Err(refusal), None) => Verdict::KeepWithRefusal(refusal),
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Parts of a transaction that can fail by themselves.
+
+use super::Tx;
+use super::journal::{Mark, Step, Verdict};
+use crate::error::Result;
+use crate::store::Database;
+
+pub(crate) struct Savepoint {
+    mark: Mark,
+    step: Step,
+}
+
+impl<Db: Database> Tx<Db> {
+    /// Runs `work` in a savepoint. If it fails, its writes, changes and jobs are undone, and the rest of the
+    /// transaction can go on and commit.
+    ///
+    /// ```
+    /// # use enact::prelude::*;
+    /// # async fn execute(tx: &mut Tx<sqlx::Sqlite>) -> Result<()> {
+    /// let added = tx.savepoint(async |tx| {
+    ///     sqlx::query("INSERT INTO tags (name) VALUES ('rust')").execute(tx.conn()).await.on_unique("name")
+    /// });
+    /// if let Err(Error::Invalid(_)) = added.await {
+    ///     // The tag was there already.
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub async fn savepoint<T>(
+        &mut self,
+        work: impl AsyncFnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let savepoint = self.begin_savepoint().await?;
+        let outcome = work(self).await;
+        self.end_savepoint(savepoint, outcome).await
+    }
+
+    pub(crate) async fn begin_savepoint(&mut self) -> Result<Savepoint> {
+        let mark = self.journal.mark();
+        let step = self.journal.begin_step("a savepoint");
+        self.transaction.savepoint(step.0).await?;
+        Ok(Savepoint { mark, step })
+    }
+
+    pub(crate) async fn end_savepoint<T>(
+        &mut self,
+        Savepoint { mark, step }: Savepoint,
+        outcome: Result<T>,
+    ) -> Result<T> {
+        let error = match self.journal.judge(outcome, Some(&step)) {
+            Verdict::Undo(error) => error,
+            kept => match self.transaction.release(step.0).await {
+                Ok(()) => {
+                    self.journal.end_step(step);
+                    return kept.into_result();
+                }
+                Err(error) => error.explained(),
+            },
+        };
+        // If even this fails, the step stays unfinished and nothing will commit.
+        if self.transaction.rollback_to(step.0).await.is_ok() {
+            self.journal.rewind(mark);
+        }
+        Err(error)
+    }
+}
