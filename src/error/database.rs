@@ -58,9 +58,15 @@ impl DatabaseError {
         matches!(self.code(), Some(Code::Postgres(code)) if code == QUERY_CANCELED)
     }
 
-    /// Whether PostgreSQL refused a statement only because an earlier one had failed.
-    pub(crate) fn follows_a_failed_statement(&self) -> bool {
-        matches!(self.code(), Some(Code::Postgres(code)) if code == IN_FAILED_TRANSACTION)
+    /// Whether a statement was refused only because the transaction had failed or ended before it.
+    pub(crate) fn follows_an_interruption(&self) -> bool {
+        match self.code() {
+            Some(Code::Postgres(code)) => {
+                matches!(&*code, IN_FAILED_TRANSACTION | NO_TRANSACTION | NO_SUCH_SAVEPOINT)
+            }
+            Some(Code::Sqlite(_)) => self.0.to_string().contains("no such savepoint: enact"),
+            None => false,
+        }
     }
 
     /// Whether this answer to `COMMIT` proves that nothing was committed.
@@ -133,6 +139,8 @@ const SQLITE_IOERR: u16 = 10;
 const SQLITE_FULL: u16 = 13;
 const SQLITE_CONSTRAINT: u16 = 19;
 const IN_FAILED_TRANSACTION: &str = "25P02";
+const NO_TRANSACTION: &str = "25P01";
+const NO_SUCH_SAVEPOINT: &str = "3B001";
 const SERIALIZATION_FAILURE: &str = "40001";
 const DEADLOCK: &str = "40P01";
 /// Behind a pooler, sqlx looks up a custom type with a statement that it prepared on another server.

@@ -68,10 +68,17 @@ impl<T> Once<T> {
     /// Takes the key, or gives the output of the run that took it first.
     pub(super) async fn claim<Db: Database>(&self, tx: &mut Tx<Db>) -> Result<Option<T>> {
         let remembered = tx.ctx().enact.0.requests_remembered;
-        if requests::claim::<Db>(tx.conn(), &self.key, &self.fingerprint, remembered).await? {
+        if requests::claim::<Db>(
+            tx.verified_conn().await?,
+            &self.key,
+            &self.fingerprint,
+            remembered,
+        )
+        .await?
+        {
             return Ok(None);
         }
-        let answered = requests::find::<Db>(tx.conn(), &self.key).await?;
+        let answered = requests::find::<Db>(tx.verified_conn().await?, &self.key).await?;
         self.replay(
             &answered.ok_or_else(|| Error::conflict("the idempotency key has just expired"))?,
         )
@@ -95,7 +102,10 @@ impl<T> Once<T> {
         let output = output.transpose().map_err(|error| {
             Error::misuse(format!("the output cannot be stored: {}", json_fault(&error)))
         })?;
-        let stored = requests::answer::<Db>(tx.conn(), &self.key, output.as_deref()).await;
+        let answer = async {
+            requests::answer::<Db>(tx.verified_conn().await?, &self.key, output.as_deref()).await
+        };
+        let stored = answer.await;
         tx.journal.keep &= stored.is_ok();
         stored.and(outcome)
     }

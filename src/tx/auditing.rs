@@ -87,7 +87,7 @@ impl<Db: Database> Tx<Db> {
         // A row that comes back is recounted, so no child's change may still be on its way.
         self.settle().await?;
         let enact = self.ctx.enact.clone();
-        let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
+        let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
         let row = rewind::to(&enact.rules().derived, &mut unit, shape, subject, state).await;
         self.end_write(writing, row)?.map(|row| row.typed().cloned()).transpose()
     }

@@ -65,22 +65,22 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn flush(&mut self, ending: Ending) -> Result<()> {
-        self.transaction.ensure_alive_before_writing().await?;
+        let only_the_fence = self.plan.hold.is_some() && self.journal.is_empty();
+        let in_passing = self.transaction.condition().filter(|_| only_the_fence);
+        if in_passing.is_none() {
+            self.transaction.verify_last().await?;
+        }
         self.settle().await?;
         let pending = self.journal.entries(&self.ctx.enact.rules().audit)?;
-        if self.journal.jobs.is_empty() && pending.is_empty() && self.plan.hold.is_none() {
-            return self.transaction.ensure_alive_without_writing().await;
-        }
         if !self.journal.jobs.is_empty() || !pending.is_empty() {
             self.write_outbox(&pending).await?;
         }
-        let conn = self.transaction.conn();
-        match self.plan.hold {
-            Some(hold) if !claims::fence::<Db>(conn, hold, &ending).await? => {
-                Err(Error::internal(LeaseLost))
-            }
-            _ => Ok(()),
+        let Some(hold) = self.plan.hold else { return Ok(()) };
+        if claims::fence::<Db>(self.transaction.conn(), hold, &ending, in_passing).await? {
+            return Ok(());
         }
+        self.transaction.verify().await?;
+        Err(Error::internal(LeaseLost))
     }
 
     async fn write_outbox(&mut self, pending: &[Pending]) -> Result<()> {

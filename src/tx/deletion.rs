@@ -20,7 +20,7 @@ impl<Db: Database> Tx<Db> {
         let source = Location::caller();
         async move {
             let enact = self.ctx.enact.clone();
-            let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
+            let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
             let deleted = async {
                 let row = unit.lock_unchanged(shape, row, Lock::Delete).await?;
                 deletion::delete(&enact.rules().derived, &mut unit, shape, row).await
@@ -64,7 +64,7 @@ impl<Db: Database> Tx<Db> {
         deleted: bool,
     ) -> Result<R> {
         let enact = self.ctx.enact.clone();
-        let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
+        let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
         let marked = async {
             let row = unit.reload(shape, row, Lock::Delete).await?;
             deletion::mark(&enact.rules().derived, &mut unit, shape, row, deleted).await

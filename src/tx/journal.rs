@@ -93,6 +93,10 @@ impl Journal {
         self.unfinished.truncate(mark.unfinished);
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.writes.is_empty() && self.events.is_empty() && self.jobs.is_empty()
+    }
+
     pub(super) fn site(&self, source: Option<&'static Location<'static>>) -> Site {
         Site { item: self.item, frame: self.frames.current(), source }
     }

@@ -34,8 +34,17 @@ pub struct Tx<Db: Database> {
 
 impl<Db: Database> Tx<Db> {
     /// The connection, for the application's own queries: `query.execute(tx.conn())`.
+    ///
+    /// A sqlx transaction that is begun on it is a savepoint. If anything done on it ends the run's
+    /// transaction, or undoes a tracked write, the run fails with [`Error::Misuse`].
     pub fn conn(&mut self) -> &mut Db::Connection {
-        self.transaction.conn()
+        self.transaction.lend()
+    }
+
+    /// The connection, for a statement of the library's own whose failure ends the run.
+    pub(crate) async fn verified_conn(&mut self) -> Result<&mut Db::Connection> {
+        self.transaction.verify().await?;
+        Ok(self.transaction.conn())
     }
 
     /// The context of this run.

@@ -12,6 +12,7 @@ use crate::change::row::Row;
 use crate::change::{Changes, Column, Draft, Field, Fields, IntoColumn, Link, LinkChange};
 use crate::error::{Error, Result};
 use crate::record::{Insert, Unit, edits};
+use crate::store::driver::Before;
 use crate::store::rows::Lock;
 use crate::store::rows::links::Join;
 use crate::store::{Database, Shape, Stored};
@@ -20,6 +21,7 @@ use crate::store::{Database, Shape, Stored};
 pub(super) struct Writing {
     step: Step,
     logged: usize,
+    before: Before,
 }
 
 impl<Db: Database> Tx<Db> {
@@ -58,8 +60,10 @@ impl<Db: Database> Tx<Db> {
         live: bool,
         lock: Lock,
     ) -> Result<R> {
-        let row =
-            Shape::of::<R>().select_one(self.conn(), &[(column, &*value)], live, lock).await?;
+        let before = self.transaction.enter();
+        let conn = self.transaction.conn();
+        let row = Shape::of::<R>().select_one(conn, &[(column, &*value)], live, lock).await?;
+        self.transaction.leave(before);
         row.ok_or(Error::NotFound)?.typed().cloned()
     }
 
@@ -84,7 +88,7 @@ impl<Db: Database> Tx<Db> {
         let (source, cells) = (Location::caller(), new.cells());
         async move {
             self.settle_before_a_key_is_reused().await?;
-            let (shape, writing, mut unit) = self.begin_write::<N::Record>(source)?;
+            let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.insert(shape, cells).await;
             self.end_write(writing, row)?.typed().cloned()
         }
@@ -102,7 +106,7 @@ impl<Db: Database> Tx<Db> {
         let (source, unique, cells) = (Location::caller(), unique.indexes(), new.cells());
         async move {
             self.settle_before_a_key_is_reused().await?;
-            let (shape, writing, mut unit) = self.begin_write::<N::Record>(source)?;
+            let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.find_or_insert(shape, &unique, cells).await;
             self.end_write(writing, row)?.typed().cloned()
         }
@@ -119,7 +123,7 @@ impl<Db: Database> Tx<Db> {
         let source = Location::caller();
         async move {
             let cells = edits(draft.original(), &*draft)?;
-            let (shape, writing, mut unit) = self.begin_write::<R>(source)?;
+            let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
             let row = async {
                 let old = unit.lock_unchanged(shape, &*draft, Lock::Write).await?;
                 unit.update(shape, old, cells).await
@@ -142,7 +146,7 @@ impl<Db: Database> Tx<Db> {
             targets.into_iter().map(|key| key.into_column().stored().required_key()).collect();
         async move {
             let wanted = wanted?;
-            let (shape, writing, mut unit) = self.begin_write::<Owner>(source)?;
+            let (shape, writing, mut unit) = self.begin_write::<Owner>(source).await?;
             let links = async {
                 let owner = unit.reload(shape, owner, Lock::Write).await?;
                 unit.replace_links(&Join::of(link), owner, wanted).await
@@ -203,9 +207,11 @@ impl<Db: Database> Tx<Db> {
         &mut self,
         note: impl FnOnce(&mut Unit<'_, Db>) -> Result<()>,
     ) -> Result<()> {
-        let (_, writing, mut unit) = self.begin_write::<R>(Location::caller())?;
-        note(&mut unit)?;
-        self.end_write(writing, Ok(()))
+        self.ctx.enact.rules().admit(R::INFO)?;
+        let step = self.journal.begin_step("a write");
+        note(&mut self.unit(Some(Location::caller())))?;
+        self.journal.end_step(step);
+        Ok(())
     }
 
     /// The net changes so far.
@@ -213,13 +219,15 @@ impl<Db: Database> Tx<Db> {
         self.journal.changes()
     }
 
-    pub(super) fn begin_write<R: Stored<Db>>(
+    pub(super) async fn begin_write<R: Stored<Db>>(
         &mut self,
         source: &'static Location<'static>,
     ) -> Result<(Shape<Db>, Writing, Unit<'_, Db>)> {
         self.ctx.enact.rules().admit(R::INFO)?;
+        let step = self.journal.begin_step("a write");
+        self.transaction.verify().await?;
         let writing =
-            Writing { step: self.journal.begin_step("a write"), logged: self.journal.writes.len() };
+            Writing { step, logged: self.journal.writes.len(), before: self.transaction.enter() };
         Ok((Shape::of::<R>(), writing, self.unit(Some(source))))
     }
 
@@ -231,6 +239,7 @@ impl<Db: Database> Tx<Db> {
         };
         if result.as_ref().err().is_none_or(harmless) {
             self.journal.end_step(writing.step);
+            self.transaction.leave(writing.before);
         }
         result
     }

@@ -3,11 +3,12 @@
 use super::Tx;
 use super::journal::{Mark, Step, Verdict};
 use crate::error::Result;
-use crate::store::Database;
+use crate::store::{Database, driver};
 
 pub(crate) struct Savepoint {
     mark: Mark,
     step: Step,
+    stored: driver::Savepoint,
 }
 
 impl<Db: Database> Tx<Db> {
@@ -37,27 +38,27 @@ impl<Db: Database> Tx<Db> {
     pub(crate) async fn begin_savepoint(&mut self) -> Result<Savepoint> {
         let mark = self.journal.mark();
         let step = self.journal.begin_step("a savepoint");
-        self.transaction.savepoint(step.0).await?;
-        Ok(Savepoint { mark, step })
+        let stored = self.transaction.savepoint(step.0).await?;
+        Ok(Savepoint { mark, step, stored })
     }
 
     pub(crate) async fn end_savepoint<T>(
         &mut self,
-        Savepoint { mark, step }: Savepoint,
+        Savepoint { mark, step, stored }: Savepoint,
         outcome: Result<T>,
     ) -> Result<T> {
         let error = match self.journal.judge(outcome, Some(&step)) {
             Verdict::Undo(error) => error,
-            kept => match self.transaction.release(step.0).await {
+            kept => match self.transaction.release(&stored).await {
                 Ok(()) => {
                     self.journal.end_step(step);
                     return kept.into_result();
                 }
-                Err(error) => error.explained(),
+                Err(error) => error,
             },
         };
         // If even this fails, the step stays unfinished and nothing will commit.
-        if self.transaction.rollback_to(step.0).await.is_ok() {
+        if self.transaction.rollback_to(stored).await.is_ok() {
             self.journal.rewind(mark);
         }
         Err(error)

@@ -21,11 +21,14 @@ impl<Db: Database> Tx<Db> {
             self.ctx.enact.clone(),
             self.journal.settled,
         );
+        self.transaction.verify().await?;
+        let before = self.transaction.enter();
         // Boxed, as this future is large, and most runs have nothing to settle.
         let deferred = match &enact.rules().derived {
             rules if rules.is_empty() => Vec::new(),
             rules => Box::pin(settle::settle(rules, self.unit(None), start)).await?,
         };
+        self.transaction.leave(before);
         for job in deferred {
             let key = format!("{} {}", job.rule, job.key);
             self.enqueue(job.unique(key))?;

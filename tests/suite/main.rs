@@ -16,6 +16,7 @@ mod handlers;
 mod helpers;
 mod idempotency;
 mod interactions;
+mod interruptions;
 mod layers;
 mod leases;
 mod migrations;

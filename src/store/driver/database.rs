@@ -47,6 +47,16 @@ pub trait Driver: sqlx::Database {
     #[doc(hidden)]
     fn script(conn: &mut Self::Connection, sql: SqlStr) -> BoxFuture<'_, sqlx::Result<()>>;
 
+    /// Without waiting, sees to it that the next statements do not each commit by themselves if the
+    /// transaction has ended. They go into a new one, which is never committed.
+    #[doc(hidden)]
+    fn begin_if_ended(conn: &mut Self::Connection);
+
+    /// `false` if the connection shows that no transaction is open. Afterwards, sqlx's count of
+    /// the open ones is up to date.
+    #[doc(hidden)]
+    fn seems_open(conn: &mut Self::Connection) -> BoxFuture<'_, sqlx::Result<bool>>;
+
     #[doc(hidden)]
     fn column<T: for<'r> Decode<'r, Self> + Type<Self>>(
         row: &Self::Row,

@@ -52,11 +52,16 @@ pub trait Migrating {
 pub trait Transactions {
     fn begin(&self, isolation: Isolation) -> &'static str;
 
-    /// Fails if the database has given up on the open transaction.
-    fn probe(&self) -> &'static str;
+    /// Selects the transaction's mark, or null if it is known to have ended, and sets the next.
+    /// A rollback must take a mark back.
+    fn swap_mark(&self, next: &dyn Display) -> String;
 
-    /// Whether a failed statement dooms the transaction, so that any later one serves as a probe.
-    fn aborts_on_error(&self) -> bool;
+    /// A condition that holds in the transaction that was begun, until it gets its first mark.
+    fn is_unmarked(&self) -> Option<&'static str>;
+
+    /// Where a mark does not show it, this fails unless the open transaction is the one that was
+    /// begun. It can be used once.
+    fn last_probe(&self) -> Option<&'static str>;
 
     /// Limits each later statement of the transaction.
     fn statement_timeout(&self, milliseconds: &dyn Display) -> Option<String>;

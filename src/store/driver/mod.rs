@@ -3,6 +3,7 @@
 pub(crate) mod backoff;
 pub(super) mod database;
 pub(super) mod dialect;
+mod lent;
 pub(super) mod pool;
 pub(super) mod query;
 mod transaction;
@@ -14,4 +15,4 @@ pub(crate) use pool::Store;
 pub use pool::connect;
 pub use query::Columns;
 pub(crate) use query::Query;
-pub(crate) use transaction::Transaction;
+pub(crate) use transaction::{Before, Savepoint, Transaction};

@@ -74,6 +74,12 @@ impl<Db: Database> Query<Db> {
         Self { sql: sql.into(), ..self }
     }
 
+    /// Adds to the condition that the statement ends with.
+    pub(crate) fn and(mut self, condition: Option<&str>) -> Self {
+        self.sql.extend(condition.into_iter().flat_map(|condition| [" AND ", condition]));
+        self
+    }
+
     fn statement(self) -> sqlx::Result<Statement<Db>> {
         match self.fault {
             Some(fault) => Err(sqlx::Error::Encode(fault)),

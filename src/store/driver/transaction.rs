@@ -1,31 +1,129 @@
+//! An open transaction, and knowing that it is still the one that was begun.
+//!
+//! The application's code gets the bare connection, on which it can end the transaction or cut it
+//! back: by a statement that fails, by SQL of its own, or by cancelling a `begin()`, which makes
+//! sqlx roll back one level too many. So after each loan the state is *unsure* until it is verified.
+
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, Connection};
-use tokio::sync::OwnedMutexGuard;
+use sqlx::{AssertSqlSafe, SqlSafeStr};
+use sqlx_core::transaction::TransactionManager;
 
+use super::lent::Lent;
 use super::pool::script;
 use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
 
-/// An open transaction. Dropping it rolls it back.
+/// Dropping it rolls it back.
 pub(crate) struct Transaction<Db: Database> {
-    inner: sqlx::Transaction<'static, Db>,
-    _turn: Option<OwnedMutexGuard<()>>,
+    lent: Lent<Db>,
+    certainty: Certainty,
+    /// What the last verification left in the database. Any rollback to before it takes it away,
+    /// along with the tracked writes that followed.
+    mark: Option<String>,
+}
+
+pub(crate) struct Savepoint {
+    number: usize,
+    mark: Option<String>,
+}
+
+/// What was known before some statements of the library's own.
+#[must_use]
+pub(crate) struct Before(Certainty);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Certainty {
+    /// Only the library has used the connection.
+    Untouched,
+    Verified,
+    Unsure,
 }
 
 impl<Db: Database> Store<Db> {
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
         let turn = self.turn_to_write().await?;
-        Ok(Transaction {
-            inner: self.pool.begin_with(Db::DIALECT.begin(isolation)).await?,
-            _turn: turn,
-        })
+        let mut lent = Lent::new(self.pool.acquire().await?, turn);
+        let begin = Db::DIALECT.begin(isolation).into_sql_str();
+        Db::TransactionManager::begin(lent.conn(), Some(begin)).await?;
+        Ok(Transaction { lent, certainty: Certainty::Untouched, mark: None })
     }
 }
 
 impl<Db: Database> Transaction<Db> {
+    /// The connection, for statements whose failure ends the transaction.
     pub(crate) fn conn(&mut self) -> &mut Db::Connection {
-        &mut self.inner
+        self.lent.conn()
+    }
+
+    /// The connection, for code that may do anything with it.
+    pub(crate) fn lend(&mut self) -> &mut Db::Connection {
+        let _ = self.enter();
+        self.conn()
+    }
+
+    /// Precedes statements whose failure or cancellation the application could ignore.
+    pub(crate) fn enter(&mut self) -> Before {
+        if self.is_unsure() {
+            Db::begin_if_ended(self.conn());
+        }
+        Before(std::mem::replace(&mut self.certainty, Certainty::Unsure))
+    }
+
+    /// Follows them, if they ended well.
+    pub(crate) fn leave(&mut self, Before(certainty): Before) {
+        self.certainty = certainty;
+    }
+
+    fn is_unsure(&self) -> bool {
+        self.certainty == Certainty::Unsure
+    }
+
+    /// Fails unless the transaction is open and has all that the library wrote in it.
+    pub(crate) async fn verify(&mut self) -> Result<()> {
+        if !self.is_unsure() {
+            return Ok(());
+        }
+        let open = Db::seems_open(self.conn()).await?;
+        if !open || self.lent.depth() != 1 {
+            return Err(interrupted());
+        }
+        self.move_mark().await?;
+        self.certainty = Certainty::Verified;
+        Ok(())
+    }
+
+    async fn move_mark(&mut self) -> Result<()> {
+        let (mut query, next) = (Query::<Db>::new(), crate::store::random().to_string());
+        let sql = Db::DIALECT.swap_mark(&query.bind(&next));
+        let found = query.sql(sql).fetch(self.conn(), |row| row.read(Db::text)).await;
+        let found = found.map_err(Error::explained)?.pop().flatten().ok_or_else(interrupted)?;
+        if self.mark.as_ref().is_some_and(|mark| *mark != found) {
+            return Err(interrupted());
+        }
+        self.mark = Some(next);
+        Ok(())
+    }
+
+    /// As [`verify`](Self::verify), for the last time before the commit.
+    pub(crate) async fn verify_last(&mut self) -> Result<()> {
+        let Some(probe) = Db::DIALECT.last_probe() else { return self.verify().await };
+        if self.certainty == Certainty::Untouched {
+            return Ok(());
+        }
+        if self.is_unsure() && self.mark.is_some() {
+            self.verify().await?;
+        }
+        script::<Db>(self.conn(), probe).await.map_err(Error::explained)?;
+        self.certainty = Certainty::Verified;
+        if self.lent.depth() == 1 { Ok(()) } else { Err(interrupted()) }
+    }
+
+    /// If the one statement that is left can verify the state in passing, which saves a round trip,
+    /// this gives it the condition that it must meet.
+    pub(crate) fn condition(&mut self) -> Option<&'static str> {
+        let possible = self.is_unsure() && self.mark.is_none() && self.lent.depth() == 1;
+        Db::DIALECT.is_unmarked().filter(|_| possible)
     }
 
     /// Makes the server give up too: it would run an abandoned statement, and hold its locks, to the end.
@@ -36,77 +134,68 @@ impl<Db: Database> Transaction<Db> {
         query.sql(sql).execute(self.conn()).await.map(drop)
     }
 
-    /// An error that the caller ignored may have ended the transaction. SQLite would then commit
-    /// each later write by itself, whereas PostgreSQL refuses them.
-    pub(crate) async fn ensure_alive_before_writing(&mut self) -> Result<()> {
-        if !self.inner.is_in_transaction() {
-            return Err(ignored_error());
-        }
-        if Db::DIALECT.aborts_on_error() { Ok(()) } else { self.probe().await }
+    pub(crate) async fn savepoint(&mut self, number: usize) -> Result<Savepoint> {
+        self.control(format!("SAVEPOINT enact_{number}")).await?;
+        Ok(Savepoint { number, mark: self.mark.clone() })
     }
 
-    /// With no later write to refuse, PostgreSQL would answer `COMMIT` with success, and store nothing.
-    pub(crate) async fn ensure_alive_without_writing(&mut self) -> Result<()> {
-        if Db::DIALECT.aborts_on_error() { self.probe().await } else { Ok(()) }
-    }
-
-    async fn probe(&mut self) -> Result<()> {
-        match script::<Db>(self.conn(), Db::DIALECT.probe()).await {
-            Err(Error::Database(error)) if error.to_string().contains("no such savepoint") => {
-                Err(ignored_error())
-            }
-            other => other,
-        }
-    }
-
-    pub(crate) async fn savepoint(&mut self, depth: usize) -> Result<()> {
-        script::<Db>(self.conn(), AssertSqlSafe(format!("SAVEPOINT enact_{depth}"))).await
-    }
-
-    pub(crate) async fn release(&mut self, depth: usize) -> Result<()> {
-        script::<Db>(self.conn(), AssertSqlSafe(format!("RELEASE enact_{depth}"))).await
+    pub(crate) async fn release(&mut self, savepoint: &Savepoint) -> Result<()> {
+        self.control(format!("RELEASE enact_{}", savepoint.number)).await
     }
 
     /// If this fails, the transaction must not commit.
-    pub(crate) async fn rollback_to(&mut self, depth: usize) -> Result<()> {
-        let sql = || AssertSqlSafe(format!("ROLLBACK TO enact_{depth}; RELEASE enact_{depth}"));
-        if script::<Db>(self.conn(), sql()).await.is_ok() {
+    pub(crate) async fn rollback_to(
+        &mut self,
+        Savepoint { number, mark }: Savepoint,
+    ) -> Result<()> {
+        let sql = format!("ROLLBACK TO enact_{number}; RELEASE enact_{number}");
+        if self.control(sql.clone()).await.is_err() {
+            // That answer may have been meant for a statement that was abandoned.
+            self.control(sql).await?;
+        }
+        self.mark = mark;
+        Ok(())
+    }
+
+    async fn control(&mut self, sql: String) -> Result<()> {
+        let before = self.enter();
+        script::<Db>(self.conn(), AssertSqlSafe(sql)).await.map_err(Error::explained)?;
+        self.leave(before);
+        Ok(())
+    }
+
+    pub(crate) async fn commit(mut self) -> Result<()> {
+        let Err(error) = Db::TransactionManager::commit(self.conn()).await else {
+            self.lent.give_back();
             return Ok(());
+        };
+        match error.into() {
+            Error::Database(error) if !error.is_a_refusal() => Err(Error::OutcomeUnknown(error)),
+            refusal => {
+                self.lent.roll_back().await;
+                Err(refusal)
+            }
         }
-        // The first answer may have been meant for a statement that was abandoned.
-        let undone = script::<Db>(self.conn(), sql()).await;
-        if undone.is_err() && !Db::DIALECT.aborts_on_error() {
-            // SQLite has rolled everything back, and would commit each later write by itself.
-            drop(script::<Db>(self.conn(), "BEGIN").await);
-        }
-        undone
     }
 
-    pub(crate) async fn commit(self) -> Result<()> {
-        self.inner.commit().await.map_err(|error| match error.into() {
-            Error::Database(error) if !error.is_a_refusal() => Error::OutcomeUnknown(error),
-            other => other,
-        })
-    }
-
-    /// A failure here means a broken connection, which the database answers by rolling back.
     pub(crate) async fn rollback(self) {
-        let _ = self.inner.rollback().await;
+        self.lent.roll_back().await;
     }
 }
 
-fn ignored_error() -> Error {
+fn interrupted() -> Error {
     Error::misuse(
-        "a statement failed and its error was ignored, so the database rolled the transaction back; \
-         run a statement that may fail in `Tx::savepoint`",
+        "the transaction was interrupted on `Tx::conn`, so the run cannot commit: a statement failed \
+         and its error was ignored, a `begin()` was cancelled or left open, or SQL of the \
+         application's own ended or rolled back the transaction; run what may fail in `Tx::savepoint`",
     )
 }
 
 impl Error {
-    /// Names the cause when PostgreSQL only says that the transaction is aborted.
+    /// Names the cause when the database only says that the transaction is not as expected.
     pub(crate) fn explained(self) -> Self {
         match self {
-            Self::Database(error) if error.follows_a_failed_statement() => ignored_error(),
+            Self::Database(error) if error.follows_an_interruption() => interrupted(),
             other => other,
         }
     }

@@ -205,13 +205,14 @@ impl<Db: Database> Store<Db> {
 }
 
 /// Ends a job inside the transaction that performed it. `false` if the hold has passed on, in
-/// which case that transaction must not commit.
+/// which case that transaction must not commit, or if `condition` does not hold.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     hold: Hold,
     ending: &Ending,
+    condition: Option<&'static str>,
 ) -> Result<bool> {
-    let query = end::<Db>(&[hold], ending);
+    let query = end::<Db>(&[hold], ending).and(condition);
     Ok(query.execute(conn).await? == 1)
 }
 

@@ -36,18 +36,31 @@ impl Migrating for Words {
 impl Transactions for Words {
     fn begin(&self, isolation: Isolation) -> &'static str {
         match isolation {
-            Isolation::ReadCommitted => "BEGIN ISOLATION LEVEL READ COMMITTED",
-            Isolation::RepeatableRead => "BEGIN ISOLATION LEVEL REPEATABLE READ",
-            Isolation::Serializable => "BEGIN ISOLATION LEVEL SERIALIZABLE",
+            Isolation::ReadCommitted => {
+                "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL enact.mark = 'begun'"
+            }
+            Isolation::RepeatableRead => {
+                "BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL enact.mark = 'begun'"
+            }
+            Isolation::Serializable => {
+                "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enact.mark = 'begun'"
+            }
         }
     }
 
-    fn probe(&self) -> &'static str {
-        "SELECT"
+    fn swap_mark(&self, next: &dyn Display) -> String {
+        format!(
+            "SELECT mark, CASE WHEN mark IS NOT NULL THEN set_config('enact.mark', {next}, true) END
+             FROM (SELECT NULLIF(current_setting('enact.mark', true), '') AS mark OFFSET 0) present"
+        )
     }
 
-    fn aborts_on_error(&self) -> bool {
-        true
+    fn is_unmarked(&self) -> Option<&'static str> {
+        Some("current_setting('enact.mark', true) = 'begun'")
+    }
+
+    fn last_probe(&self) -> Option<&'static str> {
+        None
     }
 
     fn statement_timeout(&self, milliseconds: &dyn Display) -> Option<String> {

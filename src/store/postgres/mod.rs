@@ -3,10 +3,14 @@
 mod dialect;
 
 use chrono::{DateTime, Utc};
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow};
-use sqlx::{Arguments, PgPool, Postgres};
+use sqlx::postgres::{
+    PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow, PgTransactionManager,
+};
+use sqlx::{Arguments, Connection, PgConnection, PgPool, Postgres};
+use sqlx_core::transaction::TransactionManager;
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
@@ -42,6 +46,24 @@ impl Driver for Postgres {
             Param::Ints(list) => arguments.add(list),
             Param::Texts(list) => arguments.add(list),
         }
+    }
+
+    /// Only sqlx's own `begin` sends its statement without waiting first. Dropped, it would send a
+    /// `ROLLBACK` too, so those few bytes are leaked, in a run that has failed already.
+    fn begin_if_ended(conn: &mut PgConnection) {
+        // A try fails at once if it meets the error of an abandoned statement.
+        for _ in 0..3 {
+            if !conn.is_in_transaction() {
+                let mut begin = Box::pin(PgTransactionManager::begin(conn, None));
+                if (&mut begin).now_or_never().is_none() {
+                    std::mem::forget(begin);
+                }
+            }
+        }
+    }
+
+    fn seems_open(conn: &mut PgConnection) -> BoxFuture<'_, sqlx::Result<bool>> {
+        Box::pin(std::future::ready(Ok(conn.is_in_transaction())))
     }
 
     fn time(row: &PgRow, index: usize) -> sqlx::Result<Option<DateTime<Utc>>> {

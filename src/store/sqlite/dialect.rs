@@ -28,17 +28,25 @@ impl Migrating for Words {
 
 impl Transactions for Words {
     /// A deferred transaction that reads and then writes fails at once, whatever the busy
-    /// timeout. The savepoint is for the probe: it is gone if SQLite rolled back by itself.
+    /// timeout. The savepoint is for the last probe: it is gone if SQLite rolled back by itself.
     fn begin(&self, _: Isolation) -> &'static str {
         "BEGIN IMMEDIATE; SAVEPOINT enact"
     }
 
-    fn probe(&self) -> &'static str {
-        "RELEASE enact"
+    fn swap_mark(&self, next: &dyn Display) -> String {
+        format!(
+            "CREATE TEMP TABLE IF NOT EXISTS enact_mark (id PRIMARY KEY, mark) WITHOUT ROWID;
+             SELECT COALESCE((SELECT mark FROM temp.enact_mark), '');
+             REPLACE INTO temp.enact_mark VALUES (1, {next})"
+        )
     }
 
-    fn aborts_on_error(&self) -> bool {
-        false
+    fn is_unmarked(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn last_probe(&self) -> Option<&'static str> {
+        Some("RELEASE enact")
     }
 
     fn statement_timeout(&self, _: &dyn Display) -> Option<String> {

@@ -5,6 +5,7 @@ mod dialect;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sqlx::error::BoxDynError;
 use sqlx::sqlite::{
@@ -12,7 +13,7 @@ use sqlx::sqlite::{
     SqliteSynchronous,
 };
 use sqlx::types::Json;
-use sqlx::{Arguments, Sqlite, SqlitePool};
+use sqlx::{Arguments, Sqlite, SqliteConnection, SqlitePool};
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
@@ -56,6 +57,21 @@ impl Driver for Sqlite {
             Param::Ints(list) => arguments.add(Json(list)),
             Param::Texts(list) => arguments.add(Json(list)),
         }
+    }
+
+    /// One poll hands the statement to the connection's thread. In a transaction it fails, harmlessly.
+    fn begin_if_ended(conn: &mut SqliteConnection) {
+        drop(sqlx::query("BEGIN").execute(conn).now_or_never());
+    }
+
+    fn seems_open(conn: &mut SqliteConnection) -> BoxFuture<'_, sqlx::Result<bool>> {
+        Box::pin(async move {
+            match sqlx::query("BEGIN").execute(conn).await {
+                Ok(_) => Ok(false),
+                Err(error) if error.to_string().contains("within a transaction") => Ok(true),
+                Err(error) => Err(error),
+            }
+        })
     }
 
     fn time(row: &SqliteRow, index: usize) -> sqlx::Result<Option<DateTime<Utc>>> {

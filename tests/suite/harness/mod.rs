@@ -131,6 +131,28 @@ where
     tokio::task::JoinSet::from_iter((0..times).map(task)).join_all().await
 }
 
+/// Drops `work` once it has had to wait more than `waits` times, as a timeout or `select!` would.
+pub(crate) async fn cut_short<T>(waits: usize, work: impl Future<Output = T>) -> Option<T> {
+    let (mut work, mut left) = (Box::pin(work), waits);
+    std::future::poll_fn(move |cx| match work.as_mut().poll(cx) {
+        std::task::Poll::Pending if left == 0 => None.into(),
+        std::task::Poll::Pending => {
+            left -= 1;
+            std::task::Poll::Pending
+        }
+        ready => ready.map(Some),
+    })
+    .await
+}
+
+/// Runs `work` in a transaction that may fail.
+pub(crate) async fn attempt<T>(
+    db: &Enact<Db>,
+    work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
+) -> Result<T> {
+    db.context().transaction("test", work).await
+}
+
 /// Each field error as `path:code`.
 #[track_caller]
 pub(crate) fn codes<T>(result: Result<T>) -> Vec<String> {
@@ -177,7 +199,7 @@ pub(crate) async fn commit<T>(
     db: &Enact<Db>,
     work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
 ) -> T {
-    db.context().transaction("test", work).await.unwrap()
+    attempt(db, work).await.unwrap()
 }
 
 /// A draft of `row` with `change` made.
