@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 use serde_json::Value;
+use uuid::Uuid;
 
 use super::{Path, Result};
 
@@ -64,6 +65,30 @@ pub struct Errors {
     /// Whether the paths hold the client's row indexes already.
     #[serde(skip)]
     pub(crate) labelled: bool,
+    #[serde(skip)]
+    stamp: Aside<Option<Stamp>>,
+}
+
+/// Tells one value of [`Errors`] from any that is equal to it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Stamp(Uuid);
+
+/// What the library notes on an error for itself. It takes no part in comparisons.
+#[derive(Clone, Default)]
+struct Aside<T>(T);
+
+impl<T> PartialEq for Aside<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl<T> Eq for Aside<T> {}
+
+impl<T> fmt::Debug for Aside<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl Errors {
@@ -114,6 +139,14 @@ impl Errors {
         }
         self.child = None;
         self
+    }
+
+    pub(crate) fn stamp_anew(&mut self) -> Stamp {
+        *self.stamp.0.insert(Stamp(Uuid::new_v4()))
+    }
+
+    pub(crate) fn bears(&self, stamp: Stamp) -> bool {
+        self.stamp.0 == Some(stamp)
     }
 
     pub(crate) fn raised_by(self, child: &'static str) -> Self {

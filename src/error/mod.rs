@@ -11,6 +11,7 @@ use std::any::Any;
 use std::borrow::Cow;
 
 pub use database::DatabaseError;
+pub(crate) use fields::Stamp;
 pub use fields::{Errors, FieldError};
 pub use path::Path;
 pub use result::ResultExt;

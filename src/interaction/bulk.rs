@@ -200,8 +200,8 @@ async fn perform<Db: Database, I: Interaction<Db>>(
 ) -> Result<I::Output> {
     let outcome = run::authorize_and_execute(interaction, form, tx).await;
     // The next item must see derived values as it would after this one's commit.
-    if outcome.is_ok() || tx.journal.keep {
-        tx.settle().await.inspect_err(|_| tx.journal.keep = false)?;
+    if tx.journal.is_to_be_kept(&outcome) {
+        tx.settle().await?;
     }
     outcome
 }

@@ -90,24 +90,20 @@ impl<T> Once<T> {
         tx: &mut Tx<Db>,
         outcome: Result<T>,
     ) -> Result<T> {
-        let output = match &outcome {
-            // Read back now, while a failure can still undo the run.
-            Ok(output) => Some(
-                (self.codec.encode)(output)
-                    .and_then(|json| (self.codec.decode)(&json).map(|_| json)),
-            ),
-            Err(_) if tx.journal.keep => None,
-            Err(_) => return outcome,
-        };
-        let output = output.transpose().map_err(|error| {
+        if !tx.journal.is_to_be_kept(&outcome) {
+            return outcome;
+        }
+        let output = outcome.as_ref().ok().map(|output| self.encode(output)).transpose()?;
+        requests::answer::<Db>(tx.verified_conn().await?, &self.key, output.as_deref()).await?;
+        outcome
+    }
+
+    /// Reads the output back too, while a failure can still undo the run.
+    fn encode(&self, output: &T) -> Result<String> {
+        let json = (self.codec.encode)(output);
+        json.and_then(|json| (self.codec.decode)(&json).map(|_| json)).map_err(|error| {
             Error::misuse(format!("the output cannot be stored: {}", json_fault(&error)))
-        })?;
-        let answer = async {
-            requests::answer::<Db>(tx.verified_conn().await?, &self.key, output.as_deref()).await
-        };
-        let stored = answer.await;
-        tx.journal.keep &= stored.is_ok();
-        stored.and(outcome)
+        })
     }
 
     fn replay(&self, answered: &Answered) -> Result<T> {

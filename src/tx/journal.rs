@@ -2,6 +2,7 @@
 
 use std::panic::Location;
 
+use super::wish::Wish;
 use crate::audit::frames::{Frame, Frames};
 use crate::audit::{self, Event, Pending, Policies};
 use crate::change::Changes;
@@ -20,8 +21,7 @@ pub(crate) struct Journal {
     item: usize,
     /// Steps that began and did not end well. The transaction commits only if there are none.
     unfinished: Vec<&'static str>,
-    /// Whether the error on its way out of the current interaction is one to commit with.
-    pub(crate) keep: bool,
+    pub(super) wish: Wish,
 }
 
 /// A state of the journal that it can be [rewound](Journal::rewind) to.
@@ -67,7 +67,7 @@ impl Journal {
             frames,
             item: 0,
             unfinished: Vec::new(),
-            keep: false,
+            wish: Wish::default(),
         }
     }
 
@@ -119,6 +119,12 @@ impl Journal {
     /// Begins work that must not be left half done. If it fails or is dropped, and the caller goes
     /// on as if it had not, the commit is refused.
     pub(crate) fn begin_step(&mut self, what: &'static str) -> Step {
+        self.wish.fade();
+        self.begin_own_step(what)
+    }
+
+    /// The same for work that only follows from what the application did before.
+    pub(super) fn begin_own_step(&mut self, what: &'static str) -> Step {
         self.unfinished.push(what);
         Step(self.unfinished.len() - 1)
     }
@@ -143,12 +149,17 @@ impl Journal {
         !self.unfinished.is_empty()
     }
 
+    /// Whether the work that returned `outcome` asks to be committed.
+    pub(crate) fn is_to_be_kept<T>(&self, outcome: &Result<T>) -> bool {
+        outcome.as_ref().err().is_none_or(|error| self.wish.is_for(error))
+    }
+
     /// Judges the work of `step`, or with none that of the whole transaction.
     pub(super) fn judge<T>(&mut self, outcome: Result<T>, step: Option<&Step>) -> Verdict<T> {
-        let keep = std::mem::take(&mut self.keep);
+        let wish = std::mem::take(&mut self.wish);
         let inside = step.map_or(0, |step| step.0 + 1);
         match (outcome, self.unfinished.get(inside)) {
-            (Err(error), _) if !keep => Verdict::Undo(error.explained()),
+            (Err(error), _) if !wish.is_for(&error) => Verdict::Undo(error.explained()),
             (_, Some(what)) => Verdict::Undo(Error::misuse(format!(
                 "{what} failed or was cancelled, and its caller went on, so nothing was committed; \
                  run it in `Tx::savepoint` to recover from its failure"

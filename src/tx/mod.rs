@@ -12,10 +12,12 @@ mod records;
 mod retry;
 mod savepoint;
 mod settling;
+mod wish;
 
 use std::fmt;
 
 use self::journal::Journal;
+use self::wish::Wish;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job};
@@ -38,6 +40,7 @@ impl<Db: Database> Tx<Db> {
     /// A sqlx transaction that is begun on it is a savepoint. If anything done on it ends the run's
     /// transaction, or undoes a tracked write, the run fails with [`Error::Misuse`].
     pub fn conn(&mut self) -> &mut Db::Connection {
+        self.journal.wish.fade();
         self.transaction.lend()
     }
 
@@ -64,6 +67,9 @@ impl<Db: Database> Tx<Db> {
 
     /// Commits what was done so far, and still returns `error` to the caller. Return its result at once.
     ///
+    /// The wish to commit belongs to that error: if it is handled, and the run fails with another,
+    /// nothing is committed.
+    ///
     /// In a child, this keeps the child's work and hands the error to the parent, which decides in
     /// turn: `?` rolls everything back, and calling this again commits it.
     /// In a job, it parks the job.
@@ -76,8 +82,9 @@ impl<Db: Database> Tx<Db> {
     /// # }
     /// ```
     pub fn commit_anyway<T>(&mut self, error: impl Into<Error>) -> Result<T> {
-        self.journal.keep = true;
-        Err(error.into())
+        let mut error = error.into();
+        self.journal.wish = Wish::for_error(&mut error);
+        Err(error)
     }
 }
 

@@ -60,6 +60,7 @@ impl<Db: Database> Tx<Db> {
         live: bool,
         lock: Lock,
     ) -> Result<R> {
+        self.journal.wish.fade();
         let before = self.transaction.enter();
         let conn = self.transaction.conn();
         let row = Shape::of::<R>().select_one(conn, &[(column, &*value)], live, lock).await?;

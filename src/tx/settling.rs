@@ -17,7 +17,7 @@ impl<Db: Database> Tx<Db> {
             return Ok(());
         }
         let (step, enact, start) = (
-            self.journal.begin_step("settling derived values"),
+            self.journal.begin_own_step("settling derived values"),
             self.ctx.enact.clone(),
             self.journal.settled,
         );
@@ -31,7 +31,7 @@ impl<Db: Database> Tx<Db> {
         self.transaction.leave(before);
         for job in deferred {
             let key = format!("{} {}", job.rule, job.key);
-            self.enqueue(job.unique(key))?;
+            self.journal.jobs.push(job.unique(key).encode(&enact.0.jobs)?);
         }
         self.journal.settled = self.journal.writes.len();
         self.journal.end_step(step);

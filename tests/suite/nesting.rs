@@ -172,6 +172,31 @@ async fn the_outermost_interaction_decides_whether_an_error_commits() {
     assert_committed(&db, &["counted"]).await;
 }
 
+#[tokio::test]
+async fn the_wish_to_commit_belongs_to_the_error_that_was_returned_with_it() {
+    let db = database(SCHEMA).await;
+    let errors: [fn() -> Error; 3] =
+        [|| Error::NotFound, || Error::conflict("no"), || Error::invalid("code", "wrong", "no")];
+    for handled in errors {
+        for later in errors {
+            let run = attempt(&db, async |tx| {
+                tx.commit_anyway::<()>(handled()).unwrap_err();
+                add_note(tx, "half").await?;
+                Err::<(), _>(later())
+            });
+            assert_eq!(run.await.unwrap_err().to_string(), later().to_string());
+            assert_committed(&db, &[]).await;
+        }
+    }
+    let held_and_moved = attempt(&db, async |tx| {
+        let refusal = tx.commit_anyway::<()>(errors[2]());
+        add_note(tx, "kept").await?;
+        refusal.errors_under("login")
+    });
+    assert_eq!(codes(held_and_moved.await), ["login.code:wrong"]);
+    assert_committed(&db, &["kept"]).await;
+}
+
 struct Strict;
 
 #[async_trait]
