@@ -22,9 +22,9 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
             )));
         }
         let form = input.into_valid()?;
-        child.prepare(&form, tx.ctx()).await?;
-        let (step, parent) =
-            (tx.journal.begin_step(name), tx.journal.frames.enter_interaction(name));
+        let step = tx.journal.begin_step(name);
+        child.prepare(&form, tx.ctx()).await.map_err(|error| form.as_submitted(error))?;
+        let parent = tx.journal.frames.enter_interaction(name);
         let outcome = authorize_and_execute(&child, &form, tx).await;
         tx.journal.frames.leave(parent);
         tx.journal.end_child(step, outcome)

@@ -72,6 +72,37 @@ async fn a_parent_that_ignores_a_failed_child_cannot_commit() {
 }
 
 #[tokio::test]
+async fn a_child_that_fails_in_prepare_stops_its_parent_unless_it_is_in_a_savepoint() {
+    struct Unprepared;
+
+    #[async_trait]
+    impl Interaction<Db> for Unprepared {
+        type Form = ();
+        type Output = ();
+
+        async fn prepare(&mut self, _: &Valid<()>, _: &Context<Db>) -> Result<()> {
+            Err(Error::Forbidden)
+        }
+
+        async fn execute(&self, _: &Valid<()>, _: &mut Tx<Db>) -> Result<()> {
+            Ok(())
+        }
+    }
+    let db = database(SCHEMA).await;
+    let ignored = attempt(&db, async |tx| {
+        Unprepared.run_in(tx, ()).await.unwrap_err();
+        add_note(tx, "lost").await
+    });
+    assert_misuse(ignored.await, "Unprepared failed");
+    commit(&db, async |tx| {
+        tx.savepoint(async |tx| Unprepared.run_in(tx, ()).await).await.unwrap_err();
+        add_note(tx, "kept").await
+    })
+    .await;
+    assert_committed(&db, &["kept"]).await;
+}
+
+#[tokio::test]
 async fn a_child_whose_form_is_refused_has_done_nothing_and_can_be_ignored() {
     let db = database(SCHEMA).await;
     let ctx = db.context();
