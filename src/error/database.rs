@@ -54,6 +54,10 @@ impl DatabaseError {
             }
     }
 
+    pub(crate) fn is_deadlock(&self) -> bool {
+        matches!(self.code(), Some(Code::Postgres(code)) if code == DEADLOCK)
+    }
+
     pub(crate) fn is_cancelled_statement(&self) -> bool {
         matches!(self.code(), Some(Code::Postgres(code)) if code == QUERY_CANCELED)
     }

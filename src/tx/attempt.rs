@@ -59,7 +59,8 @@ pub(crate) async fn attempt_until_settled<Db: Database, T>(
     let mut retries = Retries::new(plan);
     loop {
         // Pinned, or each wrapper would hold and copy the whole future.
-        let ended = nesting::inside(store, pin!(attempt(ctx, plan, work.clone()))).await;
+        let ended =
+            nesting::inside(store, pin!(attempt(ctx, plan, &mut retries, work.clone()))).await;
         let Ended::RolledBack(error) = ended else { return ended };
         if let Err(error) = retries.wait_after(error).await {
             return Ended::RolledBack(error);
@@ -70,9 +71,10 @@ pub(crate) async fn attempt_until_settled<Db: Database, T>(
 async fn attempt<Db: Database, T>(
     ctx: &Context<Db>,
     plan: &Plan,
+    retries: &mut Retries<'_>,
     work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T>,
 ) -> Ended<T> {
-    let mut tx = match plan.deadline.limit(Tx::begin(ctx, plan)).await {
+    let mut tx = match plan.deadline.limit(Tx::begin(ctx, plan, retries)).await {
         Ok(tx) => tx,
         Err(error) => return Ended::RolledBack(error),
     };

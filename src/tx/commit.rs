@@ -3,6 +3,7 @@
 use super::Tx;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
+use super::retry::Retries;
 use crate::audit::frames::Frames;
 use crate::audit::{self, Pending};
 use crate::context::Context;
@@ -19,10 +20,17 @@ use crate::store::{Database, Isolation};
 struct LeaseLost;
 
 impl<Db: Database> Tx<Db> {
-    pub(super) async fn begin(ctx: &Context<Db>, plan: &Plan) -> Result<Self> {
+    pub(super) async fn begin(
+        ctx: &Context<Db>,
+        plan: &Plan,
+        retries: &mut Retries<'_>,
+    ) -> Result<Self> {
         let mut transaction = ctx.enact.store().begin(plan.isolation).await?;
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
+        }
+        if retries.takes_turns {
+            transaction.wait_for_turn(plan.interaction.or(ctx.job).unwrap_or_default()).await?;
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
         if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {

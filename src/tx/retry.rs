@@ -1,5 +1,9 @@
 //! Whether a transaction that was rolled back is tried again, and when.
 
+use std::time::Duration;
+
+use futures_util::FutureExt;
+
 use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::store::driver::backoff;
@@ -7,11 +11,13 @@ use crate::store::driver::backoff;
 pub(super) struct Retries<'a> {
     plan: &'a Plan,
     failures: u32,
+    /// Runs that have deadlocked go on one at a time, or they would only meet again.
+    pub(super) takes_turns: bool,
 }
 
 impl<'a> Retries<'a> {
     pub(super) fn new(plan: &'a Plan) -> Self {
-        Self { plan, failures: 0 }
+        Self { plan, failures: 0, takes_turns: false }
     }
 
     /// Waits until the next attempt is due, or gives back the error that ends the run.
@@ -20,8 +26,21 @@ impl<'a> Retries<'a> {
         if !error.is_transient() || self.failures >= self.plan.attempts {
             return Err(error);
         }
-        tracing::debug!(%error, failures = self.failures, "retrying");
-        let wait = tokio::time::sleep(backoff::among_rivals(self.failures));
-        self.plan.deadline.limit(futures_util::FutureExt::map(wait, Ok)).await
+        let (interaction, failures) = (self.plan.interaction, self.failures);
+        if matches!(&error, Error::Database(cause) if cause.is_deadlock()) {
+            tracing::warn!(%error, interaction, failures, "retrying after a deadlock");
+            self.takes_turns = true;
+            let wait = backoff::delay(Duration::from_millis(50), Duration::from_secs(2), failures);
+            return self.pause("deadlock", wait.mul_f64(fastrand::f64())).await;
+        }
+        tracing::debug!(%error, interaction, failures, "retrying");
+        self.pause("conflict", backoff::among_rivals(failures)).await
+    }
+
+    async fn pause(&self, cause: &'static str, wait: Duration) -> Result<()> {
+        let interaction = self.plan.interaction.unwrap_or_default();
+        metrics::counter!("enact_retries_total", "interaction" => interaction, "cause" => cause)
+            .increment(1);
+        self.plan.deadline.limit(tokio::time::sleep(wait).map(Ok)).await
     }
 }

@@ -75,6 +75,36 @@ async fn a_deadlock_is_retried() {
     assert_eq!((echoes(&db).await, attempts.into_inner()), (vec!["xx".into(), "xx".into()], 3));
 }
 
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn runs_that_add_the_same_tags_in_opposite_orders_all_finish_and_each_deadlock_is_reported() {
+    use crate::harness::people::{self, NewTeam, Team};
+    logs::capture();
+    let owner = database(people::SCHEMA).await;
+    let db = reopen(&format!("{}&options[deadlock_timeout]=100ms", owner.url())).await;
+    let ctx = db.context();
+    let tag = async |run: usize| {
+        let mut names = ["a", "b", "c", "d"];
+        if run % 2 == 1 {
+            names.reverse();
+        }
+        let work = async move |tx: &mut Tx<Db>| {
+            for name in names {
+                tx.find_or_insert(Team::NAME, NewTeam { name }).await?;
+                // Long enough for any rival to get in between.
+                sqlx::query("SELECT pg_sleep(0.05)").execute(tx.conn()).await?;
+            }
+            Ok(())
+        };
+        ctx.transaction("crossed tags", work).await.unwrap()
+    };
+    let (_, retries) = logs::retries(futures_util::future::join_all((0..6).map(tag))).await;
+    let mut lines = logs::lines_with("retrying after a deadlock");
+    lines.retain(|line| line.contains("WARN") && line.contains("crossed tags"));
+    assert_eq!((count(&db, "teams").await, lines.len() as u64), (4, retries["deadlock"]));
+    assert!(lines.len() <= 10, "{lines:#?}");
+}
+
 #[cfg(not(feature = "postgres"))]
 #[tokio::test]
 async fn a_busy_database_is_retried_up_to_the_limit() {

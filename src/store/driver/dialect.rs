@@ -102,6 +102,9 @@ pub trait Locking {
     /// The quickest way back to a row that a subquery found.
     fn row_address(&self) -> &'static str;
 
+    /// Waits for the turn of this name, and keeps it until the transaction ends.
+    fn take_turn(&self, name: &dyn Display) -> Option<String>;
+
     /// Locks each name in a list until the transaction ends.
     fn lock_names(&self, names: &dyn Display) -> Option<String>;
 }

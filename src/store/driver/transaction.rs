@@ -134,6 +134,13 @@ impl<Db: Database> Transaction<Db> {
         query.sql(sql).execute(self.conn()).await.map(drop)
     }
 
+    /// Waits until no other transaction has the turn called `name`, and keeps it to the end.
+    pub(crate) async fn wait_for_turn(&mut self, name: &str) -> Result<()> {
+        let mut query = Query::<Db>::new();
+        let Some(sql) = Db::DIALECT.take_turn(&query.bind(name)) else { return Ok(()) };
+        query.sql(sql).execute(self.conn()).await.map(drop)
+    }
+
     pub(crate) async fn savepoint(&mut self, number: usize) -> Result<Savepoint> {
         self.control(format!("SAVEPOINT enact_{number}")).await?;
         Ok(Savepoint { number, mark: self.mark.clone() })

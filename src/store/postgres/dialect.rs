@@ -118,6 +118,10 @@ impl Locking for Words {
         "ctid"
     }
 
+    fn take_turn(&self, name: &dyn Display) -> Option<String> {
+        Some(format!("SELECT pg_advisory_xact_lock(hashtext('enact turn'), hashtext({name}))"))
+    }
+
     /// 256 locks serve all names, so that a large transaction cannot fill the server's lock table.
     fn lock_names(&self, names: &dyn Display) -> Option<String> {
         Some(format!("SELECT pg_advisory_xact_lock(hashtext('enact'), slot) FROM (

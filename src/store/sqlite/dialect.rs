@@ -104,6 +104,10 @@ impl Locking for Words {
         "rowid"
     }
 
+    fn take_turn(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
     fn lock_names(&self, _: &dyn Display) -> Option<String> {
         None
     }

@@ -1,7 +1,9 @@
 //! Everything that any test logs, at `DEBUG` and above.
 
+use std::collections::BTreeMap;
 use std::sync::{Mutex, Once};
 
+use metrics_util::debugging::{DebugValue, DebuggingRecorder};
 use tracing::Instrument;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
@@ -88,4 +90,18 @@ pub(crate) async fn statements<T>(work: impl Future<Output = enact::Result<T>>) 
     with_count(|extensions| extensions.replace(Statements::default()).map_or(0, |old| old.0));
     work.instrument(span.clone()).await.unwrap();
     with_count(|extensions| extensions.remove::<Statements>().unwrap().0)
+}
+
+/// How often the runs in `work` were tried again, by cause. They must all be on this thread.
+pub(crate) async fn retries<T>(work: impl Future<Output = T>) -> (T, BTreeMap<String, u64>) {
+    let recorder = DebuggingRecorder::new();
+    let _recording = metrics::set_default_local_recorder(&recorder);
+    let (output, mut causes) = (work.await, BTreeMap::new());
+    for (key, _, _, value) in recorder.snapshotter().snapshot().into_vec() {
+        let cause = key.key().labels().find(|label| label.key() == "cause");
+        if let (Some(cause), DebugValue::Counter(count)) = (cause, value) {
+            *causes.entry(cause.value().to_owned()).or_default() += count;
+        }
+    }
+    (output, causes)
 }
