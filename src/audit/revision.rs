@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 
 use super::{Entry, FieldChange, Search, Trail};
 use crate::change::cell::Cell;
+use crate::change::json::from_json;
 use crate::change::{Action, Column, Field, IntoColumn, Record, Subject, Table};
 use crate::error::{Error, Result};
 use crate::store::audit::decode;
@@ -37,7 +38,7 @@ impl<R: Record> Revision<R> {
 
     /// The value of `field`, if the trail knows one that fits its present type.
     pub fn get<T: Column, Kind>(&self, field: Field<R, T, Kind>) -> Option<T> {
-        T::deserialize(self.fields.get(field.name())?).ok()
+        from_json(self.fields.get(field.name())?.clone()).ok()
     }
 
     /// The key and every known field by column name, including columns that were dropped since.

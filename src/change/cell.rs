@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::json::{from_json, to_json};
 use crate::error::{Error, Result, json_fault};
 
 /// A type that a record's field can have. It also needs sqlx's `Type`, `Encode` and `Decode`.
@@ -23,24 +24,44 @@ impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static
 pub trait Cell: Any + Send + Sync {
     /// The value as JSON.
     fn json(&self) -> Result<Value>;
+    /// The value as serde alone writes it.
+    fn plain_json(&self) -> Option<Value>;
+    /// Whether `json` reads back as this value.
+    fn is_read_from(&self, json: Value) -> bool;
     /// Whether `other` holds an equal value.
     fn same(&self, other: &dyn Cell) -> bool;
     /// Copies `other`, which has the same type.
     fn assign(&mut self, other: &dyn Cell);
+    /// An exact copy.
+    fn copied(&self) -> Box<dyn Cell>;
     /// A copy, as the database will store it.
     fn stored(&self) -> Box<dyn Cell>;
 }
 
 impl<T: Column> Cell for T {
     fn json(&self) -> Result<Value> {
-        serde_json::to_value(self).map_err(|error| {
+        to_json(self).map_err(|error| {
             Error::misuse(format!("a record's field cannot be serialized: {}", json_fault(&error)))
         })
     }
 
+    fn plain_json(&self) -> Option<Value> {
+        serde_json::to_value(self).ok()
+    }
+
+    fn is_read_from(&self, json: Value) -> bool {
+        from_json::<T>(json).is_ok_and(|read| self.same(&read))
+    }
+
+    fn copied(&self) -> Box<dyn Cell> {
+        Box::new(self.clone())
+    }
+
     #[expect(clippy::eq_op, reason = "NaN is not equal to itself, and staying NaN is no change")]
     fn same(&self, other: &dyn Cell) -> bool {
-        other.get::<T>().is_some_and(|other| self == other || (self != self && other != other))
+        other.get::<T>().is_some_and(|other| {
+            self == other || (self != self && to_json(self).ok() == to_json(other).ok())
+        })
     }
 
     fn assign(&mut self, other: &dyn Cell) {
@@ -82,11 +103,23 @@ impl dyn Cell {
         if let Some(number) = self.get::<i64>() {
             return Ok(Some(Key::Int(*number)));
         }
-        match self.json()? {
+        // Keys are stored, so one that serde alone writes as text stays that text.
+        match self.plain_json().filter(Value::is_string).map_or_else(|| self.json(), Ok)? {
             Value::Null => Ok(None),
             Value::String(text) => Ok(Some(Key::Text(text))),
             other => other.as_i64().map(|number| Some(Key::Int(number))).ok_or_else(not_a_key),
         }
+    }
+
+    /// A timestamp of any of the types that a stamp can have. One without a zone is in UTC.
+    pub(crate) fn time(&self) -> Option<DateTime<Utc>> {
+        let json = self.json().ok()?;
+        let text = json.as_str()?;
+        text.parse().ok().or_else(|| Some(text.parse::<NaiveDateTime>().ok()?.and_utc()))
+    }
+
+    pub(crate) fn is_null(&self) -> bool {
+        self.json().is_ok_and(|json| json.is_null())
     }
 
     pub(crate) fn required_key(&self) -> Result<Key> {

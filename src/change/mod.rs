@@ -6,6 +6,7 @@ mod action;
 pub(crate) mod cell;
 mod draft;
 mod field;
+pub(crate) mod json;
 pub(crate) mod log;
 mod net;
 pub(crate) mod row;

@@ -139,11 +139,7 @@ impl dyn AnyRow {
     }
 
     pub(crate) fn is_soft_deleted(&self) -> bool {
-        let deleted_at = self
-            .info()
-            .deleted_at
-            .and_then(|index| self.at(index).get::<Option<chrono::DateTime<chrono::Utc>>>());
-        deleted_at.is_some_and(Option::is_some)
+        self.info().deleted_at.is_some_and(|index| !self.at(index).is_null())
     }
 }
 

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use serde_json::Value;
+use chrono::{DateTime, Utc};
+use serde_json::{Value, json};
 use sqlx::error::BoxDynError;
 use sqlx::{Arguments, Decode, Encode, Type};
 
 use crate::change::cell::{Cell, Key};
+use crate::change::json::from_json;
 use crate::change::row::{Row, TableInfo};
 use crate::change::{Column, Record};
 use crate::error::{Error, Result};
@@ -56,7 +58,7 @@ impl<Db: Database> Codec<Db> {
                     .add(cell.get::<T>().ok_or("a value of another type was given for a column")?)
             },
             read: |row, index| Ok(Box::new(Db::column::<T>(row, index)?)),
-            parse: |json| Ok(Box::new(serde_json::from_value::<T>(json)?)),
+            parse: |json| Ok(Box::new(from_json::<T>(json)?)),
         }
     }
 }
@@ -100,6 +102,11 @@ impl<Db: Database> Shape<Db> {
         (self.codec(column)?.parse)(json).map_err(|_| {
             Error::conflict(format!("the value does not fit {}.{name}", self.info.name))
         })
+    }
+
+    /// `time` as a value of a stamp's type. One without a zone gets the time in UTC.
+    pub(crate) fn stamp(self, column: usize, time: DateTime<Utc>) -> Result<Box<dyn Cell>> {
+        self.parse(column, json!(time)).or_else(|_| self.parse(column, json!(time.naive_utc())))
     }
 
     pub(crate) fn cells<'k>(
