@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
+use crate::store::rows::Catalog;
 use crate::store::{Database, Shape, Store};
 use crate::{audit, derived};
 
@@ -22,6 +23,7 @@ pub struct Rules<Db: Database> {
     pub(crate) audit: audit::Policies,
     pub(crate) derived: derived::Registry<Db>,
     shapes: HashMap<&'static str, Shape<Db>>,
+    pub(crate) catalog: Catalog,
     fault: Option<Error>,
 }
 
@@ -31,6 +33,7 @@ impl<Db: Database> Rules<Db> {
             audit: audit::Policies::default(),
             derived: derived::Registry::new(),
             shapes: HashMap::new(),
+            catalog: Catalog::default(),
             fault: None,
         }
     }
@@ -72,20 +75,9 @@ impl<Db: Database> Rules<Db> {
         self.derived.sort()?;
         let mut session = store.session().await?;
         for shape in self.shapes.values() {
-            shape.probe(session.conn()).await.map_err(|error| misfit(shape.info.record, error))?;
+            self.catalog.record(session.conn(), *shape).await?;
         }
         self.derived.probe(session.conn()).await?;
         session.finish().await.map(|()| self)
-    }
-}
-
-pub(crate) fn misfit(what: &str, error: Error) -> Error {
-    match error {
-        Error::Database(error) if !error.is_unavailable() => {
-            // A probe binds no user's value, so the whole message can be shown.
-            let cause = error.sqlx();
-            Error::misuse(format!("a rule uses `{what}`, which does not fit the database: {cause}"))
-        }
-        other => other,
     }
 }

@@ -9,7 +9,7 @@ use crate::change::Net;
 use crate::change::cell::Key;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
-use crate::rules::misfit;
+use crate::store::rows::catalog::misfit;
 use crate::store::rows::links::Join;
 use crate::store::{Database, Shape};
 
@@ -112,7 +112,9 @@ impl<Db: Database> Registry<Db> {
 
     pub(crate) async fn probe(&self, conn: &mut Db::Connection) -> Result<()> {
         for join in &self.joins {
-            join.probe(conn).await.map_err(|error| misfit(join.info.table, error))?;
+            join.probe(conn)
+                .await
+                .map_err(|error| misfit(join.info.table, error, "correct the link"))?;
         }
         for rule in &self.columns {
             if let Method::Computed(computation) = &rule.method
@@ -121,7 +123,7 @@ impl<Db: Database> Registry<Db> {
                 rule.parent
                     .probe_expression(conn, expression)
                     .await
-                    .map_err(|error| misfit(&rule.name(), error))?;
+                    .map_err(|error| misfit(&rule.name(), error, "correct its SQL"))?;
             }
         }
         Ok(())

@@ -4,20 +4,49 @@ use std::fmt;
 ///
 /// Databases quote values in their errors, so this prints only what is known to hold none, and has
 /// no `source()`. [`DatabaseError::sqlx`] gives the original.
-pub struct DatabaseError(Box<sqlx::Error>);
+pub struct DatabaseError {
+    cause: Box<sqlx::Error>,
+    /// Whether the statement was the library's, on a record's table.
+    on_a_record: bool,
+}
 
 impl DatabaseError {
     pub(crate) fn new(error: sqlx::Error) -> Self {
-        Self(Box::new(error))
+        Self { cause: Box::new(error), on_a_record: false }
+    }
+
+    /// `name` gives the name of the column at a place in the statement's result.
+    pub(crate) fn on_a_record(mut self, name: impl Fn(usize) -> String) -> Self {
+        if let sqlx::Error::ColumnDecode { index, .. } = &mut *self.cause
+            && let Ok(place) = index.parse()
+        {
+            *index = name(place);
+        }
+        Self { on_a_record: true, ..self }
+    }
+
+    /// Whether a migration has outdated a statement that the connection had prepared.
+    pub(crate) fn is_an_outdated_statement(&self) -> bool {
+        self.routine() == Some("RevalidateCachedQuery")
+    }
+
+    /// Whether a statement that was written for what the catalog once said did not fit the table.
+    pub(crate) fn hints_at_a_migration(&self) -> bool {
+        self.on_a_record
+            && match self.code() {
+                Some(Code::Postgres(code)) => code.starts_with("42") && code != NO_PRIVILEGE,
+                Some(Code::Sqlite(code)) => code == SQLITE_ERROR,
+                None => matches!(*self.cause, sqlx::Error::ColumnDecode { .. }),
+            }
     }
 
     /// The original error. Its text can hold submitted values.
     pub fn sqlx(&self) -> &sqlx::Error {
-        &self.0
+        &self.cause
     }
 
     fn code(&self) -> Option<Code> {
-        let error = self.0.as_database_error()?;
+        let error = self.cause.as_database_error()?;
         let code = error.code()?;
         // A SQLSTATE has five characters; SQLite's extended result codes have at most four.
         Some(match code.parse::<u16>() {
@@ -31,7 +60,8 @@ impl DatabaseError {
             Some(Code::Sqlite(code)) => matches!(code, SQLITE_BUSY | SQLITE_LOCKED),
             Some(Code::Postgres(code)) => {
                 // Two writers chose one audit version: one of them had an older snapshot.
-                let constraint = self.0.as_database_error().and_then(|error| error.constraint());
+                let constraint =
+                    self.cause.as_database_error().and_then(|error| error.constraint());
                 matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK | STATEMENT_ELSEWHERE)
                     || constraint == Some("enact_audit_version")
             }
@@ -48,7 +78,7 @@ impl DatabaseError {
                     ["08", "53", "57P"].iter().any(|class| code.starts_with(class))
                 }
                 None => matches!(
-                    *self.0,
+                    *self.cause,
                     sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
                 ),
             }
@@ -68,7 +98,7 @@ impl DatabaseError {
             Some(Code::Postgres(code)) => {
                 matches!(&*code, IN_FAILED_TRANSACTION | NO_TRANSACTION | NO_SUCH_SAVEPOINT)
             }
-            Some(Code::Sqlite(_)) => self.0.to_string().contains("no such savepoint: enact"),
+            Some(Code::Sqlite(_)) => self.cause.to_string().contains("no such savepoint: enact"),
             None => false,
         }
     }
@@ -88,7 +118,7 @@ impl DatabaseError {
     /// The function of PostgreSQL that reported the error.
     fn routine(&self) -> Option<&str> {
         #[cfg(feature = "postgres")]
-        if let Some(error) = self.0.as_database_error() {
+        if let Some(error) = self.cause.as_database_error() {
             return error.try_downcast_ref::<sqlx::postgres::PgDatabaseError>()?.routine();
         }
         None
@@ -145,6 +175,7 @@ const SQLITE_CONSTRAINT: u16 = 19;
 const IN_FAILED_TRANSACTION: &str = "25P02";
 const NO_TRANSACTION: &str = "25P01";
 const NO_SUCH_SAVEPOINT: &str = "3B001";
+const NO_PRIVILEGE: &str = "42501";
 const SERIALIZATION_FAILURE: &str = "40001";
 const DEADLOCK: &str = "40P01";
 /// Behind a pooler, sqlx looks up a custom type with a statement that it prepared on another server.
@@ -154,7 +185,7 @@ const QUERY_CANCELED: &str = "57014";
 impl fmt::Display for DatabaseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const WITHHELD: &str = "its message is withheld, as it may quote a value";
-        match &*self.0 {
+        match &*self.cause {
             sqlx::Error::Database(error) => {
                 let code = error.code().unwrap_or_default();
                 let message = error.message();

@@ -6,7 +6,7 @@ use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
 use super::driver::pool::script;
-use super::rows::shape::quoted;
+use super::rows::names::quoted;
 use super::{Database, Query, Store};
 use crate::error::{Error, Result};
 

@@ -1,6 +1,6 @@
 //! The versions by which cached values are keyed.
 
-use super::rows::shape::list;
+use super::rows::names::list;
 use super::{Database, Query};
 use crate::change::Subject;
 use crate::error::Result;

@@ -56,7 +56,7 @@ pub(crate) async fn attempt_until_settled<Db: Database, T>(
     if let Err(error) = nesting::refuse_inside(store) {
         return Ended::RolledBack(error);
     }
-    let mut retries = Retries::new(plan);
+    let mut retries = Retries::new(plan, store.pool.size());
     loop {
         // Pinned, or each wrapper would hold and copy the whole future.
         let ended =
@@ -82,6 +82,13 @@ async fn attempt<Db: Database, T>(
     match verdict {
         // A statement may still be running, so the rollback is not awaited.
         Err(timed_out) => Ended::RolledBack(timed_out),
+        // Dropping the transaction also drops the statements that its connection has prepared.
+        Ok(Verdict::Undo(Error::Database(error)))
+            if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
+        {
+            ctx.enact.rules().catalog.forget();
+            Ended::RolledBack(Error::Database(error))
+        }
         Ok(Verdict::Undo(error)) => {
             tx.roll_back().await;
             Ended::RolledBack(plan.deadline.blame(error))

@@ -63,6 +63,7 @@ impl<Db: Database> Tx<Db> {
         self.journal.wish.fade();
         let before = self.transaction.enter();
         let conn = self.transaction.conn();
+        self.ctx.enact.rules().catalog.record(conn, Shape::<Db>::of::<R>()).await?;
         let row = Shape::of::<R>().select_one(conn, &[(column, &*value)], live, lock).await?;
         self.transaction.leave(before);
         row.ok_or(Error::NotFound)?.typed().cloned()
@@ -229,6 +230,12 @@ impl<Db: Database> Tx<Db> {
         self.transaction.verify().await?;
         let writing =
             Writing { step, logged: self.journal.writes.len(), before: self.transaction.enter() };
+        self.ctx
+            .enact
+            .rules()
+            .catalog
+            .record(self.transaction.conn(), Shape::<Db>::of::<R>())
+            .await?;
         Ok((Shape::of::<R>(), writing, self.unit(Some(source))))
     }
 

@@ -10,18 +10,31 @@ use crate::store::driver::backoff;
 
 pub(super) struct Retries<'a> {
     plan: &'a Plan,
+    /// How many connections may each have statements that a migration outdated.
+    outdated_connections: u32,
+    reread_the_catalog: bool,
     failures: u32,
     /// Runs that have deadlocked go on one at a time, or they would only meet again.
     pub(super) takes_turns: bool,
 }
 
 impl<'a> Retries<'a> {
-    pub(super) fn new(plan: &'a Plan) -> Self {
-        Self { plan, failures: 0, takes_turns: false }
+    pub(super) fn new(plan: &'a Plan, connections: u32) -> Self {
+        Self {
+            plan,
+            outdated_connections: connections,
+            reread_the_catalog: false,
+            failures: 0,
+            takes_turns: false,
+        }
     }
 
     /// Waits until the next attempt is due, or gives back the error that ends the run.
     pub(super) async fn wait_after(&mut self, error: Error) -> Result<()> {
+        if self.may_follow_a_migration(&error) && self.plan.attempts > 1 {
+            tracing::debug!(%error, "retrying, as the schema may have changed");
+            return self.pause("schema", Duration::ZERO).await;
+        }
         self.failures += 1;
         if !error.is_transient() || self.failures >= self.plan.attempts {
             return Err(error);
@@ -35,6 +48,15 @@ impl<'a> Retries<'a> {
         }
         tracing::debug!(%error, interaction, failures, "retrying");
         self.pause("conflict", backoff::among_rivals(failures)).await
+    }
+
+    fn may_follow_a_migration(&mut self, error: &Error) -> bool {
+        let Error::Database(error) = error else { return false };
+        if error.is_an_outdated_statement() && self.outdated_connections > 0 {
+            self.outdated_connections -= 1;
+            return true;
+        }
+        error.hints_at_a_migration() && !std::mem::replace(&mut self.reread_the_catalog, true)
     }
 
     async fn pause(&self, cause: &'static str, wait: Duration) -> Result<()> {

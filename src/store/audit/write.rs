@@ -6,7 +6,7 @@ use super::entry::{FieldChange, stored};
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
-use crate::store::rows::shape::list;
+use crate::store::rows::names::list;
 use crate::store::{Database, Query};
 
 pub(crate) struct NewEntry {

@@ -63,6 +63,31 @@ pub trait Driver: sqlx::Database {
         index: usize,
     ) -> sqlx::Result<T>;
 
+    /// As [`column`](Self::column), and also from a column that differs only in a way that loses nothing.
+    #[doc(hidden)]
+    fn field<T: for<'r> Decode<'r, Self> + Type<Self>>(
+        row: &Self::Row,
+        index: usize,
+    ) -> sqlx::Result<T>;
+
+    /// Whether [`field`](Self::field) can read a column that was declared as `stored`.
+    #[doc(hidden)]
+    fn fits<T: Type<Self>>(stored: &Self::TypeInfo) -> bool;
+
+    #[doc(hidden)]
+    fn is_text(own: &Self::TypeInfo) -> bool;
+
+    /// The type to bind a value as, if the database is to infer it from the column.
+    #[doc(hidden)]
+    fn inferred(own: &Self::TypeInfo) -> Option<Self::TypeInfo>;
+
+    /// The columns of a statement, which is not run.
+    #[doc(hidden)]
+    fn prepare(
+        conn: &mut Self::Connection,
+        sql: SqlStr,
+    ) -> BoxFuture<'_, sqlx::Result<Vec<Self::Column>>>;
+
     #[doc(hidden)]
     fn int(row: &Self::Row, index: usize) -> sqlx::Result<Option<i64>>;
 
@@ -119,6 +144,16 @@ macro_rules! shared_driver_methods {
             Box::pin(
                 async move { sqlx::Executor::execute(conn, sqlx::raw_sql(sql)).await.map(drop) },
             )
+        }
+
+        fn prepare(
+            conn: &mut Self::Connection,
+            sql: sqlx::SqlStr,
+        ) -> BoxFuture<'_, sqlx::Result<Vec<Self::Column>>> {
+            Box::pin(async move {
+                let statement = sqlx::Executor::prepare(conn, sql).await?;
+                Ok(sqlx::Statement::columns(&statement).to_vec())
+            })
         }
 
         fn column<T: for<'r> sqlx::Decode<'r, Self> + sqlx::Type<Self>>(

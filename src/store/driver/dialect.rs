@@ -5,7 +5,7 @@ use std::time::Duration;
 
 /// All of one database's words.
 pub trait Dialect:
-    Migrating + Transactions + Clock + Lists + Locking + Waking + Phrases + Sync
+    Migrating + Schemas + Transactions + Clock + Lists + Locking + Waking + Phrases + Sync
 {
 }
 
@@ -46,6 +46,15 @@ pub trait Migrating {
 
     /// Counts the tables called `name`.
     fn count_tables(&self, name: &dyn Display) -> String;
+}
+
+/// The application's tables.
+pub trait Schemas {
+    /// A statement that describes a table as JSON, and the values to bind to it.
+    fn describe(&self, name: &str, quoted: String) -> (&'static str, Vec<Option<String>>);
+
+    /// Whether text can hold the character NUL.
+    fn stores_nul(&self) -> bool;
 }
 
 /// Beginning a transaction, and telling its state.

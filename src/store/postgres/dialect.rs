@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Transactions, Waking,
-    migrations,
+    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Schemas,
+    Transactions, Waking, migrations,
 };
 
 pub(super) const CHANNEL: &str = "enact_jobs";
@@ -30,6 +30,16 @@ impl Migrating for Words {
             "SELECT COUNT(*) FROM pg_tables
              WHERE tablename = {name} AND schemaname = ANY(current_schemas(false))"
         )
+    }
+}
+
+impl Schemas for Words {
+    fn describe(&self, _: &str, quoted: String) -> (&'static str, Vec<Option<String>>) {
+        (include_str!("describe.sql"), vec![Some(quoted)])
+    }
+
+    fn stores_nul(&self) -> bool {
+        false
     }
 }
 

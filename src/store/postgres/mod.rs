@@ -6,10 +6,14 @@ use chrono::{DateTime, Utc};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sqlx::error::BoxDynError;
+use sqlx::postgres::types::Oid;
 use sqlx::postgres::{
     PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow, PgTransactionManager,
+    PgTypeInfo,
 };
-use sqlx::{Arguments, Connection, PgConnection, PgPool, Postgres};
+use sqlx::{
+    Arguments, Column, Connection, Decode, PgConnection, PgPool, Postgres, Row, Type, TypeInfo,
+};
 use sqlx_core::transaction::TransactionManager;
 
 use super::driver::database::{Statement, shared_driver_methods};
@@ -66,6 +70,30 @@ impl Driver for Postgres {
         Box::pin(std::future::ready(Ok(conn.is_in_transaction())))
     }
 
+    fn field<T: for<'r> Decode<'r, Self> + Type<Self>>(
+        row: &PgRow,
+        index: usize,
+    ) -> sqlx::Result<T> {
+        if is_timestamp(&T::type_info()) && is_timestamp(row.try_column(index)?.type_info()) {
+            return row.try_get_unchecked(index);
+        }
+        row.try_get(index)
+    }
+
+    fn fits<T: Type<Self>>(stored: &PgTypeInfo) -> bool {
+        T::compatible(stored) || (is_timestamp(&T::type_info()) && is_timestamp(stored))
+    }
+
+    fn is_text(own: &PgTypeInfo) -> bool {
+        matches!(own.name(), "TEXT" | "VARCHAR" | "CHAR" | "citext")
+    }
+
+    /// As `text`, a value would make `citext` and `char(n)` compare as text does. As a timestamp of
+    /// the other kind, it would be shifted by the session's time zone.
+    fn inferred(own: &PgTypeInfo) -> Option<PgTypeInfo> {
+        (Self::is_text(own) || is_timestamp(own)).then(|| PgTypeInfo::with_oid(Oid(0)))
+    }
+
     fn time(row: &PgRow, index: usize) -> sqlx::Result<Option<DateTime<Utc>>> {
         Self::column(row, index)
     }
@@ -85,4 +113,9 @@ impl Driver for Postgres {
             Ok(())
         })
     }
+}
+
+/// Both kinds are sent as microseconds, so a time without a zone is taken to be in UTC.
+fn is_timestamp(kind: &PgTypeInfo) -> bool {
+    matches!(kind.name(), "TIMESTAMP" | "TIMESTAMPTZ")
 }

@@ -1,6 +1,7 @@
 //! Statements on the join tables of many-to-many relations.
 
-use super::shape::{list, quoted};
+use super::catalog::result_types;
+use super::names::{list, quoted};
 use super::statements::LIST;
 use crate::change::cell::Key;
 use crate::change::{Link, LinkInfo};
@@ -130,10 +131,6 @@ impl<Db: Database> Join<Db> {
     /// Fails if the table or one of its two columns is missing.
     pub(crate) async fn probe(&self, conn: &mut Db::Connection) -> Result<()> {
         let [table, owner, target] = self.names();
-        Query::<Db>::new()
-            .sql(format!("SELECT {owner}, {target} FROM {table} WHERE 1 = 0"))
-            .execute(conn)
-            .await
-            .map(drop)
+        result_types::<Db>(conn, &format!("SELECT {owner}, {target} FROM {table}")).await.map(drop)
     }
 }

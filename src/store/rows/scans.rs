@@ -1,5 +1,6 @@
 //! Reads over many of the application's rows, for rules.
 
+use super::catalog::result_types;
 use super::statements::{LIST, Lock};
 use crate::change::cell::{Cell, Key};
 use crate::change::row::Row;
@@ -104,7 +105,7 @@ impl<Db: Database> Shape<Db> {
         conn: &mut Db::Connection,
         expression: &'static str,
     ) -> Result<()> {
-        Query::<Db>::new().sql(self.evaluate_sql(expression, "1 = 0")).execute(conn).await.map(drop)
+        result_types::<Db>(conn, &self.evaluate_sql(expression, "1 = 0")).await.map(drop)
     }
 
     fn evaluate_sql(self, expression: &str, condition: &str) -> String {

@@ -1,16 +1,15 @@
-//! How a record's fields are bound and read.
+//! A record as the store sees it.
 
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
-use sqlx::error::BoxDynError;
-use sqlx::{Arguments, Decode, Encode, Type};
 
+use super::codec::Codec;
+use super::names::{list, quoted};
+use crate::change::Record;
 use crate::change::cell::{Cell, Key};
-use crate::change::json::from_json;
 use crate::change::row::{Row, TableInfo};
-use crate::change::{Column, Record};
 use crate::error::{Error, Result};
 use crate::store::driver::query::Placeholder;
 use crate::store::{Columns, Database, Query};
@@ -26,48 +25,6 @@ pub trait Stored<Db: Database>: Record {
 
     #[doc(hidden)]
     fn read(columns: &mut Columns<'_, Db>) -> sqlx::Result<Self>;
-}
-
-/// A [`Column`] that `Db` can store.
-#[diagnostic::on_unimplemented(message = "`{Db}` cannot store a field of type `{Self}`")]
-pub trait Storable<Db: Database>:
-    Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decode<'a, Db>
-{
-}
-
-impl<Db: Database, T: Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decode<'a, Db>>
-    Storable<Db> for T
-{
-}
-
-type ReadCell<R> = fn(&R, usize) -> sqlx::Result<Box<dyn Cell>>;
-
-/// One column's type.
-pub struct Codec<Db: Database> {
-    bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
-    pub(super) read: ReadCell<Db::Row>,
-    parse: fn(Value) -> serde_json::Result<Box<dyn Cell>>,
-}
-
-impl<Db: Database> Codec<Db> {
-    /// The codec of a column of type `T`.
-    pub const fn of<T: Storable<Db>>() -> Self {
-        Self {
-            bind: |cell, arguments| {
-                arguments
-                    .add(cell.get::<T>().ok_or("a value of another type was given for a column")?)
-            },
-            read: |row, index| Ok(Box::new(Db::column::<T>(row, index)?)),
-            parse: |json| Ok(Box::new(from_json::<T>(json)?)),
-        }
-    }
-}
-
-impl<Db: Database> Columns<'_, Db> {
-    /// The next column.
-    pub fn field<T: Storable<Db>>(&mut self) -> sqlx::Result<T> {
-        self.read(Db::column)
-    }
 }
 
 /// A record type, erased, so that the code which writes rows is compiled once for all of them.
@@ -90,7 +47,7 @@ impl<Db: Database> Shape<Db> {
         Self { info: R::INFO, codecs: R::CODECS, read: |columns| Ok(Arc::new(R::read(columns)?)) }
     }
 
-    pub(super) fn codec(self, column: usize) -> Result<&'static Codec<Db>> {
+    pub(crate) fn codec(self, column: usize) -> Result<&'static Codec<Db>> {
         self.codecs
             .get(column)
             .ok_or_else(|| Error::misuse(format!("`{}` has no such field", self.info.record)))
@@ -132,6 +89,24 @@ impl<Db: Database> Shape<Db> {
         list(cells.iter().map(|cell| self.bind(query, column, &**cell)))
     }
 
+    /// Runs a statement that returns rows of this table.
+    pub(super) async fn fetch(
+        self,
+        conn: &mut Db::Connection,
+        query: Query<Db>,
+    ) -> Result<Vec<Row>> {
+        query.fetch(conn, self.read).await.map_err(|error| self.blame(error))
+    }
+
+    /// Notes that a failed statement was on this table, and names a column that could not be read.
+    pub(super) fn blame(self, error: Error) -> Error {
+        let name = |index| format!("{}.{}", self.info.name, self.info.column(index).name);
+        match error {
+            Error::Database(error) => Error::Database(error.on_a_record(name)),
+            other => other,
+        }
+    }
+
     pub(super) fn table(self) -> String {
         quoted::<Db>(self.info.name)
     }
@@ -143,29 +118,4 @@ impl<Db: Database> Shape<Db> {
     pub(super) fn names(self) -> String {
         list((0..self.info.columns.len()).map(|column| self.name(column)))
     }
-}
-
-/// A name from the program's source, as an identifier. A dot separates a schema from its table.
-pub(crate) fn quoted<Db: Database>(name: &str) -> String {
-    let quote = Db::DIALECT.quote();
-    let mut text = String::with_capacity(name.len() + 2);
-    text.push(quote);
-    for letter in name.chars() {
-        match letter {
-            '.' => text.extend([quote, '.', quote]),
-            _ if letter == quote => text.extend([quote, quote]),
-            _ => text.push(letter),
-        }
-    }
-    text.push(quote);
-    text
-}
-
-pub(crate) fn list(items: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
-    use std::fmt::Write;
-    let mut text = String::new();
-    for item in items {
-        let _ = write!(text, "{}{item}", if text.is_empty() { "" } else { ", " });
-    }
-    text
 }

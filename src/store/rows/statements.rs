@@ -1,6 +1,6 @@
 //! Statements on the application's tables.
 
-use super::shape::list;
+use super::names::list;
 use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl<Db: Database> Shape<Db> {
                 [only] => self.or_null(among, column, &**only),
                 _ => among,
             };
-            rows.extend(query.sql(self.select_sql(&among, "", lock)).fetch(conn, self.read).await?);
+            rows.extend(self.fetch(conn, query.sql(self.select_sql(&among, "", lock))).await?);
         }
         Ok(rows)
     }
@@ -203,14 +203,5 @@ impl<Db: Database> Shape<Db> {
                 .await?;
         }
         Ok(())
-    }
-
-    /// Fails if the table or one of the record's columns is missing.
-    pub(crate) async fn probe(self, conn: &mut Db::Connection) -> Result<()> {
-        Query::<Db>::new()
-            .sql(self.select_sql("1 = 0", "", Lock::None))
-            .execute(conn)
-            .await
-            .map(drop)
     }
 }

@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Transactions, Waking,
-    migrations,
+    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Schemas,
+    Transactions, Waking, migrations,
 };
 
 pub(super) struct Words;
@@ -23,6 +23,20 @@ impl Migrating for Words {
 
     fn count_tables(&self, name: &dyn Display) -> String {
         format!("SELECT COUNT(*) FROM sqlite_schema WHERE type = 'table' AND name = {name}")
+    }
+}
+
+impl Schemas for Words {
+    fn describe(&self, name: &str, _: String) -> (&'static str, Vec<Option<String>>) {
+        let (schema, table) = match name.split_once('.') {
+            Some((schema, table)) => (Some(schema.to_owned()), table),
+            None => (None, name),
+        };
+        (include_str!("describe.sql"), vec![Some(table.to_owned()), schema])
+    }
+
+    fn stores_nul(&self) -> bool {
+        true
     }
 }
 

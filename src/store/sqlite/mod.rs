@@ -10,10 +10,12 @@ use futures_util::future::BoxFuture;
 use sqlx::error::BoxDynError;
 use sqlx::sqlite::{
     SqliteArguments, SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow,
-    SqliteSynchronous,
+    SqliteSynchronous, SqliteTypeInfo,
 };
 use sqlx::types::Json;
-use sqlx::{Arguments, Sqlite, SqliteConnection, SqlitePool};
+use sqlx::{
+    Arguments, Decode, Row, Sqlite, SqliteConnection, SqlitePool, Type, TypeInfo, ValueRef,
+};
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
@@ -72,6 +74,36 @@ impl Driver for Sqlite {
                 Err(error) => Err(error),
             }
         })
+    }
+
+    /// A `NUMERIC` column stores 2.0 as an integer, and so do sums.
+    fn field<T: for<'r> Decode<'r, Self> + Type<Self>>(
+        row: &SqliteRow,
+        index: usize,
+    ) -> sqlx::Result<T> {
+        if T::type_info().name() == "REAL"
+            && row.try_get_raw(index)?.type_info().name() == "INTEGER"
+        {
+            return row.try_get_unchecked(index);
+        }
+        row.try_get(index)
+    }
+
+    /// A column takes any value, but these two kinds turn every number into their own.
+    fn fits<T: Type<Self>>(stored: &SqliteTypeInfo) -> bool {
+        let converts = matches!(
+            (T::type_info().name(), stored.name()),
+            ("INTEGER" | "BOOLEAN", "TEXT" | "REAL") | ("REAL", "TEXT")
+        );
+        !converts || T::compatible(stored)
+    }
+
+    fn is_text(own: &SqliteTypeInfo) -> bool {
+        own.name() == "TEXT"
+    }
+
+    fn inferred(_: &SqliteTypeInfo) -> Option<SqliteTypeInfo> {
+        None
     }
 
     fn time(row: &SqliteRow, index: usize) -> sqlx::Result<Option<DateTime<Utc>>> {

@@ -1,0 +1,59 @@
+-- Describes the table $1 as `Facts` reads it.
+SELECT json_build_object(
+    'is_view', class.relkind IN ('v', 'm', 'f'),
+    'has_policies', class.relrowsecurity,
+    'names_ignore_case', false,
+    'is_referred_to', EXISTS (SELECT FROM pg_depend
+        WHERE refclassid = 'pg_class'::regclass AND refobjid = class.oid
+        AND classid = 'pg_constraint'::regclass AND deptype = 'n'
+        AND (SELECT contype = 'f' FROM pg_constraint WHERE oid = objid)),
+    'columns', ARRAY(
+        SELECT json_build_object(
+            'name', attname,
+            'sql_type', format_type(atttypid, -1),
+            'collation', quote_ident(collation_schema.nspname) || '.' || quote_ident(collname),
+            -- Through JSON, as PostgreSQL 11 has neither collisdeterministic nor attgenerated.
+            'is_lenient', base.typname IN ('citext', 'bpchar')
+                OR COALESCE(to_jsonb(pg_collation) ->> 'collisdeterministic' = 'false', false),
+            'is_generated', COALESCE(to_jsonb(pg_attribute) ->> 'attgenerated' <> '', false),
+            -- A trigger that runs before each inserted row may fill in anything.
+            'needs_value', attnotnull AND NOT atthasdef AND attidentity = '' AND own.typdefault IS NULL
+                AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND tgtype & 7 = 7),
+            'default', pg_get_expr(adbin, adrelid),
+            'time_digits', CASE WHEN base.typname LIKE 'timestamp%' AND atttypmod >= 0 THEN atttypmod END
+        )
+        FROM pg_attribute
+        JOIN pg_type own ON own.oid = atttypid
+        JOIN pg_type base ON base.oid = COALESCE(NULLIF(own.typbasetype, 0), own.oid)
+        LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
+        LEFT JOIN pg_collation ON pg_collation.oid = attcollation
+        LEFT JOIN pg_namespace collation_schema ON collation_schema.oid = collnamespace
+        WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped
+        ORDER BY attnum
+    ),
+    'unique', ARRAY(
+        SELECT json_build_object(
+            'name', (SELECT relname FROM pg_class WHERE oid = indexrelid),
+            'columns', ARRAY(
+                SELECT (SELECT attname FROM pg_attribute WHERE attrelid = indrelid AND attnum = indkey[place])
+                FROM generate_series(0, indnkeyatts - 1) place ORDER BY place
+            ),
+            'definition', pg_get_expr(indexprs, indrelid),
+            'is_primary', indisprimary,
+            'is_partial', indpred IS NOT NULL OR NOT indisvalid
+        )
+        FROM pg_index WHERE indrelid = class.oid AND indisunique ORDER BY indexrelid
+    ),
+    'foreign_keys', ARRAY(
+        SELECT json_build_object(
+            'column', (SELECT attname FROM pg_attribute WHERE attrelid = conrelid AND attnum = conkey[1]),
+            'parent_table', (SELECT relname FROM pg_class WHERE oid = confrelid),
+            'parent_column', (SELECT attname FROM pg_attribute WHERE attrelid = confrelid AND attnum = confkey[1])
+        )
+        FROM pg_constraint
+        WHERE conrelid = class.oid AND contype = 'f' AND cardinality(conkey) = 1
+        AND convalidated AND NOT condeferrable
+        ORDER BY oid
+    )
+)::text
+FROM pg_class class WHERE class.oid = to_regclass($1)

@@ -1,0 +1,155 @@
+//! Reads the database's catalog, and checks records against it.
+//!
+//! Nothing here runs a statement on the application's tables, so no row-level policy is asked.
+//! What is known is forgotten when a statement fails as if the schema had changed, and is read
+//! again from time to time. Whatever would go wrong in silence if it were out of date, such as how
+//! a lookup compares or whether a key is unique, is left to each statement instead.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use sqlx::{AssertSqlSafe, Column as _, SqlSafeStr, TypeInfo};
+
+use super::facts::Facts;
+use super::names::quoted;
+use super::shape::Shape;
+use crate::error::{Error, Result};
+use crate::store::{Database, Query};
+
+const TRUSTED_FOR: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+pub(crate) struct Catalog(Mutex<HashMap<&'static str, Known>>);
+
+struct Known {
+    facts: Arc<Facts>,
+    read_at: Instant,
+    /// The records that were found to fit these facts.
+    fitting: Vec<&'static str>,
+}
+
+impl Catalog {
+    pub(crate) fn forget(&self) {
+        self.0.lock().clear();
+    }
+
+    pub(crate) async fn table<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        name: &'static str,
+    ) -> Result<Arc<Facts>> {
+        let recent = |known: &&Known| known.read_at.elapsed() < TRUSTED_FOR;
+        let known = self.0.lock().get(name).filter(recent).map(|known| known.facts.clone());
+        match known {
+            Some(facts) => Ok(facts),
+            None => self.read_again::<Db>(conn, name).await,
+        }
+    }
+
+    pub(crate) async fn read_again<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        name: &'static str,
+    ) -> Result<Arc<Facts>> {
+        let facts = Arc::new(Box::pin(describe::<Db>(conn, name)).await?);
+        let mut tables = self.0.lock();
+        let unchanged = tables.remove(name).filter(|known| known.facts == facts);
+        let fitting = unchanged.map(|known| known.fitting).unwrap_or_default();
+        tables.insert(name, Known { facts: facts.clone(), read_at: Instant::now(), fitting });
+        Ok(facts)
+    }
+
+    /// The facts of a record's table, or the reason why the record cannot work on it.
+    pub(crate) async fn record<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        shape: Shape<Db>,
+    ) -> Result<Arc<Facts>> {
+        let (name, record) = (shape.info.name, shape.info.record);
+        let facts = self.table::<Db>(conn, name).await?;
+        if self.0.lock().get(name).is_some_and(|known| known.fitting.contains(&record)) {
+            return Ok(facts);
+        }
+        if let Err(refusal) = Box::pin(check_fit(conn, shape, &facts)).await {
+            // The next use may come after the migration that mends it.
+            self.0.lock().remove(name);
+            return Err(refusal);
+        }
+        self.0.lock().entry(name).and_modify(|known| known.fitting.push(record));
+        Ok(facts)
+    }
+}
+
+pub(crate) async fn describe<Db: Database>(conn: &mut Db::Connection, name: &str) -> Result<Facts> {
+    let mut query = Query::<Db>::new();
+    let (sql, values) = Db::DIALECT.describe(name, quoted::<Db>(name));
+    for value in &values {
+        query.bind(value.as_deref());
+    }
+    let Some(json) = query.sql(sql).fetch(conn, |row| row.text()).await?.pop() else {
+        return Ok(Facts::default());
+    };
+    serde_json::from_str(&json).map_err(Error::internal)
+}
+
+async fn check_fit<Db: Database>(
+    conn: &mut Db::Connection,
+    shape: Shape<Db>,
+    facts: &Facts,
+) -> Result<()> {
+    let (table, record) = (shape.info.name, shape.info.record);
+    let select = format!("SELECT {} FROM {}", shape.names(), shape.table());
+    let cure = "run the application's migrations first, or correct the names in `#[record(…)]`";
+    let types = result_types::<Db>(conn, &select).await.map_err(|error| {
+        misfit(&format!("`{record}` does not fit the table {table}"), error, cure)
+    })?;
+
+    for (index, (column, stored)) in shape.info.columns.iter().zip(&types).enumerate() {
+        let (name, codec) = (column.name, shape.codec(index)?);
+        if !(codec.fits)(stored) {
+            return Err(Error::misuse(format!(
+                "{table}.{name} has the type {}, but its field in `{record}` is a `{}`, which is \
+                 stored as {}; change the field's type, or the column's",
+                stored.name(),
+                (codec.rust_name)(),
+                (codec.sql_type)().name(),
+            )));
+        }
+        let is_ours = shape.info.is_stamp(index) || shape.info.deleted_at == Some(index);
+        if is_ours && facts.is_generated(name) {
+            return Err(generated(table, name, "take the field's `#[record(…)]` mark away"));
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn generated(table: &str, column: &str, cure: &str) -> Error {
+    Error::misuse(format!(
+        "{table}.{column} is generated by the database, so it cannot be written; {cure}"
+    ))
+}
+
+/// The types of what `select` would give. It is prepared, and neither planned nor run.
+pub(super) async fn result_types<Db: Database>(
+    conn: &mut Db::Connection,
+    select: &str,
+) -> Result<Vec<Db::TypeInfo>> {
+    // sqlx would answer a text that it has seen before from memory.
+    let unseen = format!("{select} /* {} */", crate::store::random());
+    let columns = Db::prepare(conn, AssertSqlSafe(unseen).into_sql_str()).await?;
+    Ok(columns.iter().map(|column| column.type_info().clone()).collect())
+}
+
+/// Explains why the database refused to prepare a statement.
+pub(crate) fn misfit(what: &str, error: Error, cure: &str) -> Error {
+    match error {
+        Error::Database(error) if !error.is_unavailable() && !error.follows_an_interruption() => {
+            // Such a statement has no user's value, so the whole message can be shown.
+            let cause = error.sqlx().as_database_error().map(|cause| cause.message().to_owned());
+            Error::misuse(format!("{what}: {}; {cure}", cause.unwrap_or(error.to_string())))
+        }
+        other => other,
+    }
+}

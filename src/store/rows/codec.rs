@@ -1,0 +1,96 @@
+//! How one field is bound and read.
+
+use serde_json::Value;
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::{Arguments, Decode, Encode, Type};
+
+use crate::change::Column;
+use crate::change::cell::Cell;
+use crate::change::json::{from_json, present_null};
+use crate::store::{Columns, Database};
+
+/// A [`Column`] that `Db` can store.
+#[diagnostic::on_unimplemented(message = "`{Db}` cannot store a field of type `{Self}`")]
+pub trait Storable<Db: Database>:
+    Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decode<'a, Db>
+{
+}
+
+impl<Db: Database, T: Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decode<'a, Db>>
+    Storable<Db> for T
+{
+}
+
+type ReadCell<R> = fn(&R, usize) -> sqlx::Result<Box<dyn Cell>>;
+type Parsed = serde_json::Result<Box<dyn Cell>>;
+
+/// One column's type.
+pub struct Codec<Db: Database> {
+    pub(super) bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
+    pub(super) read: ReadCell<Db::Row>,
+    pub(super) parse: fn(Value) -> Parsed,
+    pub(super) present_null: fn() -> Parsed,
+    /// Whether a column of this type can be read into the field.
+    pub(super) fits: fn(&Db::TypeInfo) -> bool,
+    pub(super) sql_type: fn() -> Db::TypeInfo,
+    pub(super) rust_name: fn() -> &'static str,
+}
+
+impl<Db: Database> Codec<Db> {
+    /// The codec of a column of type `T`.
+    pub const fn of<T: Storable<Db>>() -> Self {
+        Self {
+            bind: |cell, arguments| {
+                let value = cell.get::<T>().ok_or("a value of another type was given for a column");
+                arguments.add(AsTheColumn(value?))
+            },
+            read: |row, index| Ok(Box::new(Db::field::<T>(row, index)?)),
+            parse: |json| Ok(Box::new(from_json::<T>(json)?)),
+            present_null: || Ok(Box::new(present_null::<T>()?)),
+            fits: Db::fits::<T>,
+            sql_type: T::type_info,
+            rust_name: std::any::type_name::<T>,
+        }
+    }
+
+    pub(crate) fn is_text(&self) -> bool {
+        Db::is_text(&(self.sql_type)())
+    }
+
+    /// Whether its values take their type from the column that they meet.
+    pub(super) fn is_inferred(&self) -> bool {
+        Db::inferred(&(self.sql_type)()).is_some()
+    }
+}
+
+impl<Db: Database> Columns<'_, Db> {
+    /// The next column.
+    pub fn field<T: Storable<Db>>(&mut self) -> sqlx::Result<T> {
+        self.read(Db::field)
+    }
+}
+
+/// A value that is stored and compared as the column's type, and not as its own.
+struct AsTheColumn<'a, T>(&'a T);
+
+impl<Db: Database, T: Storable<Db>> Type<Db> for AsTheColumn<'_, T> {
+    fn type_info() -> Db::TypeInfo {
+        T::type_info()
+    }
+}
+
+impl<Db: Database, T: Storable<Db>> Encode<'_, Db> for AsTheColumn<'_, T> {
+    fn encode_by_ref(&self, buffer: &mut Db::ArgumentBuffer) -> Result<IsNull, BoxDynError> {
+        self.0.encode_by_ref(buffer)
+    }
+
+    fn produces(&self) -> Option<Db::TypeInfo> {
+        let own = self.0.produces().unwrap_or_else(T::type_info);
+        Db::inferred(&own).or(Some(own))
+    }
+
+    fn size_hint(&self) -> usize {
+        self.0.size_hint()
+    }
+}

@@ -1,0 +1,96 @@
+//! What the database's catalog says about one table.
+
+use serde::Deserialize;
+
+/// A table that does not exist has no columns.
+#[derive(Debug, Default, PartialEq, Deserialize)]
+pub(crate) struct Facts {
+    pub(crate) columns: Vec<ColumnFacts>,
+    pub(crate) unique: Vec<UniqueIndex>,
+    /// Those of one column that the database checks after every statement.
+    foreign_keys: Vec<ForeignKeyFacts>,
+    pub(crate) is_view: bool,
+    /// Whether a foreign key leads here, so that inserts elsewhere lock its rows.
+    pub(crate) is_referred_to: bool,
+    pub(crate) has_policies: bool,
+    names_ignore_case: bool,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+pub(crate) struct ColumnFacts {
+    pub(crate) name: String,
+    /// As SQL, without a length or a precision.
+    pub(crate) sql_type: String,
+    /// As SQL, where the database has to be told it.
+    pub(crate) collation: Option<String>,
+    /// Whether two spellings of a text can be equal here.
+    pub(crate) is_lenient: bool,
+    pub(crate) is_generated: bool,
+    /// Whether an insert fails unless it gives a value.
+    pub(crate) needs_value: bool,
+    /// As SQL.
+    pub(crate) default: Option<String>,
+    /// The digits that a timestamp keeps of a second, if it is declared with a number of them.
+    pub(crate) time_digits: Option<u16>,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+pub(crate) struct UniqueIndex {
+    pub(crate) name: String,
+    /// `None` for an expression.
+    pub(crate) columns: Vec<Option<String>>,
+    /// SQL in which those expressions stand.
+    pub(crate) definition: Option<String>,
+    pub(crate) is_primary: bool,
+    pub(crate) is_partial: bool,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+struct ForeignKeyFacts {
+    column: String,
+    parent_table: String,
+    /// `None` for the primary key.
+    parent_column: Option<String>,
+}
+
+impl Facts {
+    fn same_name(&self, a: &str, b: &str) -> bool {
+        a == b || (self.names_ignore_case && a.eq_ignore_ascii_case(b))
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Option<&ColumnFacts> {
+        self.columns.iter().find(|column| self.same_name(&column.name, name))
+    }
+
+    pub(crate) fn is_generated(&self, column: &str) -> bool {
+        self.column(column).is_some_and(|column| column.is_generated)
+    }
+
+    pub(crate) fn is_lenient(&self, column: &str) -> bool {
+        self.column(column).is_some_and(|column| column.is_lenient)
+    }
+
+    /// Whether no two rows can agree in all of `columns`.
+    pub(crate) fn proves_unique(&self, columns: &[&str]) -> bool {
+        let is_given = |name: &Option<String>| {
+            name.as_ref()
+                .is_some_and(|name| columns.iter().any(|given| self.same_name(given, name)))
+        };
+        self.unique.iter().any(|index| !index.is_partial && index.columns.iter().all(is_given))
+    }
+
+    pub(crate) fn primary_key(&self) -> Option<Vec<&str>> {
+        let index = self.unique.iter().find(|index| index.is_primary)?;
+        Some(index.columns.iter().flatten().map(String::as_str).collect())
+    }
+
+    /// Whether `column` can never refer to a row of `parent` that is not there.
+    pub(crate) fn enforces(&self, column: &str, parent: &str, parent_column: &str) -> bool {
+        let parent = parent.rsplit('.').next().unwrap_or(parent);
+        self.foreign_keys.iter().any(|key| {
+            self.same_name(&key.column, column)
+                && self.same_name(&key.parent_table, parent)
+                && key.parent_column.as_ref().is_none_or(|name| self.same_name(name, parent_column))
+        })
+    }
+}
