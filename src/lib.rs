@@ -101,6 +101,7 @@ pub use enact_macros::Insert;
 ///
 /// A field takes `#[record(…)]` with `column = "…"`, `key`, `secret`, `derived`, `created_at`,
 /// `updated_at`, `deleted_at` or `lock_version`. Each gets a typed constant, such as `User::EMAIL`.
+/// Several fields marked `key` make a composite key, which is their tuple.
 pub use enact_macros::Record;
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};

@@ -179,7 +179,7 @@ impl Policies {
     pub(super) fn records(&self, table: &TableInfo, index: usize) -> bool {
         let Some(policy) = self.tables.get(table.name) else { return false };
         let column = table.column(index);
-        let usual = index != table.key
+        let usual = !table.key.contains(&index)
             && !table.is_stamp(index)
             && !column.derived
             && !self.defaults.except.contains(&column.name);

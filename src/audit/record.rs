@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::frames::Frames;
 use super::{Event, FieldChange, Policies, merge};
-use crate::change::cell::Key;
+use crate::change::Key;
 use crate::change::log::{Site, Write};
 use crate::change::row::{AnyRow, differing};
 use crate::change::{Action, Net, Subject};

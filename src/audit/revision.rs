@@ -10,9 +10,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::{Entry, FieldChange, Search, Trail};
-use crate::change::cell::Cell;
 use crate::change::json::from_json;
-use crate::change::{Action, Column, Field, IntoColumn, Record, Subject, Table};
+use crate::change::{Action, Column, Field, IntoColumn, Key, Record, Subject, Table};
 use crate::error::{Error, Result};
 use crate::store::audit::decode;
 use crate::store::rows::Lock;
@@ -77,7 +76,8 @@ impl<'a, Db: Database> Trail<'a, Db> {
         let key = key.into_column();
         let subject = table.row(&key);
         let revisions = async move {
-            let mut fields = self.earliest(Shape::of::<R>(), &subject, key.stored()).await?;
+            let mut fields =
+                self.earliest(Shape::of::<R>(), &subject, R::INFO.key_from(&key)?).await?;
             Ok::<_, Error>(self.stream(Search::of(subject)).map_ok(move |entry| {
                 for (name, old, new) in values(R::INFO, &entry) {
                     fields.insert(
@@ -119,13 +119,14 @@ impl<'a, Db: Database> Trail<'a, Db> {
         self,
         shape: Shape<Db>,
         subject: &Subject,
-        key: Box<dyn Cell>,
+        key: Key,
     ) -> Result<Map<String, Value>> {
         let info = shape.info;
         let audited: Vec<usize> = (0..info.columns.len())
             .filter(|&index| self.policies.records(info, index) && !info.column(index).secret)
             .collect();
-        let mut fields = Map::from_iter([(info.column(info.key).name.to_owned(), key.json()?)]);
+        let names = info.key_names().into_iter().map(str::to_owned);
+        let mut fields = Map::from_iter(names.zip(key.parts().iter().map(Key::json)));
         let mut entries = self.stream(Search::of(subject.clone()));
         while let Some(entry) = entries.try_next().await? {
             for (name, old, _) in values(info, &entry) {
@@ -136,7 +137,7 @@ impl<'a, Db: Database> Trail<'a, Db> {
             }
         }
         let mut session = self.store.session().await?;
-        if let Some(row) = shape.select(session.conn(), info.key, &[key], Lock::None).await?.pop() {
+        if let Some((_, row)) = shape.load(session.conn(), &[key], Lock::None).await?.pop_first() {
             for index in audited {
                 fields.entry(info.column(index).name).or_insert(row.at(index).json()?);
             }

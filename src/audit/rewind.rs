@@ -56,18 +56,15 @@ pub(crate) async fn to<Db: Database>(
     if subject.kind != info.name {
         return Err(Error::conflict("the entry is about another table"));
     }
-    let key = shape.parse(info.key, subject.id.as_str().into());
-    let key = key.or_else(|error| {
-        subject.id.parse::<i64>().map_or(Err(error), |number| shape.parse(info.key, number.into()))
-    })?;
-    let present = shape.select(unit.conn, info.key, &[key.stored()], Lock::Delete).await?.pop();
+    let key = shape.key_of_id(&subject.id)?;
+    let present = unit.load(shape, std::slice::from_ref(&key), Lock::Delete).await?.remove(&key);
     let Some((fields, reversing)) = state else {
         let Some(row) = present else { return Ok(None) };
         return deletion::delete(rules, unit, shape, row).await.map(|()| None);
     };
 
     let writable = |&index: &usize| {
-        index != info.key
+        !info.key.contains(&index)
             && Some(index) != info.lock_version
             && !info.column(index).secret
             && !info.column(index).derived
@@ -98,7 +95,7 @@ pub(crate) async fn to<Db: Database>(
             }
         }
         (None, Reversing::History | Reversing::Entry(Action::Destroy)) => {
-            cells.push((info.key, key));
+            cells.extend(shape.key_cells(&key)?);
             let row = unit.insert(shape, cells).await?;
             rules.count_survivors(unit, row).await.map(Some)
         }

@@ -1,7 +1,6 @@
 //! One column's value, with its type erased.
 
 use std::any::Any;
-use std::fmt;
 
 use chrono::{DateTime, FixedOffset, NaiveDateTime, NaiveTime, SubsecRound, Utc};
 use serde::Serialize;
@@ -9,6 +8,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::json::{from_json, to_json};
+use super::key::Key;
 use crate::error::{Error, Result, json_fault};
 
 /// A type that a record's field can have. It also needs sqlx's `Type`, `Encode` and `Decode`.
@@ -122,39 +122,18 @@ impl dyn Cell {
         self.json().is_ok_and(|json| json.is_null())
     }
 
+    /// The value of a composite key's tuple.
+    pub(super) fn composite_key(&self) -> Result<Key> {
+        serde_json::from_value(self.json()?).map_err(|_| not_a_key())
+    }
+
     pub(crate) fn required_key(&self) -> Result<Key> {
         self.key()?.ok_or_else(not_a_key)
     }
 }
 
 fn not_a_key() -> Error {
-    Error::misuse("a record's key must be an integer, a UUID or text")
-}
-
-/// A key of any type, in a form that can be sorted and compared across tables.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, serde::Deserialize)]
-#[serde(untagged)]
-pub(crate) enum Key {
-    Int(i64),
-    Text(String),
-}
-
-impl Key {
-    pub(crate) fn json(&self) -> Value {
-        match self {
-            Self::Int(number) => (*number).into(),
-            Self::Text(text) => text.as_str().into(),
-        }
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Int(number) => number.fmt(f),
-            Self::Text(text) => text.fmt(f),
-        }
-    }
+    Error::misuse("each field of a record's key must be an integer, a UUID, a date or text")
 }
 
 /// A value for a field of type `T`: a `T`, a reference to one, a `&str` for text, and any of these

@@ -18,7 +18,7 @@ impl<R: Record> Table<R> {
 
     /// The row with `key`, whether or not it exists.
     pub fn row(self, key: impl IntoColumn<R::Key>) -> Subject {
-        R::INFO.subject_of(&key.into_column())
+        R::INFO.subject_of(R::INFO.key_from(&key.into_column()))
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::panic::Location;
 
+use super::Key;
 use super::LinkInfo;
-use super::cell::Key;
 use super::row::{Row, TableInfo};
 
 #[derive(Clone)]

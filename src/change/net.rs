@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::cell::Key;
+use super::Key;
 use super::log::Write;
 use super::row::{AnyRow, Row, TableInfo, differing};
 use super::{Action, Change, Link, LinkInfo, Record, Table};

@@ -3,7 +3,8 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::cell::{Cell, Key};
+use super::Key;
+use super::cell::Cell;
 use super::{Column, Draft, Subject, Table};
 use crate::error::{Error, Result};
 
@@ -13,7 +14,7 @@ use crate::error::{Error, Result};
     note = "add `#[derive(Clone, Record)]` to it"
 )]
 pub trait Record: Clone + Send + Sync + 'static {
-    /// The type of its key.
+    /// The type of its key: a tuple, if that has several fields.
     type Key: Column;
 
     #[doc(hidden)]
@@ -38,7 +39,7 @@ pub trait Record: Clone + Send + Sync + 'static {
 
     /// This row, as the audit trail and the cache name it.
     fn subject(&self) -> Subject {
-        Self::INFO.subject_of(self.cell(Self::INFO.key))
+        Self::INFO.subject_of((self as &dyn AnyRow).key())
     }
 }
 
@@ -50,7 +51,7 @@ pub struct TableInfo {
     /// The struct's path, which tells two records on one table apart.
     pub record: &'static str,
     pub columns: &'static [ColumnInfo],
-    pub key: usize,
+    pub key: &'static [usize],
     pub created_at: Option<usize>,
     pub updated_at: Option<usize>,
     pub lock_version: Option<usize>,
@@ -84,13 +85,22 @@ impl TableInfo {
         self.name == other.name && self.record == other.record
     }
 
+    /// A value of [`Record::Key`], as a key.
+    pub(crate) fn key_from(&self, value: &dyn Cell) -> Result<Key> {
+        if self.key.len() == 1 { value.required_key() } else { value.composite_key() }
+    }
+
+    pub(crate) fn key_names(&self) -> Vec<&'static str> {
+        self.key.iter().map(|&index| self.column(index).name).collect()
+    }
+
     pub(crate) fn subject(&self, key: &Key) -> Subject {
         Subject::new(self.name, key)
     }
 
     /// A key of a type that cannot be one is refused by any write, so nothing is stored under it.
-    pub(super) fn subject_of(&self, key: &dyn Cell) -> Subject {
-        key.required_key().map_or_else(|_| Subject::new(self.name, ""), |key| self.subject(&key))
+    pub(super) fn subject_of(&self, key: Result<Key>) -> Subject {
+        key.map_or_else(|_| Subject::new(self.name, ""), |key| self.subject(&key))
     }
 }
 
@@ -121,7 +131,11 @@ impl<R: Record> AnyRow for R {
 
 impl dyn AnyRow {
     pub(crate) fn key(&self) -> Result<Key> {
-        self.at(self.info().key).required_key()
+        let part = |&index: &usize| self.at(index).required_key();
+        match self.info().key {
+            [only] => part(only),
+            several => several.iter().map(part).collect::<Result<_>>().map(Key::Composite),
+        }
     }
 
     pub(crate) fn get<R: Record>(&self) -> Option<&R> {

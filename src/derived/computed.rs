@@ -6,7 +6,8 @@ use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use super::registry::{ColumnRule, Method};
-use crate::change::cell::{Cell, Key};
+use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::row::{AnyRow, Row, TableInfo};
 use crate::change::{Action, Column, Derived, Field, Fields, Link, Net, Reference};
 use crate::error::{Error, Result};
@@ -301,7 +302,7 @@ impl<Db: Database> Computation<Db> {
             let changed: Vec<Key> = changed.map(|change| change.key.clone()).collect();
             keys.extend(
                 join.reversed()
-                    .pairs(unit.conn, &changed)
+                    .pairs(unit.conn(), &changed)
                     .await?
                     .into_iter()
                     .map(|(_, parent)| parent),

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use num_traits::{CheckedAdd, CheckedSub, One, Zero};
 
 use super::registry::{ColumnRule, Method};
-use crate::change::cell::{Cell, Key};
+use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::row::{AnyRow, Row};
 use crate::change::{Column, Derived, Field, Net, Record, Reference};
 use crate::error::{Error, Result};

@@ -9,11 +9,12 @@ use serde_json::Value;
 
 use super::dependent::{Fate, Relation};
 use super::{Blocker, Registry};
-use crate::change::cell::{Cell, Key};
+use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::{Error, Result};
 use crate::record::{Unit, now};
-use crate::store::rows::Lock;
+use crate::store::rows::{Among, Lock};
 use crate::store::{Database, Shape};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,8 +38,8 @@ pub(crate) async fn delete<Db: Database>(
     shape: Shape<Db>,
     row: Row,
 ) -> Result<()> {
-    let reach = Reach::find(registry, unit.conn, shape, row, Kind::Delete, Lock::Delete).await?;
-    reach.refuse_if_blocked(unit.conn).await?;
+    let reach = Reach::find(registry, unit.conn(), shape, row, Kind::Delete, Lock::Delete).await?;
+    reach.refuse_if_blocked(unit.conn()).await?;
     reach.move_children_away(unit).await?;
     for join in &registry.joins {
         unit.unlink(join, &reach.keys(join.owner), &reach.keys(join.target)).await?;
@@ -67,16 +68,26 @@ pub(crate) async fn mark<Db: Database>(
         return Ok(row);
     }
     let (kind, time) =
-        if deleted { (Kind::SoftDelete, now()) } else { (Kind::Restore, Value::Null) };
-    let reach = Reach::find(registry, unit.conn, shape, row.clone(), kind, Lock::Delete).await?;
+        if deleted { (Kind::SoftDelete, Some(now())) } else { (Kind::Restore, None) };
+    let reach = Reach::find(registry, unit.conn(), shape, row.clone(), kind, Lock::Delete).await?;
     if deleted {
-        reach.refuse_if_blocked(unit.conn).await?;
+        reach.refuse_if_blocked(unit.conn()).await?;
     }
     let (key, mut marked) = (row.key()?, None);
     for (table, rows) in by_table(reach.rows.values()) {
         let Some(column) = table.info.deleted_at else { continue };
         for stored in unit
-            .update_all(table, &rows, &vec![(column, table.parse(column, time.clone())?)])
+            .update_all(
+                table,
+                &rows,
+                &vec![(
+                    column,
+                    time.map_or_else(
+                        || table.parse(column, Value::Null),
+                        |time| table.stamp(column, time),
+                    )?,
+                )],
+            )
             .await?
         {
             if table.info.is(shape.info) && stored.key()? == key {
@@ -144,7 +155,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
                         if kind == Kind::Delete
                             || deleted_at(&child)
                                 .zip(when.as_ref())
-                                .is_some_and(|(own, root)| own.same(&**root))
+                                .is_some_and(|(own, root)| own.time() == root.time())
                         {
                             reach
                                 .rows
@@ -210,7 +221,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
         value: &dyn Cell,
     ) -> Result<Option<Key>> {
         let heir = parent
-            .select_one(conn, &[(column, value)], true, Lock::None)
+            .find(conn, &[(column, value)], Among::Live, Lock::None)
             .await?
             .map(|row| row.key())
             .transpose()?;
@@ -235,7 +246,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
                     .count(
                         conn,
                         (foreign_key, &child.cells(foreign_key, &keys)?),
-                        self.kind != Kind::Delete,
+                        if self.kind == Kind::Delete { Among::All } else { Among::Live },
                     )
                     .await?;
                 let count = all.saturating_sub(self.edges(relation)?.len() as u64);
@@ -267,7 +278,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
             .filter(|relation| matches!(relation.fate, Fate::Nullify | Fate::Reassign(..)))
         {
             let mut children =
-                self.children(unit.conn, relation, &self.keys(relation.parent)).await?;
+                self.children(unit.conn(), relation, &self.keys(relation.parent)).await?;
             children.retain(|child| {
                 child
                     .key()
@@ -276,7 +287,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
             let new_parent = match &relation.fate {
                 _ if children.is_empty() => continue,
                 Fate::Reassign(column, value) => {
-                    let heir = self.heir(unit.conn, relation.parent, *column, &**value).await?;
+                    let heir = self.heir(unit.conn(), relation.parent, *column, &**value).await?;
                     heir.ok_or_else(|| {
                         Error::conflict("the row that was to take its children is gone")
                     })?

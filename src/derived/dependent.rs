@@ -1,7 +1,8 @@
 use std::fmt;
 
 use super::Registry;
-use crate::change::cell::{Cell, Key};
+use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::log::Write;
 use crate::change::row::differing;
 use crate::change::{Column, Field, IntoColumn, Link, Reference, Table, net};
@@ -172,7 +173,7 @@ pub(super) async fn refuse_orphans<Db: Database>(
                 })
         };
         let mut needs: Vec<(Key, bool)> = Vec::new();
-        for child in net(unit.log[start..].iter().filter(arrives))
+        for child in net(unit.ledger.writes[start..].iter().filter(arrives))
             .into_iter()
             .filter_map(|change| change.new)
         {

@@ -7,8 +7,9 @@ use serde_json::Value;
 
 use super::counter::{Counting, Moves};
 use super::registry::{ColumnRule, Method};
+use crate::change::Key;
 use crate::change::Subject;
-use crate::change::cell::{Cell, Key};
+use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::Result;
 use crate::record::Unit;
@@ -64,9 +65,9 @@ impl<Db: Database> ColumnRule<Db> {
         rows: &[Row],
     ) -> Result<Vec<Drift>> {
         let mut values = match &self.method {
-            Method::Counter(counting) => recount(counting, unit.conn, rows).await?,
+            Method::Counter(counting) => recount(counting, unit.conn(), rows).await?,
             Method::Computed(computation) => {
-                computation.values(unit.conn, self, rows.to_vec()).await?
+                computation.values(unit.conn(), self, rows.to_vec()).await?
             }
         };
         let (column, mut drifts, mut changes) =
@@ -94,31 +95,17 @@ async fn recount<Db: Database>(
     conn: &mut Db::Connection,
     parents: &[Row],
 ) -> Result<BTreeMap<Key, Box<dyn Cell>>> {
-    const PAGE: usize = 5000;
     let zero = |parent: &Row| Ok((parent.key()?, counting.tally.adjust(None, &Moves::default())?));
     let mut totals = parents.iter().map(zero).collect::<Result<BTreeMap<_, _>>>()?;
     let keys = counting.child.cells(counting.foreign_key, totals.keys())?;
-    let mut last = None;
-    while !keys.is_empty() {
-        let mut children = counting
-            .child
-            .page(conn, Some((counting.foreign_key, &keys)), last.as_ref(), PAGE, Lock::None)
-            .await?;
-        let mut moves = BTreeMap::<Key, Moves>::new();
-        for child in &children {
-            if let Some((parent, share)) = counting.contribution(Some(child))? {
-                moves.entry(parent).or_default().joined.push(share);
-            }
+    let mut moves = BTreeMap::<Key, Moves>::new();
+    for child in &counting.child.select(conn, counting.foreign_key, &keys, Lock::None).await? {
+        if let Some((parent, share)) = counting.contribution(Some(child))? {
+            moves.entry(parent).or_default().joined.push(share);
         }
-        for (total, moves) in
-            totals.iter_mut().filter_map(|(parent, total)| Some((total, moves.get(parent)?)))
-        {
-            *total = counting.tally.adjust(Some(&**total), moves)?;
-        }
-        if children.len() < PAGE {
-            break;
-        }
-        last = children.pop();
+    }
+    for (parent, moves) in moves {
+        totals.insert(parent, counting.tally.adjust(None, &moves)?);
     }
     Ok(totals)
 }

@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::registry::{ColumnRule, Method};
 use super::{Recompute, Registry};
-use crate::change::cell::{Cell, Key};
+use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::change::{Net, net};
 use crate::error::{Error, Result};
@@ -35,7 +36,7 @@ pub(crate) async fn settle<Db: Database>(
     }
     let unit = &mut settling.unit;
     if !registry.touched.is_empty() {
-        super::touch::renew_versions(registry, unit, &net(&unit.log[start..])).await?;
+        super::touch::renew_versions(registry, unit, &net(&unit.ledger.writes[start..])).await?;
     }
     Ok(settling.deferred)
 }
@@ -62,11 +63,12 @@ impl<Db: Database> Settling<'_, '_, Db> {
         let mut seen = vec![start; rules.len()];
         for _ in 0..MOST_PASSES {
             for (place, rule) in rules.iter().enumerate() {
-                let changes = net(&self.unit.log[seen[place]..]);
-                seen[place] = self.unit.log.len();
+                let changes = net(&self.unit.ledger.writes[seen[place]..]);
+                seen[place] = self.unit.ledger.writes.len();
                 self.run(rule, &rules[place + 1..], &changes).await?;
             }
-            if seen.iter().all(|&seen| seen == self.unit.log.len()) && !self.write(|_| true).await?
+            if seen.iter().all(|&seen| seen == self.unit.ledger.writes.len())
+                && !self.write(|_| true).await?
             {
                 return Ok(());
             }
@@ -126,7 +128,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
                 };
                 self.write(|parents| reads(parents) && !handed(parents)).await?;
                 let rows = keys.iter().filter_map(|key| self.row(rule, key)).collect();
-                computation.values(self.unit.conn, rule, rows).await?
+                computation.values(self.unit.conn(), rule, rows).await?
             }
         };
         self.set(rule, values)

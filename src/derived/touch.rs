@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use indexmap::IndexSet;
 
 use super::Registry;
-use crate::change::cell::Key;
+use crate::change::Key;
 use crate::change::{Field, Net, Reference, Subject, Table};
 use crate::error::{Error, Result};
 use crate::record::Unit;
@@ -68,7 +68,7 @@ pub(super) async fn renew_versions<Db: Database>(
         let mut fresh: Vec<Subject> =
             members.into_iter().filter(|member| renewed.insert(member.clone())).collect();
         fresh.sort();
-        versions::renew::<Db>(unit.conn, &fresh).await?;
+        versions::renew::<Db>(unit.conn(), &fresh).await?;
         // An ancestor may have been moved while this waited for its version's lock. With the locks
         // held no move can commit, so a walk that finds nobody new has seen the whole line.
         if fresh.is_empty() || !read_rows || Db::DIALECT.single_writer() {

@@ -1,7 +1,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Unit;
-use crate::change::cell::Key;
+use crate::change::Key;
 use crate::change::log::{Links, Write};
 use crate::change::row::Row;
 use crate::error::Result;
@@ -18,15 +18,15 @@ impl<Db: Database> Unit<'_, Db> {
         wanted: BTreeSet<Key>,
     ) -> Result<Links> {
         let key = owner.key()?;
-        let pairs = join.pairs(self.conn, std::slice::from_ref(&key)).await?;
+        let pairs = join.pairs(self.conn(), std::slice::from_ref(&key)).await?;
         let present: BTreeSet<Key> = pairs.into_iter().map(|(_, target)| target).collect();
         let (added, removed) = (
             wanted.difference(&present).cloned().collect(),
             present.difference(&wanted).cloned().collect(),
         );
         let links = Links { link: join.info, added, removed };
-        join.remove(self.conn, &key, &links.removed).await?;
-        join.add(self.conn, &key, &links.added).await?;
+        join.remove(self.conn(), &key, &links.removed).await?;
+        join.add(self.conn(), &key, &links.added).await?;
         self.note_links(key, owner, links.clone());
         Ok(links)
     }
@@ -41,17 +41,17 @@ impl<Db: Database> Unit<'_, Db> {
         let mut lost = BTreeMap::<Key, BTreeSet<Key>>::new();
         let of_targets = join
             .reversed()
-            .pairs(self.conn, targets)
+            .pairs(self.conn(), targets)
             .await?
             .into_iter()
             .map(|(target, owner)| (owner, target));
-        for (owner, target) in of_targets.chain(join.pairs(self.conn, owners).await?) {
+        for (owner, target) in of_targets.chain(join.pairs(self.conn(), owners).await?) {
             lost.entry(owner).or_default().insert(target);
         }
         let rows =
             self.load(join.owner, &Vec::from_iter(lost.keys().cloned()), Lock::Write).await?;
-        join.clear(self.conn, owners).await?;
-        join.reversed().clear(self.conn, targets).await?;
+        join.clear(self.conn(), owners).await?;
+        join.reversed().clear(self.conn(), targets).await?;
         for (key, owner) in rows {
             let removed = lost.remove(&key).into_iter().flatten().collect();
             self.note_links(key, owner, Links { link: join.info, added: Vec::new(), removed });
@@ -61,6 +61,13 @@ impl<Db: Database> Unit<'_, Db> {
 
     fn note_links(&mut self, key: Key, owner: Row, links: Links) {
         let (table, old, new) = (owner.info(), Some(owner.clone()), Some(owner));
-        self.log.push(Write { table, key, old, new, links: Some(links), site: self.site });
+        self.ledger.writes.push(Write {
+            table,
+            key,
+            old,
+            new,
+            links: Some(links),
+            site: self.site,
+        });
     }
 }

@@ -86,7 +86,7 @@ async fn attempt<Db: Database, T>(
         Ok(Verdict::Undo(Error::Database(error)))
             if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
         {
-            ctx.enact.rules().catalog.forget();
+            ctx.enact.rules().tables.catalog.forget();
             Ended::RolledBack(Error::Database(error))
         }
         Ok(Verdict::Undo(error)) => {

@@ -30,7 +30,7 @@ impl<Db: Database> Tx<Db> {
             self.journal.begin_step("auditing an event"),
             self.journal.site(Some(Location::caller())),
         );
-        let event = event.checked(|kind| self.ctx.enact.rules().table(kind))?;
+        let event = event.checked(|kind| Some(self.ctx.enact.rules().tables.ruled(kind)?.info))?;
         self.journal.events.push((event, site));
         self.journal.end_step(step);
         Ok(())

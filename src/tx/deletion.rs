@@ -4,11 +4,10 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::Tx;
-use crate::change::cell::Cell;
-use crate::change::{Column, Field, IntoColumn};
 use crate::context::Enact;
 use crate::derived::{Blocker, deletion};
 use crate::error::Result;
+use crate::record::check_version;
 use crate::store::rows::Lock;
 use crate::store::{Database, Shape, Stored};
 
@@ -22,8 +21,9 @@ impl<Db: Database> Tx<Db> {
             let enact = self.ctx.enact.clone();
             let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
             let deleted = async {
-                let row = unit.lock_unchanged(shape, row, Lock::Delete).await?;
-                deletion::delete(&enact.rules().derived, &mut unit, shape, row).await
+                let stored = unit.reload(shape, row, Lock::Delete).await?;
+                check_version(&*stored, row)?;
+                deletion::delete(&enact.rules().derived, &mut unit, shape, stored).await
             };
             let deleted = deleted.await;
             self.end_write(writing, deleted)
@@ -45,15 +45,6 @@ impl<Db: Database> Tx<Db> {
     #[track_caller]
     pub fn restore<R: Stored<Db>>(&mut self, row: &R) -> impl Future<Output = Result<R>> + Send {
         self.mark(Location::caller(), row, false)
-    }
-
-    /// As [`lock`](Self::lock), but it also finds a soft-deleted row.
-    pub async fn lock_with_deleted<R: Stored<Db>, T: Column>(
-        &mut self,
-        field: Field<R, T>,
-        value: impl IntoColumn<T>,
-    ) -> Result<R> {
-        self.select_one(field.index, value.into_column().stored(), false, Lock::Write).await
     }
 
     /// The caller's `lock_version` is not checked, since doing this twice is to change nothing.

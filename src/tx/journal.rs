@@ -6,12 +6,13 @@ use super::wish::Wish;
 use crate::audit::frames::{Frame, Frames};
 use crate::audit::{self, Event, Pending, Policies};
 use crate::change::Changes;
-use crate::change::log::{Site, Write};
+use crate::change::log::Site;
 use crate::error::{Error, Result};
+use crate::record::{Ledger, LedgerMark};
 use crate::store::jobs::outbox::NewJob;
 
 pub(crate) struct Journal {
-    pub(super) writes: Vec<Write>,
+    pub(super) ledger: Ledger,
     /// How many of the writes the rules have seen.
     pub(super) settled: usize,
     pub(super) events: Vec<(Event, Site)>,
@@ -26,7 +27,7 @@ pub(crate) struct Journal {
 
 /// A state of the journal that it can be [rewound](Journal::rewind) to.
 pub(super) struct Mark {
-    writes: usize,
+    ledger: LedgerMark,
     settled: usize,
     events: usize,
     jobs: usize,
@@ -60,7 +61,7 @@ impl<T> Verdict<T> {
 impl Journal {
     pub(super) fn new(frames: Frames) -> Self {
         Self {
-            writes: Vec::new(),
+            ledger: Ledger::default(),
             settled: 0,
             events: Vec::new(),
             jobs: Vec::new(),
@@ -73,7 +74,7 @@ impl Journal {
 
     pub(super) fn mark(&mut self) -> Mark {
         Mark {
-            writes: self.writes.len(),
+            ledger: self.ledger.mark(),
             settled: self.settled,
             events: self.events.len(),
             jobs: self.jobs.len(),
@@ -84,7 +85,7 @@ impl Journal {
     }
 
     pub(super) fn rewind(&mut self, mark: Mark) {
-        self.writes.truncate(mark.writes);
+        self.ledger.rewind(mark.ledger);
         self.settled = mark.settled;
         self.events.truncate(mark.events);
         self.jobs.truncate(mark.jobs);
@@ -94,7 +95,7 @@ impl Journal {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.writes.is_empty() && self.events.is_empty() && self.jobs.is_empty()
+        self.ledger.writes.is_empty() && self.events.is_empty() && self.jobs.is_empty()
     }
 
     pub(super) fn site(&self, source: Option<&'static Location<'static>>) -> Site {
@@ -108,12 +109,12 @@ impl Journal {
 
     /// The net changes of the current item.
     pub(crate) fn changes(&self) -> Changes {
-        let start = self.writes.partition_point(|write| write.site.item < self.item);
-        Changes::new(&self.writes[start..])
+        let start = self.ledger.writes.partition_point(|write| write.site.item < self.item);
+        Changes::new(&self.ledger.writes[start..])
     }
 
     pub(super) fn entries(&self, policies: &Policies) -> Result<Vec<Pending>> {
-        audit::entries(policies, &self.frames, &self.writes, &self.events)
+        audit::entries(policies, &self.frames, &self.ledger.writes, &self.events)
     }
 
     /// Begins work that must not be left half done. If it fails or is dropped, and the caller goes

@@ -5,13 +5,16 @@ mod attempt;
 mod auditing;
 mod commit;
 mod deletion;
+mod finding;
 mod journal;
 pub(crate) mod nesting;
 mod plan;
 mod records;
+mod reporting;
 mod retry;
 mod savepoint;
 mod settling;
+mod tracking;
 mod wish;
 
 use std::fmt;

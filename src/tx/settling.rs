@@ -13,7 +13,7 @@ impl<Db: Database> Tx<Db> {
     /// Applies the [rules](crate::derived) now, so that rows read afterwards have their derived
     /// values. The commit does this anyway; doing it early holds the parents' locks for longer.
     pub async fn settle(&mut self) -> Result<()> {
-        if self.journal.settled == self.journal.writes.len() {
+        if self.journal.settled == self.journal.ledger.writes.len() {
             return Ok(());
         }
         let (step, enact, start) = (
@@ -33,7 +33,7 @@ impl<Db: Database> Tx<Db> {
             let key = format!("{} {}", job.rule, job.key);
             self.journal.jobs.push(job.unique(key).encode(&enact.0.jobs)?);
         }
-        self.journal.settled = self.journal.writes.len();
+        self.journal.settled = self.journal.ledger.writes.len();
         self.journal.end_step(step);
         Ok(())
     }
@@ -41,7 +41,7 @@ impl<Db: Database> Tx<Db> {
     /// A new row may get the key of one that was just deleted, and must not inherit its changes.
     pub(super) async fn settle_before_a_key_is_reused(&mut self) -> Result<()> {
         let rules = &self.ctx.enact.rules().derived.columns;
-        let unsettled = self.journal.writes.iter().skip(self.journal.settled);
+        let unsettled = self.journal.ledger.writes.iter().skip(self.journal.settled);
         let mut deleted = unsettled.filter(|write| write.new.is_none());
         if deleted.any(|write| rules.iter().any(|rule| rule.parent.info.is(write.table))) {
             self.settle().await?;
@@ -79,7 +79,15 @@ impl<Db: Database> Tx<Db> {
         let enact = self.ctx.enact.clone();
         let (rule, mut unit) =
             (enact.rules().derived.columns.get(place).ok_or(Error::NotFound)?, self.unit(None));
-        let rows = rule.parent.page(unit.conn, None, after, limit, Lock::Write).await?;
+        let rows = rule
+            .parent
+            .page(unit.conn(), after.map(|row| row.key()).transpose()?.as_ref(), limit)
+            .await?;
+        let rows = Vec::from_iter(
+            unit.load(rule.parent, &crate::store::rows::keys(&rows)?, Lock::Write)
+                .await?
+                .into_values(),
+        );
         let drifts = rule.recompute(&mut unit, &rows).await?;
         Ok((rows, drifts))
     }

@@ -6,15 +6,18 @@ use syn::{DeriveInput, Error, Field, Ident, LitStr, Result};
 use crate::types;
 
 /// The marks that at most one field of a record can have.
-pub(super) const ROLES: [&str; 5] =
-    ["key", "created_at", "updated_at", "lock_version", "deleted_at"];
+pub(super) const ROLES: [&str; 4] = ["created_at", "updated_at", "lock_version", "deleted_at"];
+
+const TIMES: [&str; 4] = ["DateTime", "NaiveDateTime", "OffsetDateTime", "PrimitiveDateTime"];
 
 #[derive(Default)]
 pub(super) struct Table {
     pub(super) name: String,
     pub(super) columns: Vec<Column>,
+    /// The places of the key's fields.
+    pub(super) key: Vec<usize>,
     /// The place of the field with each of [`ROLES`].
-    pub(super) roles: [Option<usize>; 5],
+    pub(super) roles: [Option<usize>; 4],
 }
 
 pub(super) struct Column {
@@ -38,15 +41,17 @@ impl Table {
             mistake = mistake.or(error);
         }
         let id = table.columns.iter().position(|column| column.ident == "id");
-        table.roles[0] = table.roles[0].or(id);
-        if table.roles[0].is_none() {
+        if table.key.is_empty() {
+            table.key.extend(id);
+        }
+        if table.key.is_empty() {
             mistake.get_or_insert(Error::new_spanned(
                 &input.ident,
                 "a record needs a field called `id`, or one marked `#[record(key)]`",
             ));
         }
         if let Some(key) =
-            table.roles[0].and_then(|key| table.columns.get(key)).filter(|key| key.secret)
+            table.key.iter().filter_map(|&key| table.columns.get(key)).find(|key| key.secret)
         {
             let why = "a key cannot be secret, as it names the row in audit entries and jobs";
             mistake.get_or_insert(Error::new_spanned(&key.ident, why));
@@ -90,12 +95,16 @@ impl Table {
                     ("column", _) => column.name = meta.value()?.parse::<LitStr>()?.value(),
                     ("secret", _) => column.secret = true,
                     ("derived", _) => column.derived = true,
+                    ("key", _) => {
+                        check_type(&option, field)?;
+                        self.key.push(place);
+                    }
                     (_, Some(role)) if self.roles[role].is_some() => return Err(meta.error(format!("another field is `{option}` already"))),
                     (_, Some(role)) => {
                         check_type(&option, field)?;
                         self.roles[role] = Some(place);
                     }
-                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, {}", ROLES.join(", ")))),
+                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, key, {}", ROLES.join(", ")))),
                 }
                 Ok(())
             })
@@ -109,18 +118,18 @@ fn check_type(role: &str, field: &Field) -> Result<()> {
     let (outer, inner) = types::split(&field.ty)
         .map(|(outer, inner)| (outer, inner.map(types::name)))
         .unwrap_or_default();
-    let in_utc = quote::ToTokens::to_token_stream(&field.ty).to_string().contains("Utc");
+    let is_time = |name: &str| TIMES.contains(&name);
+    let is_optional_time = outer == "Option" && inner.as_deref().is_some_and(is_time);
     let wanted = match (role, &*outer) {
         ("key", "Option") => "a key cannot be optional",
-        ("deleted_at", _)
-            if outer != "Option" || inner.as_deref() != Some("DateTime") || !in_utc =>
-        {
-            "`deleted_at` must be an `Option<DateTime<Utc>>`"
+        ("deleted_at", _) if !is_optional_time => {
+            "`deleted_at` must be an optional timestamp, such as `Option<DateTime<Utc>>`"
         }
         ("created_at" | "updated_at", _)
-            if outer != "DateTime" && inner.as_deref() != Some("DateTime") =>
+            if !is_time(&outer) && !inner.as_deref().is_some_and(is_time) =>
         {
-            "a timestamp must be a `DateTime<Utc>`"
+            "a timestamp must be chrono's `DateTime` or `NaiveDateTime`, \
+             or time's `OffsetDateTime` or `PrimitiveDateTime`"
         }
         ("lock_version", other) if !["i32", "i64"].contains(&other) => {
             "`lock_version` must be an `i32` or an `i64`"

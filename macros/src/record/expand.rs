@@ -18,11 +18,15 @@ pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
 
 fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
     let (ident, name, private) = (&input.ident, &table.name, quote!(::enact::__private));
-    let [key, roles @ ..] = table.roles;
-    let key = key.unwrap_or_default();
-    let (key_field, key_type) =
-        table.columns.get(key).map(|column| (&column.ident, &column.field.ty))?;
-    let [created_at, updated_at, lock_version, deleted_at] = roles.map(|place| match place {
+    let key = if table.key.is_empty() { &[0][..] } else { &table.key };
+    let key_columns: Vec<_> = key.iter().filter_map(|&place| table.columns.get(place)).collect();
+    let key_field = &key_columns.first()?.ident;
+    let key_type = match &key_columns.iter().map(|column| &column.field.ty).collect::<Vec<_>>()[..]
+    {
+        [only] => quote!(#only),
+        several => quote!((#(#several),*)),
+    };
+    let [created_at, updated_at, lock_version, deleted_at] = table.roles.map(|place| match place {
         Some(place) => quote!(::core::option::Option::Some(#place)),
         None => quote!(::core::option::Option::None),
     });
@@ -50,7 +54,7 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
                 name: #name,
                 record: ::core::concat!(::core::module_path!(), "::", ::core::stringify!(#ident)),
                 columns: &[#(#columns),*],
-                key: #key,
+                key: &[#(#key),*],
                 created_at: #created_at,
                 updated_at: #updated_at,
                 lock_version: #lock_version,

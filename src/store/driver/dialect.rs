@@ -22,6 +22,20 @@ pub enum Isolation {
     Serializable,
 }
 
+/// How firmly a row is held. Each keeps out all that the ones before it do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lock {
+    None,
+    /// Keeps the row from being deleted.
+    Reference,
+    /// Keeps the row from being changed.
+    Share,
+    /// For changing the row. Unlike `FOR UPDATE`, it lets children that refer to it be inserted.
+    Write,
+    /// For deleting the row. It waits for those inserts, and holds up new ones.
+    Delete,
+}
+
 /// A migration's version is its place in the dialect's list, from 1. A released one is never edited.
 pub struct Migration {
     pub(crate) name: &'static str,
@@ -105,6 +119,10 @@ pub trait Lists {
 pub trait Locking {
     /// Whether one transaction at a time can write, so that no row needs a lock.
     fn single_writer(&self) -> bool;
+
+    /// Ends a `SELECT`, to lock the rows of `table` that it gives. Unless it `waits`, it leaves out
+    /// those that others have locked.
+    fn lock_rows(&self, lock: Lock, table: &str, waits: bool) -> String;
 
     fn skip_locked(&self) -> &'static str;
 

@@ -95,6 +95,11 @@ impl<Db: Database> Query<Db> {
         Ok(Db::execute(conn, self.statement()?).await?)
     }
 
+    /// Runs a `SELECT COUNT(*)`.
+    pub(crate) async fn count(self, conn: &mut Db::Connection) -> Result<u64> {
+        Ok(self.fetch(conn, |row| row.int()).await?.pop().unwrap_or_default().unsigned_abs())
+    }
+
     pub(crate) async fn fetch<T>(
         self,
         conn: &mut Db::Connection,

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Schemas,
+    Clock, Dialect, Isolation, Lists, Lock, Locking, Migrating, Migration, Phrases, Schemas,
     Transactions, Waking, migrations,
 };
 
@@ -118,6 +118,17 @@ impl Lists for Words {
 impl Locking for Words {
     fn single_writer(&self) -> bool {
         false
+    }
+
+    fn lock_rows(&self, lock: Lock, table: &str, waits: bool) -> String {
+        let strength = match lock {
+            Lock::None => return String::new(),
+            Lock::Reference => "KEY SHARE",
+            Lock::Share => "SHARE",
+            Lock::Write => "NO KEY UPDATE",
+            Lock::Delete => "UPDATE",
+        };
+        format!("FOR {strength} OF {table}{}", if waits { "" } else { " SKIP LOCKED" })
     }
 
     fn skip_locked(&self) -> &'static str {

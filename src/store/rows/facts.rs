@@ -72,11 +72,17 @@ impl Facts {
 
     /// Whether no two rows can agree in all of `columns`.
     pub(crate) fn proves_unique(&self, columns: &[&str]) -> bool {
-        let is_given = |name: &Option<String>| {
-            name.as_ref()
-                .is_some_and(|name| columns.iter().any(|given| self.same_name(given, name)))
-        };
-        self.unique.iter().any(|index| !index.is_partial && index.columns.iter().all(is_given))
+        self.unique.iter().any(|index| !index.is_partial && self.is_within(index, columns))
+    }
+
+    pub(crate) fn has_unique_index_on(&self, columns: &[&str]) -> bool {
+        let mut same_size = self.unique.iter().filter(|index| index.columns.len() == columns.len());
+        same_size.any(|index| self.is_within(index, columns))
+    }
+
+    fn is_within(&self, index: &UniqueIndex, columns: &[&str]) -> bool {
+        let is_given = |name: &String| columns.iter().any(|given| self.same_name(given, name));
+        index.columns.iter().all(|name| name.as_ref().is_some_and(is_given))
     }
 
     pub(crate) fn primary_key(&self) -> Option<Vec<&str>> {

@@ -1,9 +1,9 @@
 //! Statements on the join tables of many-to-many relations.
 
 use super::catalog::result_types;
+use super::keys::LIST;
 use super::names::{list, quoted};
-use super::statements::LIST;
-use crate::change::cell::Key;
+use crate::change::Key;
 use crate::change::{Link, LinkInfo};
 use crate::error::Result;
 use crate::store::{Database, Query, Shape, Stored};
@@ -44,9 +44,9 @@ impl<Db: Database> Join<Db> {
         conn: &mut Db::Connection,
         owners: &[Key],
     ) -> Result<Vec<(Key, Key)>> {
-        let ([table, owner, target], key) = (self.names(), self.owner.info.key);
+        let ([table, owner, target], key) = (self.names(), self.owner.info.key[0]);
         let (read_owner, read_target) =
-            (self.owner.codec(key)?.read, self.target.codec(self.target.info.key)?.read);
+            (self.owner.codec(key)?.read, self.target.codec(self.target.info.key[0])?.read);
         let mut pairs = Vec::new();
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
@@ -93,7 +93,7 @@ impl<Db: Database> Join<Db> {
 
     /// Removes every link of `owners`.
     pub(crate) async fn clear(&self, conn: &mut Db::Connection, owners: &[Key]) -> Result<()> {
-        let ([table, owner, _], key) = (self.names(), self.owner.info.key);
+        let ([table, owner, _], key) = (self.names(), self.owner.info.key[0]);
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
             let owners = self.owner.bind_list(&mut query, key, &self.owner.cells(key, chunk)?);
@@ -113,7 +113,7 @@ impl<Db: Database> Join<Db> {
         targets: &[Key],
         sql: impl Fn(&str, &str) -> String,
     ) -> Result<()> {
-        let (owner_key, target_key) = (self.owner.info.key, self.target.info.key);
+        let (owner_key, target_key) = (self.owner.info.key[0], self.target.info.key[0]);
         for chunk in targets.chunks(LIST) {
             let mut query = Query::new();
             let one =

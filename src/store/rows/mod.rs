@@ -3,14 +3,18 @@
 pub(crate) mod catalog;
 mod codec;
 pub(crate) mod facts;
+mod keys;
 pub(crate) mod links;
 pub(super) mod names;
+mod reads;
 mod scans;
 mod shape;
-mod statements;
+mod writes;
 
+pub(crate) use super::driver::dialect::Lock;
 pub(crate) use catalog::Catalog;
 pub use codec::{Codec, Storable};
+pub(crate) use reads::Among;
 pub(crate) use shape::Shape;
 pub use shape::Stored;
-pub(crate) use statements::{Cells, Lock};
+pub(crate) use writes::{Cells, keys, skipped};

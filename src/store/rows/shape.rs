@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 
 use super::codec::Codec;
 use super::names::{list, quoted};
+use crate::change::Key;
 use crate::change::Record;
-use crate::change::cell::{Cell, Key};
+use crate::change::cell::Cell;
 use crate::change::row::{Row, TableInfo};
 use crate::error::{Error, Result};
 use crate::store::driver::query::Placeholder;
@@ -74,6 +75,16 @@ impl<Db: Database> Shape<Db> {
         keys.into_iter().map(|key| self.parse(column, key.json())).collect()
     }
 
+    /// Whether this is a text that the database refuses to look at, so that no row can have it.
+    pub(crate) fn cannot_hold(self, column: usize, cell: &dyn Cell) -> bool {
+        let has_nul = |json: Value| json.as_str().is_some_and(|text| text.contains('\0'));
+        !Db::DIALECT.stores_nul()
+            && self.codec(column).is_ok_and(Codec::is_text)
+            && cell
+                .get::<String>()
+                .map_or_else(|| cell.json().is_ok_and(has_nul), |text| text.contains('\0'))
+    }
+
     pub(super) fn bind(self, query: &mut Query<Db>, column: usize, cell: &dyn Cell) -> Placeholder {
         query.bind_with(|arguments| (self.codec(column)?.bind)(cell, arguments))
     }
@@ -113,6 +124,10 @@ impl<Db: Database> Shape<Db> {
 
     pub(super) fn name(self, column: usize) -> String {
         quoted::<Db>(self.info.column(column).name)
+    }
+
+    pub(super) fn names_in(self, table: &str) -> String {
+        list((0..self.info.columns.len()).map(|column| format!("{table}.{}", self.name(column))))
     }
 
     pub(super) fn names(self) -> String {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Locking, Migrating, Migration, Phrases, Schemas,
+    Clock, Dialect, Isolation, Lists, Lock, Locking, Migrating, Migration, Phrases, Schemas,
     Transactions, Waking, migrations,
 };
 
@@ -108,6 +108,10 @@ impl Lists for Words {
 impl Locking for Words {
     fn single_writer(&self) -> bool {
         true
+    }
+
+    fn lock_rows(&self, _: Lock, _: &str, _: bool) -> String {
+        String::new()
     }
 
     fn skip_locked(&self) -> &'static str {

@@ -1,0 +1,99 @@
+//! Tracked inserts.
+
+use super::unit::{Unit, now};
+use crate::change::row::Row;
+use crate::error::{Error, Result};
+use crate::store::rows::facts::Facts;
+use crate::store::rows::{Among, Cells, Lock, skipped};
+use crate::store::{Database, Shape};
+
+impl<Db: Database> Unit<'_, Db> {
+    pub(crate) async fn insert(&mut self, shape: Shape<Db>, cells: Cells) -> Result<Row> {
+        let cells = with_first_stamps(shape, cells)?;
+        self.check_writable(shape, &cells).await?;
+        let row = self.try_insert(shape, &cells, &[]).await?;
+        row.ok_or_else(|| skipped("insert", shape.info.name))
+    }
+
+    async fn try_insert(
+        &mut self,
+        shape: Shape<Db>,
+        cells: &Cells,
+        unique: &[usize],
+    ) -> Result<Option<Row>> {
+        self.ledger.has_stray_write = true;
+        let row = shape.insert(self.conn(), cells, unique).await?;
+        if let Some(row) = &row
+            && self.may_repeat_a_key(shape, cells).await?
+        {
+            self.reload(shape, &**row, Lock::None).await?;
+        }
+        self.note_all([(None, row.clone())]).map(|()| row)
+    }
+
+    /// Rules go by keys, so they would take two rows with one key for one. A key that the database
+    /// makes is trusted to be new.
+    async fn may_repeat_a_key(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<bool> {
+        let is_given = |key: &usize| cells.iter().any(|(column, _)| column == key);
+        Ok(shape.info.key.iter().all(is_given)
+            && self.tables.ruled(shape.info.name).is_some()
+            && !self.facts(shape).await?.proves_unique(&shape.info.key_names()))
+    }
+
+    pub(crate) async fn find_or_insert(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        cells: Cells,
+    ) -> Result<Row> {
+        let cells = with_first_stamps(shape, cells)?;
+        let wanted = cells.iter().filter(|(column, _)| unique.contains(column));
+        let wanted: Vec<_> = wanted.map(|(column, cell)| (*column, &**cell)).collect();
+        if wanted.len() != unique.len() {
+            return Err(Error::misuse(
+                "`find_or_insert` looks for a field that the new row does not have",
+            ));
+        }
+        // Looking first spares the usual case a burnt id. An insert that conflicts has waited for
+        // its rival to commit, so the next look finds that row, unless it was deleted again.
+        for _ in 0..5 {
+            if let Some(row) = shape.find(self.conn(), &wanted, Among::Live, Lock::None).await? {
+                return Ok(row);
+            }
+            self.check_writable(shape, &cells).await?;
+            self.check_unique_index(shape, unique).await?;
+            if let Some(row) = self.try_insert(shape, &cells, unique).await? {
+                return Ok(row);
+            }
+        }
+        Err(Error::conflict("a deleted or hidden row has the same unique value"))
+    }
+
+    async fn check_unique_index(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<()> {
+        let names: Vec<_> = unique.iter().map(|&column| shape.info.column(column).name).collect();
+        let serves = |facts: &Facts| facts.is_view || facts.has_unique_index_on(&names);
+        if serves(&*self.facts(shape).await?) || serves(&*self.fresh_facts(shape).await?) {
+            return Ok(());
+        }
+        Err(Error::misuse(format!(
+            "`find_or_insert` needs a unique index on {} ({}); create one",
+            shape.info.name,
+            names.join(", "),
+        )))
+    }
+}
+
+pub(super) fn with_first_stamps<Db: Database>(shape: Shape<Db>, mut cells: Cells) -> Result<Cells> {
+    let (info, now) = (shape.info, now());
+    for column in [info.created_at, info.updated_at, info.lock_version].into_iter().flatten() {
+        if cells.iter().any(|(given, _)| *given == column) {
+            continue;
+        }
+        let first = match info.lock_version == Some(column) {
+            true => shape.parse(column, 0.into()),
+            false => shape.stamp(column, now),
+        };
+        cells.push((column, first?));
+    }
+    Ok(cells)
+}

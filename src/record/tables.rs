@@ -1,0 +1,59 @@
+//! What is known of the application's tables.
+
+use std::collections::HashMap;
+
+use crate::change::row::TableInfo;
+use crate::error::{Error, Result};
+use crate::store::rows::Catalog;
+use crate::store::{Database, Shape};
+
+pub(crate) struct Tables<Db: Database> {
+    pub(crate) catalog: Catalog,
+    /// Those that rules name.
+    ruled: HashMap<&'static str, Shape<Db>>,
+}
+
+impl<Db: Database> Tables<Db> {
+    pub(crate) fn new() -> Self {
+        Self { catalog: Catalog::default(), ruled: HashMap::new() }
+    }
+
+    pub(crate) fn add(&mut self, shape: Shape<Db>) -> Result<()> {
+        self.admit(shape.info)?;
+        self.ruled.insert(shape.info.name, shape);
+        Ok(())
+    }
+
+    pub(crate) fn ruled(&self, name: &str) -> Option<Shape<Db>> {
+        self.ruled.get(name).copied()
+    }
+
+    /// A second record on a table that has rules would write past them.
+    pub(crate) fn admit(&self, table: &TableInfo) -> Result<()> {
+        match self.ruled.get(table.name) {
+            Some(known) if !known.info.is(table) => Err(Error::misuse(format!(
+                "the rules of the table {} are declared on `{}`, so it cannot be written through `{}`",
+                table.name, known.info.record, table.record,
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks the record of each table that rules name against the database.
+    pub(crate) async fn check(&self, conn: &mut Db::Connection) -> Result<()> {
+        let mut shapes = Vec::from_iter(self.ruled.values().copied());
+        shapes.sort_by_key(|shape| shape.info.name);
+        for shape in shapes {
+            let (facts, key) = (self.catalog.record(conn, shape).await?, shape.info.key_names());
+            if let Some(real) = facts.primary_key().filter(|_| !facts.proves_unique(&key)) {
+                tracing::warn!(
+                    record = shape.info.record,
+                    declared = ?key,
+                    primary_key = ?real,
+                    "no index makes this record's key unique; a key that names several rows will be refused",
+                );
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! Naming rows by their keys, in statements.
+
+use super::catalog::describe;
+use super::names::list;
+use super::shape::Shape;
+use crate::change::Key;
+use crate::change::cell::Cell;
+use crate::error::{Error, Result};
+use crate::store::{Database, Query};
+
+/// How many values go in one `IN (…)`.
+pub(super) const LIST: usize = 500;
+
+impl<Db: Database> Shape<Db> {
+    /// Whether keys that differ as text may yet name one row.
+    pub(crate) fn has_text_key(self) -> bool {
+        self.info.key.iter().any(|&column| self.codec(column).is_ok_and(|codec| codec.is_text()))
+    }
+
+    /// The key as a value for each of its columns.
+    pub(crate) fn key_cells(self, key: &Key) -> Result<Vec<(usize, Box<dyn Cell>)>> {
+        if key.parts().len() != self.info.key.len() {
+            return Err(Error::conflict(format!("that is not a key of {}", self.info.name)));
+        }
+        let parts = self.info.key.iter().zip(key.parts());
+        parts.map(|(&column, part)| Ok((column, self.parse(column, part.json())?))).collect()
+    }
+
+    /// The key that a subject's id stands for.
+    pub(crate) fn key_of_id(self, id: &str) -> Result<Key> {
+        let as_text = Key::Text(id.to_owned());
+        if self.key_cells(&as_text).is_ok() {
+            return Ok(as_text);
+        }
+        let key = serde_json::from_str(id).unwrap_or(as_text);
+        self.key_cells(&key).map(|_| key)
+    }
+
+    pub(super) fn keys_per_statement(self) -> usize {
+        LIST / self.info.key.len().max(1)
+    }
+
+    /// `$1, $2` for the parts of `key`.
+    pub(super) fn bind_key(self, query: &mut Query<Db>, key: &Key) -> Result<String> {
+        let cells = self.key_cells(key)?;
+        Ok(list(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell))))
+    }
+
+    /// `table.a, table.b` for the key's columns.
+    pub(super) fn key_names(self, table: &str) -> String {
+        list(self.info.key.iter().map(|&column| format!("{table}.{}", self.name(column))))
+    }
+
+    /// The condition that a row of `table`, which is this one or its alias, has one of `keys`.
+    pub(super) fn has_key(
+        self,
+        query: &mut Query<Db>,
+        table: &str,
+        keys: &[Key],
+    ) -> Result<String> {
+        query.for_rows(keys.len());
+        let names = self.key_names(table);
+        let values =
+            keys.iter().map(|key| self.bind_key(query, key)).collect::<Result<Vec<_>>>()?;
+        if self.info.key.len() == 1 {
+            return Ok(format!("{names} IN ({})", list(values)));
+        }
+        let each: Vec<_> = values.iter().map(|parts| format!("({names}) = ({parts})")).collect();
+        Ok(format!("({})", each.join(" OR ")))
+    }
+
+    /// A first row for `VALUES`, which matches nothing. It lends the types and collations of
+    /// `columns` to the values below it.
+    pub(super) fn example_row(self, columns: impl IntoIterator<Item = usize>) -> String {
+        list(columns.into_iter().map(|column| match self.codec(column) {
+            Ok(codec) if codec.is_inferred() => {
+                format!("(SELECT {} FROM {} WHERE 1 = 0)", self.name(column), self.table())
+            }
+            _ => "NULL".to_owned(),
+        }))
+    }
+
+    /// The error for a key that turned out to name several rows.
+    pub(super) async fn key_is_not_unique(self, conn: &mut Db::Connection) -> Error {
+        let facts = describe::<Db>(conn, self.info.name).await.unwrap_or_default();
+        let cure = match facts.primary_key() {
+            Some(columns) => format!("mark each of {} with `#[record(key)]`", list(columns)),
+            None => "mark the fields that tell them apart with `#[record(key)]`".to_owned(),
+        };
+        Error::misuse(format!(
+            "the key of `{}` is not unique: several rows of {} have the same {}; {cure}",
+            self.info.record,
+            self.info.name,
+            list(self.info.key_names()),
+        ))
+    }
+}

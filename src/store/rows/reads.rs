@@ -1,0 +1,179 @@
+//! Reading and locking the rows of one table. In these statements it goes by the alias `own`.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::Lock;
+use super::names::list;
+use super::shape::Shape;
+use crate::change::Key;
+use crate::change::cell::Cell;
+use crate::change::row::Row;
+use crate::error::Result;
+use crate::store::{Database, Query};
+
+/// Which rows a lookup is after.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Among {
+    Live,
+    /// Soft-deleted ones too.
+    All,
+}
+
+impl<Db: Database> Shape<Db> {
+    /// The rows that exist among `keys`, locked in that order. Each is under the key that was asked
+    /// for, which the database may have matched to another spelling.
+    pub(crate) async fn load(
+        self,
+        conn: &mut Db::Connection,
+        keys: &[Key],
+        lock: Lock,
+    ) -> Result<BTreeMap<Key, Row>> {
+        self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", true)).await
+    }
+
+    /// The same, without the rows that it would have to wait for.
+    pub(crate) async fn load_unless_locked(
+        self,
+        conn: &mut Db::Connection,
+        keys: &[Key],
+        lock: Lock,
+    ) -> Result<BTreeMap<Key, Row>> {
+        self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", false)).await
+    }
+
+    async fn load_with(
+        self,
+        conn: &mut Db::Connection,
+        keys: &[Key],
+        locking: &str,
+    ) -> Result<BTreeMap<Key, Row>> {
+        let mut rows = BTreeMap::new();
+        for chunk in keys.chunks(self.keys_per_statement()) {
+            let mut query = Query::new();
+            let sql = format!("{} {locking}", self.select_keys(&mut query, chunk)?);
+            let found = query.sql(sql).fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
+            for (row, place) in found.map_err(|error| self.blame(error))? {
+                let Some(key) = chunk.get(place.unsigned_abs() as usize) else { continue };
+                if rows.insert(key.clone(), row).is_some() {
+                    return Err(self.key_is_not_unique(conn).await);
+                }
+            }
+        }
+        Ok(rows)
+    }
+
+    /// Selects each row, and the place of its key among `keys`.
+    fn select_keys(self, query: &mut Query<Db>, keys: &[Key]) -> Result<String> {
+        let (names, table) = (self.names_in("own"), self.table());
+        if let [_] = keys {
+            let has_key = self.has_key(query, "own", keys)?;
+            return Ok(format!(
+                "SELECT {names}, CAST(0 AS BIGINT) FROM {table} AS own WHERE {has_key}"
+            ));
+        }
+        query.for_rows(keys.len());
+        let example = self.example_row(self.info.key.iter().copied());
+        let mut rows = vec![format!("(CAST(NULL AS BIGINT), {example})")];
+        for (place, key) in keys.iter().enumerate() {
+            rows.push(format!("({place}, {})", self.bind_key(query, key)?));
+        }
+        let (rows, key) = (list(rows), self.key_names("own"));
+        let wanted =
+            list((0..self.info.key.len()).map(|part| format!("wanted.column{}", part + 2)));
+        Ok(format!(
+            "SELECT {names}, wanted.column1 FROM (VALUES {rows}) AS wanted CROSS JOIN {table} AS own
+             WHERE ({key}) = ({wanted}) ORDER BY wanted.column1"
+        ))
+    }
+
+    /// The first row that has all of `cells`.
+    pub(crate) async fn find(
+        self,
+        conn: &mut Db::Connection,
+        cells: &[(usize, &dyn Cell)],
+        among: Among,
+        lock: Lock,
+    ) -> Result<Option<Row>> {
+        let is_by_key =
+            self.info.key.iter().all(|key| cells.iter().any(|(column, _)| column == key));
+        let limit = if is_by_key { "LIMIT 2" } else { "LIMIT 1" };
+        let mut rows = self.matching(conn, cells, among, limit, lock).await?;
+        if rows.len() > 1 {
+            return Err(self.key_is_not_unique(conn).await);
+        }
+        Ok(rows.pop())
+    }
+
+    /// Every row that has all of `cells`, in key order.
+    pub(crate) async fn find_all(
+        self,
+        conn: &mut Db::Connection,
+        cells: &[(usize, &dyn Cell)],
+        lock: Lock,
+    ) -> Result<Vec<Row>> {
+        self.matching(conn, cells, Among::All, "", lock).await
+    }
+
+    async fn matching(
+        self,
+        conn: &mut Db::Connection,
+        cells: &[(usize, &dyn Cell)],
+        among: Among,
+        limit: &str,
+        lock: Lock,
+    ) -> Result<Vec<Row>> {
+        if cells.iter().any(|(column, cell)| self.cannot_hold(*column, *cell)) {
+            return Ok(Vec::new());
+        }
+        let mut query = Query::new();
+        let equal = cells.iter().map(|(column, cell)| self.equals(&mut query, *column, *cell));
+        let condition = equal.chain(self.is_among(among, "own")).collect::<Vec<_>>().join(" AND ");
+        self.fetch(conn, query.sql(self.select_where(&condition, limit, lock))).await
+    }
+
+    /// In SQL nothing equals null. The comparison stays, for a JSON column that holds `null`.
+    fn equals(self, query: &mut Query<Db>, column: usize, wanted: &dyn Cell) -> String {
+        let (name, value) = (self.name(column), self.bind(query, column, wanted));
+        match wanted.json() {
+            Ok(Value::Null) => format!("(own.{name} = {value} OR own.{name} IS NULL)"),
+            _ => format!("own.{name} = {value}"),
+        }
+    }
+
+    pub(super) fn is_among(self, among: Among, table: &str) -> Option<String> {
+        let deleted_at = self.info.deleted_at.filter(|_| among == Among::Live)?;
+        Some(format!("{table}.{} IS NULL", self.name(deleted_at)))
+    }
+
+    /// The next `limit` rows in key order.
+    pub(crate) async fn page(
+        self,
+        conn: &mut Db::Connection,
+        after: Option<&Key>,
+        limit: usize,
+    ) -> Result<Vec<Row>> {
+        let mut query = Query::new();
+        let condition = self.follows(&mut query, after)?;
+        let limit = format!("LIMIT {}", query.bind(limit));
+        self.fetch(conn, query.sql(self.select_where(&condition, &limit, Lock::None))).await
+    }
+
+    pub(super) fn follows(self, query: &mut Query<Db>, key: Option<&Key>) -> Result<String> {
+        let Some(key) = key else { return Ok("1 = 1".to_owned()) };
+        Ok(format!("({}) > ({})", self.key_names("own"), self.bind_key(query, key)?))
+    }
+
+    pub(super) fn select_where(self, condition: &str, limit: &str, lock: Lock) -> String {
+        let (names, table, key) = (self.names_in("own"), self.table(), self.key_names("own"));
+        let locking = Db::DIALECT.lock_rows(lock, "own", true);
+        format!(
+            "SELECT {names} FROM {table} AS own WHERE {condition} ORDER BY {key} {limit} {locking}"
+        )
+    }
+
+    pub(crate) async fn count_all(self, conn: &mut Db::Connection) -> Result<u64> {
+        Query::<Db>::new().sql(format!("SELECT COUNT(*) FROM {}", self.table())).count(conn).await
+    }
+}

@@ -1,0 +1,140 @@
+//! Inserting, updating and deleting rows of one table. Each statement must reach exactly the rows
+//! that it was meant for: a policy or a trigger can keep it from some, and a key that is not unique
+//! leads it to others.
+
+use std::collections::BTreeSet;
+
+use super::Lock;
+use super::names::list;
+use super::shape::Shape;
+use crate::change::Key;
+use crate::change::cell::Cell;
+use crate::change::row::Row;
+use crate::error::{Error, Result};
+use crate::store::{Database, Query};
+
+/// Values for some columns of one row.
+pub(crate) type Cells = Vec<(usize, Box<dyn Cell>)>;
+
+impl<Db: Database> Shape<Db> {
+    /// `None` if a row with the same `unique` columns exists, when any are given.
+    pub(crate) async fn insert(
+        self,
+        conn: &mut Db::Connection,
+        cells: &Cells,
+        unique: &[usize],
+    ) -> Result<Option<Row>> {
+        let mut query = Query::new();
+        let (values, conflict) = (self.values(&mut query, cells), self.unless_taken(unique));
+        let sql =
+            format!("INSERT INTO {} {values} {conflict} RETURNING {}", self.table(), self.names());
+        Ok(self.fetch(conn, query.sql(sql)).await?.pop())
+    }
+
+    fn values(self, query: &mut Query<Db>, cells: &Cells) -> String {
+        if cells.is_empty() {
+            return "DEFAULT VALUES".to_owned();
+        }
+        let has_own_key = cells.iter().any(|(column, _)| self.info.key.contains(column));
+        format!(
+            "({}) {} VALUES ({})",
+            list(cells.iter().map(|(column, _)| self.name(*column))),
+            if has_own_key { Db::DIALECT.own_key() } else { "" },
+            list(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell))),
+        )
+    }
+
+    fn unless_taken(self, unique: &[usize]) -> String {
+        if unique.is_empty() {
+            return String::new();
+        }
+        let columns = list(unique.iter().map(|column| self.name(*column)));
+        // The predicate lets a unique index on the live rows serve too.
+        let live =
+            self.info.deleted_at.map(|column| format!("WHERE {} IS NULL", self.name(column)));
+        format!("ON CONFLICT ({columns}) {} DO NOTHING", live.unwrap_or_default())
+    }
+
+    /// Sets `columns` of each row to what it holds in `rows`, and returns the rows as stored.
+    pub(crate) async fn update(
+        self,
+        conn: &mut Db::Connection,
+        columns: &[usize],
+        rows: &[Row],
+    ) -> Result<Vec<Row>> {
+        let most = 30_000 / (columns.len() + self.info.key.len());
+        let mut stored = Vec::new();
+        for chunk in rows.chunks(Db::DIALECT.rows_per_statement().min(most)) {
+            let mut query = Query::new();
+            let change = match chunk {
+                [row] => self.set_one(&mut query, columns, row)?,
+                _ => self.set_many(&mut query, columns, chunk),
+            };
+            let sql = format!("UPDATE {} SET {change} RETURNING {}", self.table(), self.names());
+            let reached = self.fetch(conn, query.sql(sql)).await?;
+            if reached.len() > chunk.len() {
+                return Err(self.key_is_not_unique(conn).await);
+            }
+            if BTreeSet::from_iter(keys(&reached)?) != BTreeSet::from_iter(keys(chunk)?) {
+                return Err(skipped("update", self.info.name));
+            }
+            stored.extend(reached);
+        }
+        Ok(stored)
+    }
+
+    fn set_one(self, query: &mut Query<Db>, columns: &[usize], row: &Row) -> Result<String> {
+        let set = list(columns.iter().map(|&column| {
+            format!("{} = {}", self.name(column), self.bind(query, column, row.at(column)))
+        }));
+        Ok(format!("{set} WHERE {}", self.has_key(query, &self.table(), &[row.key()?])?))
+    }
+
+    /// Both databases call the columns of `VALUES` column1, column2 and so on.
+    fn set_many(self, query: &mut Query<Db>, columns: &[usize], rows: &[Row]) -> String {
+        query.for_rows(rows.len());
+        let (key, all) = (self.info.key, || self.info.key.iter().chain(columns).copied());
+        let given = |place: usize| format!("new.column{}", place + 1);
+        let set = list(
+            (columns.iter().zip(key.len()..))
+                .map(|(&column, place)| format!("{} = {}", self.name(column), given(place))),
+        );
+        let values = list(rows.iter().map(|row| {
+            format!("({})", list(all().map(|column| self.bind(query, column, row.at(column)))))
+        }));
+        format!(
+            "{set} FROM (VALUES ({}), {values}) AS new WHERE ({}) = ({})",
+            self.example_row(all()),
+            self.key_names(&self.table()),
+            list((0..key.len()).map(given)),
+        )
+    }
+
+    pub(crate) async fn delete(self, conn: &mut Db::Connection, rows: &[Row]) -> Result<()> {
+        for chunk in keys(rows)?.chunks(self.keys_per_statement()) {
+            let (mut query, table) = (Query::new(), self.table());
+            let sql =
+                format!("DELETE FROM {table} WHERE {}", self.has_key(&mut query, &table, chunk)?);
+            let deleted = query.sql(sql).execute(conn).await.map_err(|error| self.blame(error))?;
+            if deleted > chunk.len() as u64 {
+                return Err(self.key_is_not_unique(conn).await);
+            }
+            // The count leaves out rows that went by a view's trigger or the database's own cascade.
+            if deleted < chunk.len() as u64 && !self.load(conn, chunk, Lock::None).await?.is_empty()
+            {
+                return Err(skipped("delete", self.info.name));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn keys(rows: &[Row]) -> Result<Vec<Key>> {
+    rows.iter().map(|row| row.key()).collect()
+}
+
+pub(crate) fn skipped(statement: &str, table: &str) -> Error {
+    Error::conflict(format!(
+        "the database did not {statement} a row of {table} as asked: a policy or a trigger kept it from doing so"
+    ))
+}
