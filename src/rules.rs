@@ -1,9 +1,10 @@
 //! What an application declares once, away from its models.
 
+use crate::audit::{self, Audit, AuditDefaults};
+use crate::derived::{self, Amount, Computed, Counter, Dependent, Extreme, Touch};
 use crate::error::{Error, Result};
 use crate::record::Tables;
-use crate::store::{Database, Shape, Store};
-use crate::{audit, derived};
+use crate::store::{Database, Shape, Store, Stored};
 
 /// Something to pass to [`Builder::rule`](crate::Builder::rule).
 #[diagnostic::on_unimplemented(
@@ -12,7 +13,7 @@ use crate::{audit, derived};
 )]
 pub trait Rule<Db: Database> {
     #[doc(hidden)]
-    fn add_to(self, rules: &mut Rules<Db>);
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()>;
 }
 
 /// All the rules of an application. Being out of users' reach, it seals [`Rule`].
@@ -20,6 +21,7 @@ pub struct Rules<Db: Database> {
     pub(crate) audit: audit::Policies,
     pub(crate) derived: derived::Registry<Db>,
     pub(crate) tables: Tables<Db>,
+    /// The first mistake, to be reported when the database is opened.
     fault: Option<Error>,
 }
 
@@ -33,28 +35,67 @@ impl<Db: Database> Rules<Db> {
         }
     }
 
-    /// Notes a table that a rule names.
-    pub(crate) fn uses(&mut self, shape: Shape<Db>) -> Shape<Db> {
-        if let Err(fault) = self.tables.add(shape) {
+    pub(crate) fn add(&mut self, rule: impl Rule<Db>) {
+        if let Err(fault) = rule.add_to(self) {
             self.fault.get_or_insert(fault);
         }
-        shape
-    }
-
-    /// Notes a mistake, to be reported when the database is opened.
-    pub(crate) fn refuse(&mut self, why: String) {
-        self.fault.get_or_insert(Error::misuse(why));
     }
 
     /// Checks the rules against each other and against the database.
     pub(crate) async fn check(mut self, store: &Store<Db>) -> Result<Self> {
-        if let Some(fault) = self.fault.take() {
-            return Err(fault);
-        }
+        self.fault.take().map_or(Ok(()), Err)?;
+        self.derived.shapes.iter().try_for_each(|shape| self.tables.add(*shape))?;
         self.derived.sort()?;
+        self.tables.set_order(self.derived.lock_order());
+
         let mut session = store.session().await?;
         self.tables.check(session.conn()).await?;
-        self.derived.probe(session.conn()).await?;
+        self.derived.check(session.conn(), &self.tables.catalog).await?;
         session.finish().await.map(|()| self)
+    }
+}
+
+impl<Db: Database, R: Stored<Db>> Rule<Db> for Audit<R> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.tables.add(Shape::of::<R>())?;
+        rules.audit.add(self)
+    }
+}
+
+impl<Db: Database> Rule<Db> for AuditDefaults {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.audit.defaults = self;
+        Ok(())
+    }
+}
+
+impl<Db: Database, P: Stored<Db>, C: Stored<Db>, T: Amount> Rule<Db> for Counter<P, C, T> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.derived.add_column(self.erased())
+    }
+}
+
+impl<Db: Database, P: Stored<Db>, C: Stored<Db>> Rule<Db> for Extreme<P, C> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.derived.add_column(self.erased())
+    }
+}
+
+impl<Db: Database, P: Stored<Db>> Rule<Db> for Computed<Db, P> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.derived.add_column(self.rule)
+    }
+}
+
+impl<Db: Database> Rule<Db> for Dependent<Db> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.derived.add_dependent(self)
+    }
+}
+
+impl<Db: Database, R: Stored<Db>> Rule<Db> for Touch<Db, R> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.derived.add_touch(self);
+        Ok(())
     }
 }

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::fmt;
 use std::marker::PhantomData;
 
-use crate::change::row::{AnyRow, TableInfo};
+use crate::change::parent::{Condition, Pointer, condition};
+use crate::change::row::TableInfo;
 use crate::change::{Action, Field, Fields, Record, Reference, Table};
+use crate::error::{Error, Result};
 use crate::form::Path;
-use crate::rules::{Rule, Rules};
-use crate::store::{Database, Shape, Stored};
 
 /// The rule that audits a table.
 ///
@@ -37,15 +37,13 @@ pub(super) struct Options {
     pub(super) keep: Option<u32>,
 }
 
-type Condition = Box<dyn Fn(&dyn AnyRow) -> bool + Send + Sync>;
-
 #[derive(Default)]
 pub(super) struct Policy {
     only: Option<Vec<usize>>,
     except: Vec<usize>,
     pub(super) condition: Option<Condition>,
     /// Foreign keys, each with the table that it refers to.
-    pub(super) parents: Vec<(usize, &'static TableInfo)>,
+    pub(super) parents: Vec<(Pointer, &'static TableInfo)>,
     pub(super) options: Options,
 }
 
@@ -104,7 +102,7 @@ impl<R: Record> Audit<R> {
 
     /// Makes an entry only if `condition` holds for the row before the change or after it.
     pub fn when(mut self, condition: impl Fn(&R) -> bool + Send + Sync + 'static) -> Self {
-        self.policy.condition = Some(Box::new(move |row| row.get().is_some_and(&condition)));
+        self.policy.condition = Some(self::condition(condition));
         self
     }
 
@@ -114,7 +112,19 @@ impl<R: Record> Audit<R> {
         _parent: Table<P>,
         foreign_key: Field<R, impl Reference<P::Key>>,
     ) -> Self {
-        self.policy.parents.push((foreign_key.index, P::INFO));
+        self.policy.parents.push((Pointer { column: foreign_key.index, condition: None }, P::INFO));
+        self
+    }
+
+    /// The same, for the rows for which `condition` holds. One column can so refer to several tables.
+    pub fn under_when<P: Record>(
+        mut self,
+        _parent: Table<P>,
+        foreign_key: Field<R, impl Reference<P::Key>>,
+        condition: impl Fn(&R) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        let condition = Some(self::condition(condition));
+        self.policy.parents.push((Pointer { column: foreign_key.index, condition }, P::INFO));
         self
     }
 
@@ -136,21 +146,6 @@ impl AuditDefaults {
     options!(options);
 }
 
-impl<Db: Database, R: Stored<Db>> Rule<Db> for Audit<R> {
-    fn add_to(self, rules: &mut Rules<Db>) {
-        rules.uses(Shape::of::<R>());
-        if rules.audit.tables.insert(R::INFO.name, self.policy).is_some() {
-            rules.refuse(format!("the table {} has two `Audit` rules", R::INFO.name));
-        }
-    }
-}
-
-impl<Db: Database> Rule<Db> for AuditDefaults {
-    fn add_to(self, rules: &mut Rules<Db>) {
-        rules.audit.defaults = self;
-    }
-}
-
 impl<R: Record> fmt::Debug for Audit<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Audit").field(&R::table()).finish()
@@ -160,10 +155,19 @@ impl<R: Record> fmt::Debug for Audit<R> {
 #[derive(Default)]
 pub(crate) struct Policies {
     pub(super) tables: HashMap<&'static str, Policy>,
-    defaults: AuditDefaults,
+    pub(crate) defaults: AuditDefaults,
 }
 
 impl Policies {
+    pub(crate) fn add<R: Record>(&mut self, audit: Audit<R>) -> Result<()> {
+        match self.tables.insert(R::INFO.name, audit.policy) {
+            Some(_) => {
+                Err(Error::misuse(format!("the table {} has two `Audit` rules", R::INFO.name)))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// One of the table's options, or else the default for all.
     pub(super) fn option<'a, T>(
         &'a self,

@@ -9,9 +9,10 @@ use super::frames::Frames;
 use super::{Event, FieldChange, Policies, merge};
 use crate::change::Key;
 use crate::change::log::{Site, Write};
-use crate::change::row::{AnyRow, differing};
+use crate::change::row::{AnyRow, TableInfo, differing};
 use crate::change::{Action, Net, Subject};
 use crate::error::{Error, Result};
+use crate::record::Unit;
 use crate::store::Database;
 use crate::store::audit::{NewEntry, Written, file_under};
 
@@ -21,10 +22,38 @@ pub(crate) struct Pending {
     /// Whether the transaction holds the lock of the subject's row.
     pub(crate) is_row: bool,
     parents: BTreeSet<Subject>,
+    /// Parents as the row's foreign keys spell them.
+    references: Vec<Reference>,
     keep: Option<u32>,
 }
 
+struct Reference {
+    column: usize,
+    parent: &'static TableInfo,
+    key: Key,
+}
+
 impl Pending {
+    /// Turns its references into parents, under the keys that those have.
+    pub(crate) async fn find_parents<Db: Database>(
+        &mut self,
+        unit: &mut Unit<'_, Db>,
+    ) -> Result<()> {
+        let Some(shape) = unit.tables.ruled(&self.entry.subject.kind) else { return Ok(()) };
+        for Reference { column, parent, mut key } in std::mem::take(&mut self.references) {
+            if shape.codec(column)?.is_text() {
+                let facts =
+                    unit.tables.catalog.table::<Db>(unit.transaction.conn(), parent.name).await?;
+                if parent.key_names().iter().any(|name| facts.is_lenient(name)) {
+                    key =
+                        shape.spelling_in(unit.conn(), parent, column, &key).await?.unwrap_or(key);
+                }
+            }
+            self.parents.insert(parent.subject(&key));
+        }
+        Ok(())
+    }
+
     pub(crate) fn needs_its_id(&self) -> bool {
         !self.parents.is_empty() || self.keep.is_some()
     }
@@ -64,7 +93,13 @@ pub(crate) fn entries(
             event.action.clone(),
             event.changes.clone(),
         );
-        pending.push(Pending { entry, is_row: false, parents: event.parents.clone(), keep: None });
+        pending.push(Pending {
+            entry,
+            is_row: false,
+            parents: event.parents.clone(),
+            references: Vec::new(),
+            keep: None,
+        });
     }
     Ok(pending)
 }
@@ -112,14 +147,16 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
         return Err(Error::invalid(path.clone(), "required", "is required"));
     }
 
-    let mut parents = BTreeSet::new();
-    for (column, parent) in &policy.parents {
-        parents.extend(net.references(*column)?.iter().map(|key| parent.subject(key)));
+    let mut references = Vec::new();
+    for (pointer, parent) in &policy.parents {
+        let keys = pointer.parents(&net)?.into_iter();
+        references.extend(keys.map(|key| Reference { column: pointer.column, parent, key }));
     }
     Ok(Some(Pending {
         entry,
         is_row: true,
-        parents,
+        parents: BTreeSet::new(),
+        references,
         keep: policies.option(kind, |options| options.keep),
     }))
 }

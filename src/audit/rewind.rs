@@ -6,7 +6,7 @@ use super::{Entry, FieldChange};
 use crate::change::row::Row;
 use crate::change::{Action, Subject};
 use crate::derived::{Registry, deletion};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ResultExt};
 use crate::record::Unit;
 use crate::store::rows::{Cells, Lock};
 use crate::store::{Database, Shape};
@@ -57,11 +57,11 @@ pub(crate) async fn to<Db: Database>(
         return Err(Error::conflict("the entry is about another table"));
     }
     let key = shape.key_of_id(&subject.id)?;
-    let present = unit.load(shape, std::slice::from_ref(&key), Lock::Delete).await?.remove(&key);
     let Some((fields, reversing)) = state else {
-        let Some(row) = present else { return Ok(None) };
-        return deletion::delete(rules, unit, shape, row).await.map(|()| None);
+        return deletion::delete(rules, unit, shape, &key, None).await.optional().map(|_| None);
     };
+    let present = unit.load(shape, std::slice::from_ref(&key), Lock::Write).await?.remove(&key);
+    unit.note_held(present.as_slice(), Lock::Write)?;
 
     let writable = |&index: &usize| {
         !info.key.contains(&index)
@@ -90,14 +90,21 @@ pub(crate) async fn to<Db: Database>(
             };
             let row = unit.update(shape, row, cells).await?;
             match deleted {
-                Some(deleted) => deletion::mark(rules, unit, shape, row, deleted).await.map(Some),
+                Some(deleted) => deletion::mark(
+                    rules,
+                    unit,
+                    shape,
+                    &key,
+                    if deleted { deletion::Marking::Deleted } else { deletion::Marking::Live },
+                )
+                .await
+                .map(Some),
                 None => Ok(Some(row)),
             }
         }
         (None, Reversing::History | Reversing::Entry(Action::Destroy)) => {
             cells.extend(shape.key_cells(&key)?);
-            let row = unit.insert(shape, cells).await?;
-            rules.count_survivors(unit, row).await.map(Some)
+            unit.insert(shape, cells).await.map(Some)
         }
         (None, _) => Err(Error::NotFound),
     }

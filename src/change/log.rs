@@ -14,6 +14,8 @@ pub(crate) struct Write {
     pub(crate) new: Option<Row>,
     /// Set if this write changed the row's links, and not the row.
     pub(crate) links: Option<Links>,
+    /// Whether the row is a link, whose change another write has among its `links`.
+    pub(crate) is_link: bool,
     pub(crate) site: Site,
 }
 

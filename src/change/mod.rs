@@ -11,6 +11,7 @@ mod key;
 pub(crate) mod log;
 mod lookup;
 mod net;
+pub(crate) mod parent;
 pub(crate) mod row;
 mod subject;
 mod typed;

@@ -1,7 +1,7 @@
 //! Folds a transaction's writes into one change per row.
 
 use std::any::Any;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Arc;
 
@@ -11,7 +11,6 @@ use super::Key;
 use super::log::Write;
 use super::row::{AnyRow, Row, TableInfo, differing};
 use super::{Action, Change, Link, LinkInfo, Record, Table};
-use crate::error::Result;
 
 #[derive(Clone)]
 pub(crate) struct Net {
@@ -24,14 +23,21 @@ pub(crate) struct Net {
 }
 
 /// One entry for each row that `writes` touch, even if they cancel out, in order of first touch.
+/// A row that was deleted and the one that then got its key are two rows.
 pub(crate) fn net<'a>(writes: impl IntoIterator<Item = &'a Write>) -> Vec<Net> {
-    let mut rows = IndexMap::new();
+    let (mut rows, mut living) = (Vec::new(), HashMap::new());
     for write in writes {
-        rows.entry((write.table.record, &write.key))
-            .or_insert_with(|| Net::before(write))
-            .absorb(write);
+        let row = (write.table.record, &write.key);
+        let place = *living.entry(row).or_insert_with(|| {
+            rows.push(Net::before(write));
+            rows.len() - 1
+        });
+        rows[place].absorb(write);
+        if write.new.is_none() {
+            living.remove(&row);
+        }
     }
-    rows.into_values().collect()
+    rows
 }
 
 impl Net {
@@ -43,15 +49,6 @@ impl Net {
             new: Some(row),
             links: IndexMap::new(),
         }
-    }
-
-    /// The keys that `foreign_key` held before and after.
-    pub(crate) fn references(&self, foreign_key: usize) -> Result<BTreeSet<Key>> {
-        self.old
-            .iter()
-            .chain(&self.new)
-            .filter_map(|row| row.at(foreign_key).key().transpose())
-            .collect()
     }
 
     fn before(write: &Write) -> Self {
@@ -77,6 +74,15 @@ impl Net {
 
     pub(crate) fn differing(&self) -> impl Iterator<Item = usize> {
         differing(self.old.as_deref(), self.new.as_deref())
+    }
+
+    /// Whether the row came, went, was soft-deleted or restored, or changed a column that `matters`.
+    pub(crate) fn stirs(&self, matters: impl Fn(usize) -> bool) -> bool {
+        let came_or_went = self.old.is_some() != self.new.is_some();
+        came_or_went
+            || self
+                .differing()
+                .any(|column| matters(column) || Some(column) == self.table.deleted_at)
     }
 
     pub(crate) fn action(&self) -> Action {
@@ -127,7 +133,8 @@ impl Changes {
         self.0.is_empty()
     }
 
-    /// The change to the row with the key of `row`, if there is one.
+    /// The change to the row with the key of `row`, if there is one. If a row was deleted and
+    /// another got its key, this is the later one's.
     pub fn of<R: Record>(&self, row: &R) -> Option<Change<R>> {
         self.find(row)?.typed()
     }
@@ -151,7 +158,7 @@ impl Changes {
 
     fn find<R: Record>(&self, row: &R) -> Option<&Net> {
         let key = (row as &dyn AnyRow).key().ok()?;
-        self.0.iter().find(|row| row.key == key && row.table.is(R::INFO))
+        self.0.iter().rfind(|row| row.key == key && row.table.is(R::INFO))
     }
 }
 

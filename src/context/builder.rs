@@ -53,7 +53,7 @@ impl<Db: Database> Builder<Db> {
     /// Declares what is [audited](crate::audit) or [derived](crate::derived). Opening checks each
     /// rule against the database, so migrate the application's tables first.
     pub fn rule(mut self, rule: impl Rule<Db>) -> Self {
-        rule.add_to(&mut self.rules);
+        self.rules.add(rule);
         self
     }
 

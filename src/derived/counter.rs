@@ -1,16 +1,15 @@
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use num_traits::{CheckedAdd, CheckedSub, One, Zero};
 
-use super::registry::{ColumnRule, Method};
-use crate::change::Key;
+use super::column::{Closure, ColumnRule, Method, Moves, Tally, Watch, Watched};
+use super::relation::Relation;
 use crate::change::cell::Cell;
-use crate::change::row::{AnyRow, Row};
-use crate::change::{Column, Derived, Field, Net, Record, Reference};
+use crate::change::row::AnyRow;
+use crate::change::{Column, Derived, Field, Link, LinkInfo, Record, Reference};
 use crate::error::{Error, Result};
-use crate::rules::{Rule, Rules};
+use crate::store::rows::links::Join;
 use crate::store::{Database, Shape, Stored};
 
 /// A type that sums exactly: an integer or a decimal. A float would drift.
@@ -22,14 +21,20 @@ pub trait Amount: Column + CheckedAdd + CheckedSub + Zero + One {}
 
 impl<T: Column + CheckedAdd + CheckedSub + Zero + One> Amount for T {}
 
-/// The rule that keeps a count or a sum of a parent's children, by adding each transaction's
-/// difference. Soft-deleted children do not count. Give the column a default of zero.
+/// The rule that keeps a count or a sum of a row's children, or of the rows that it is linked to, by
+/// adding each transaction's difference. Soft-deleted ones do not count. Give the column a default of zero.
 #[must_use = "pass it to `Builder::rule`"]
 pub struct Counter<P, C, T> {
     total: Field<P, T, Derived>,
-    foreign_key: usize,
+    via: Via,
     summed: Option<usize>,
+    closure: Closure,
     amount: Share<C, T>,
+}
+
+enum Via {
+    ForeignKey(usize),
+    Link(LinkInfo),
 }
 
 /// What a child adds to the total, if it counts.
@@ -41,7 +46,7 @@ impl<P: Record, C: Record, T: Amount> Counter<P, C, T> {
         total: Field<P, T, Derived>,
         foreign_key: Field<C, impl Reference<P::Key>>,
     ) -> Self {
-        Self::sum_by(total, foreign_key, |_| T::one())
+        Self::counting(total, Via::ForeignKey(foreign_key.index))
     }
 
     /// `total` is the sum of their `field`. If that is derived too, this makes a second level.
@@ -50,50 +55,83 @@ impl<P: Record, C: Record, T: Amount> Counter<P, C, T> {
         foreign_key: Field<C, impl Reference<P::Key>>,
         field: Field<C, T, Kind>,
     ) -> Self {
-        let index = field.index;
-        Self {
-            total,
-            foreign_key: foreign_key.index,
-            summed: Some(index),
-            amount: Arc::new(move |child| child.cell(index).get().cloned()),
-        }
+        Self::count(total, foreign_key).summing(field.index)
     }
 
-    /// `total` is the sum of what `amount` gives for each. It must depend on the child alone.
+    /// `total` is the sum of what `amount` gives for each. It must depend on the child alone. If
+    /// the column rounds, it holds the exact sum, rounded once.
     pub fn sum_by(
         total: Field<P, T, Derived>,
         foreign_key: Field<C, impl Reference<P::Key>>,
         amount: impl Fn(&C) -> T + Send + Sync + 'static,
     ) -> Self {
         Self {
-            total,
-            foreign_key: foreign_key.index,
-            summed: None,
+            closure: Closure::Measures,
             amount: Arc::new(move |child| Some(amount(child))),
+            ..Self::count(total, foreign_key)
         }
+    }
+
+    /// `total` is the number of rows that `link` leads to, from whichever side the links are changed.
+    /// This implies [`Dependent::unlink`](super::Dependent::unlink).
+    pub fn count_linked(total: Field<P, T, Derived>, link: Link<P, C>) -> Self {
+        Self::counting(total, Via::Link(link.info))
+    }
+
+    /// `total` is the sum of their `field`.
+    pub fn sum_linked<Kind>(
+        total: Field<P, T, Derived>,
+        link: Link<P, C>,
+        field: Field<C, T, Kind>,
+    ) -> Self {
+        Self::count_linked(total, link).summing(field.index)
     }
 
     /// Counts only the children for which `condition` holds. It must depend on the child alone.
     pub fn when(self, condition: impl Fn(&C) -> bool + Send + Sync + 'static) -> Self {
         let amount = self.amount;
         Self {
+            closure: self.closure.max(Closure::Selects),
             amount: Arc::new(move |child| condition(child).then(|| amount(child)).flatten()),
             ..self
         }
     }
-}
 
-impl<Db: Database, P: Stored<Db>, C: Stored<Db>, T: Amount> Rule<Db> for Counter<P, C, T> {
-    fn add_to(self, rules: &mut Rules<Db>) {
-        let (parent, child) = (rules.uses(Shape::of::<P>()), rules.uses(Shape::of::<C>()));
-        let (column, reads) =
-            (self.total.index, self.summed.map(|column| (C::INFO, column)).into_iter().collect());
-        let method = Method::Counter(Counting {
-            child,
-            foreign_key: self.foreign_key,
-            tally: Box::new(self),
-        });
-        rules.derived.columns.push(ColumnRule { parent, column, reads, method });
+    fn counting(total: Field<P, T, Derived>, via: Via) -> Self {
+        Self {
+            total,
+            via,
+            summed: None,
+            closure: Closure::None,
+            amount: Arc::new(|_| Some(T::one())),
+        }
+    }
+
+    fn summing(self, column: usize) -> Self {
+        Self {
+            summed: Some(column),
+            amount: Arc::new(move |child| child.cell(column).get().cloned()),
+            ..self
+        }
+    }
+
+    pub(crate) fn erased<Db: Database>(self) -> ColumnRule<Db>
+    where
+        P: Stored<Db>,
+        C: Stored<Db>,
+    {
+        let rows = match self.via {
+            Via::ForeignKey(column) => Watched::Children(Relation::new::<P, C>(column, None)),
+            Via::Link(info) => {
+                Watched::Linked(Join { info, owner: Shape::of::<P>(), target: Shape::of::<C>() })
+            }
+        };
+        let watch = Watch { rows, fields: Vec::from_iter(self.summed), closure: self.closure };
+        let column = self.total.index;
+        ColumnRule {
+            watches: vec![watch],
+            ..ColumnRule::new(Shape::of::<P>(), column, Method::Count(Box::new(self)))
+        }
     }
 }
 
@@ -101,14 +139,6 @@ impl<P: Record, C, T> fmt::Debug for Counter<P, C, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Counter").field(&self.total).finish()
     }
-}
-
-pub(super) trait Tally: Send + Sync {
-    /// What `child` adds, unless that is nothing.
-    fn share(&self, child: &dyn AnyRow) -> Option<Box<dyn Cell>>;
-
-    /// `total`, or zero, after `moves`.
-    fn adjust(&self, total: Option<&dyn Cell>, moves: &Moves) -> Result<Box<dyn Cell>>;
 }
 
 impl<P: Record, C: Record, T: Amount> Tally for Counter<P, C, T> {
@@ -128,44 +158,14 @@ impl<P: Record, C: Record, T: Amount> Tally for Counter<P, C, T> {
             Error::conflict(format!("{}.{} would overflow", P::INFO.name, self.total.name()))
         })
     }
-}
 
-/// The shares that one parent lost and gained.
-#[derive(Default)]
-pub(super) struct Moves {
-    left: Vec<Box<dyn Cell>>,
-    pub(super) joined: Vec<Box<dyn Cell>>,
-}
-
-pub(super) struct Counting<Db: Database> {
-    pub(super) child: Shape<Db>,
-    pub(super) foreign_key: usize,
-    pub(super) tally: Box<dyn Tally>,
-}
-
-impl<Db: Database> Counting<Db> {
-    /// The parent that `child` counts for, and its share.
-    pub(super) fn contribution(&self, child: Option<&Row>) -> Result<Option<(Key, Box<dyn Cell>)>> {
-        let Some(child) = child else { return Ok(None) };
-        Ok(child.at(self.foreign_key).key()?.zip(self.tally.share(&**child)))
-    }
-
-    pub(super) fn moves(&self, changes: &[Net]) -> Result<BTreeMap<Key, Moves>> {
-        let mut moves = BTreeMap::<Key, Moves>::new();
-        for change in changes.iter().filter(|change| change.table.is(self.child.info)) {
-            let (old, new) =
-                (self.contribution(change.old.as_ref())?, self.contribution(change.new.as_ref())?);
-            if matches!((&old, &new), (Some((from, was)), Some((to, is))) if from == to && was.same(&**is))
-            {
-                continue;
-            }
-            if let Some((parent, share)) = old {
-                moves.entry(parent).or_default().left.push(share);
-            }
-            if let Some((parent, share)) = new {
-                moves.entry(parent).or_default().joined.push(share);
-            }
-        }
-        Ok(moves)
+    /// A half is rounded away from zero, so what was rounded up on one side is not on the other.
+    fn may_round_otherwise(&self, old: &dyn Cell, new: &dyn Cell) -> bool {
+        let (Some(old), Some(new)) = (old.get::<T>(), new.get::<T>()) else { return false };
+        let is_integer = old.json().is_ok_and(|json| json.is_i64() || json.is_u64());
+        let is_negative = |total: &T| {
+            total.json().is_ok_and(|json| json.to_string().trim_matches('"').starts_with('-'))
+        };
+        !is_integer && !old.is_zero() && (new.is_zero() || is_negative(old) != is_negative(new))
     }
 }

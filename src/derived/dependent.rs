@@ -1,35 +1,31 @@
 use std::fmt;
 
-use super::Registry;
-use crate::change::Key;
+use super::relation::Relation;
 use crate::change::cell::Cell;
-use crate::change::log::Write;
-use crate::change::row::differing;
-use crate::change::{Column, Field, IntoColumn, Link, Reference, Table, net};
-use crate::error::{Error, Result};
+use crate::change::parent::{both, condition};
+use crate::change::{Column, Field, IntoColumn, Link, Record, Reference, Table};
+use crate::error::Result;
 use crate::record::Unit;
-use crate::rules::{Rule, Rules};
-use crate::store::rows::Lock;
 use crate::store::rows::links::Join;
-use crate::store::{Database, Shape, Stored};
+use crate::store::{Database, Stored};
 
 /// The rule for what becomes of a row's children when it is deleted. Their changes are tracked,
 /// audited and counted like any other.
 ///
 /// A transaction that gives a child a parent which is gone, even one deleted at the same moment,
-/// fails with [`Error::Conflict`]. That holds with or without a foreign key in the database.
+/// fails with [`Error::Conflict`](crate::Error::Conflict). That holds with or without a foreign key in the database.
 #[must_use = "pass it to `Builder::rule`"]
-pub struct Dependent<Db: Database>(Declared<Db>);
+pub struct Dependent<Db: Database>(pub(super) Declared<Db>);
 
-enum Declared<Db: Database> {
-    Children(Relation<Db>),
+pub(super) enum Declared<Db: Database> {
+    Children(Dependency<Db>),
     Links(Join<Db>),
+    /// To be refused at start-up, for this reason.
+    Mistaken(String),
 }
 
-pub(super) struct Relation<Db: Database> {
-    pub(super) parent: Shape<Db>,
-    pub(super) child: Shape<Db>,
-    pub(super) foreign_key: usize,
+pub(super) struct Dependency<Db: Database> {
+    pub(super) relation: Relation<Db>,
     pub(super) fate: Fate,
 }
 
@@ -47,12 +43,8 @@ impl<Db: Database> Dependent<Db> {
         foreign_key: Field<C, T>,
         fate: Fate,
     ) -> Self {
-        Self(Declared::Children(Relation {
-            parent: Shape::of::<P>(),
-            child: Shape::of::<C>(),
-            foreign_key: foreign_key.index,
-            fate,
-        }))
+        let relation = Relation::new::<P, C>(foreign_key.index, None);
+        Self(Declared::Children(Dependency { relation, fate }))
     }
 
     /// A parent that has children cannot be deleted, nor soft-deleted while any of them is live.
@@ -97,25 +89,36 @@ impl<Db: Database> Dependent<Db> {
     pub fn unlink<Owner: Stored<Db>, Target: Stored<Db>>(link: Link<Owner, Target>) -> Self {
         Self(Declared::Links(Join::of(link)))
     }
-}
 
-impl<Db: Database> Rule<Db> for Dependent<Db> {
-    fn add_to(self, rules: &mut Rules<Db>) {
-        match self.0 {
-            Declared::Children(relation) => {
-                rules.uses(relation.parent);
-                rules.uses(relation.child);
-                if rules.derived.relations.iter().any(|known| known.name() == relation.name()) {
-                    rules.refuse(format!("{} has two `Dependent` rules", relation.name()));
-                }
-                rules.derived.relations.push(relation);
+    /// Takes only the rows for which `condition` holds as children. It must depend on the child
+    /// alone. One column can so refer to several tables, with a rule for each.
+    ///
+    /// ```
+    /// # use enact::{derived::Dependent, prelude::*};
+    /// # #[derive(Clone, Record)] #[record(table = "posts")] struct Post { id: i64 }
+    /// # #[derive(Clone, Record)] #[record(table = "notes")] struct Note { id: i64, owner_type: String, owner_id: i64 }
+    /// let rule = Dependent::cascade(Post::table(), Note::OWNER_ID).when(|note: &Note| note.owner_type == "post");
+    /// # let _: Dependent<sqlx::Sqlite> = rule;
+    /// ```
+    pub fn when<C: Record>(self, condition: impl Fn(&C) -> bool + Send + Sync + 'static) -> Self {
+        Self(match self.0 {
+            Declared::Children(mut dependency) if dependency.relation.child.info.is(C::INFO) => {
+                let own = &mut dependency.relation.pointer.condition;
+                *own = Some(both(own.take(), self::condition(condition)));
+                Declared::Children(dependency)
             }
-            Declared::Links(join) => {
-                rules.uses(join.owner);
-                rules.uses(join.target);
-                rules.derived.add_join(join);
-            }
-        }
+            Declared::Children(Dependency { relation, .. }) => Declared::Mistaken(format!(
+                "the condition of the `Dependent` rule for {} must take a `{}`, and not a `{}`",
+                relation.name(),
+                relation.child.info.record,
+                C::INFO.record,
+            )),
+            Declared::Links(join) => Declared::Mistaken(format!(
+                "`Dependent::unlink` cannot have a condition; take it off the rule for `{}`",
+                join.info.name,
+            )),
+            mistaken => mistaken,
+        })
     }
 }
 
@@ -143,53 +146,22 @@ impl fmt::Display for Blocker {
     }
 }
 
-impl<Db: Database> Relation<Db> {
-    fn name(&self) -> String {
-        format!("{}.{}", self.child.info.name, self.child.info.column(self.foreign_key).name)
+impl<Db: Database> Dependency<Db> {
+    /// Whether a transaction with a snapshot could miss a new child. The database's own check of a
+    /// foreign key sees past the snapshot, but a soft delete is not checked.
+    pub(super) async fn needs_traces(&self, unit: &mut Unit<'_, Db>) -> Result<bool> {
+        let (conn, catalog) = (unit.transaction.conn(), &unit.tables.catalog);
+        Ok(self.follows_soft_delete() || !self.relation.key().is_enforced(conn, catalog).await?)
     }
 
     /// Whether a live child needs a live parent.
     pub(super) fn follows_soft_delete(&self) -> bool {
-        matches!(self.fate, Fate::Restrict)
-            || (matches!(self.fate, Fate::Cascade) && self.child.info.deleted_at.is_some())
+        let (parent, child) = (self.relation.parent.info, self.relation.child.info);
+        parent.deleted_at.is_some()
+            && match self.fate {
+                Fate::Restrict => true,
+                Fate::Cascade => child.deleted_at.is_some(),
+                Fate::Nullify | Fate::Reassign(..) => false,
+            }
     }
-}
-
-/// Makes sure that the parent of each new, moved or restored child is there, and stays until the commit.
-///
-/// This goes by single writes: a child that leaves and comes back has no net change, yet its parent
-/// may have been deleted in between.
-pub(super) async fn refuse_orphans<Db: Database>(
-    registry: &Registry<Db>,
-    unit: &mut Unit<'_, Db>,
-    start: usize,
-) -> Result<()> {
-    for relation in &registry.relations {
-        let arrives = |write: &&Write| {
-            let mut changed = differing(write.old.as_deref(), write.new.as_deref());
-            write.table.is(relation.child.info)
-                && changed.any(|column| {
-                    column == relation.foreign_key || Some(column) == write.table.deleted_at
-                })
-        };
-        let mut needs: Vec<(Key, bool)> = Vec::new();
-        for child in net(unit.ledger.writes[start..].iter().filter(arrives))
-            .into_iter()
-            .filter_map(|change| change.new)
-        {
-            let live = relation.follows_soft_delete() && !child.is_soft_deleted();
-            needs.extend(child.at(relation.foreign_key).key()?.map(|key| (key, live)));
-        }
-        let keys: Vec<Key> = needs.iter().map(|(key, _)| key.clone()).collect();
-        let parents = unit.load(relation.parent, &keys, Lock::Reference).await?;
-        if needs.iter().any(|(key, live)| {
-            parents.get(key).is_none_or(|parent| *live && parent.is_soft_deleted())
-        }) {
-            return Err(Error::conflict(format!(
-                "{} refers to a row that is deleted",
-                relation.name()
-            )));
-        }
-    }
-    Ok(())
 }

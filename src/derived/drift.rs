@@ -1,18 +1,13 @@
-//! Works a derived column out afresh, and compares it with what is stored.
-
-use std::collections::BTreeMap;
+//! Compares a derived column with what its rule gives.
 
 use serde::Serialize;
 use serde_json::Value;
 
-use super::counter::{Counting, Moves};
-use super::registry::{ColumnRule, Method};
-use crate::change::Key;
-use crate::change::Subject;
+use super::column::ColumnRule;
 use crate::change::cell::Cell;
-use crate::change::row::Row;
+use crate::change::{Key, Subject};
 use crate::error::Result;
-use crate::record::Unit;
+use crate::record::{Unit, by_key};
 use crate::store::Database;
 use crate::store::rows::Lock;
 
@@ -55,74 +50,44 @@ pub struct Progress {
 }
 
 impl<Db: Database> ColumnRule<Db> {
-    /// Sets the right value on each of the locked `rows`, and returns those that were wrong.
+    /// Locks the rows with `keys`, sets the right value on each, and returns those that were wrong.
     ///
     /// The lock makes this safe while others write: a transaction that has changed a child, unseen
     /// by this one, has yet to lock the parent and apply its own change.
     pub(crate) async fn recompute(
         &self,
         unit: &mut Unit<'_, Db>,
-        rows: &[Row],
+        keys: &[Key],
     ) -> Result<Vec<Drift>> {
-        let mut values = match &self.method {
-            Method::Counter(counting) => recount(counting, unit.conn(), rows).await?,
-            Method::Computed(computation) => {
-                computation.values(unit.conn(), self, rows.to_vec()).await?
-            }
-        };
-        let (column, mut drifts, mut changes) =
-            (self.parent.info.column(self.column), Vec::new(), Vec::new());
-        for row in rows {
-            let (key, stored) = (row.key()?, row.at(self.column));
-            if let Some(value) = values.remove(&key).filter(|value| !stored.same(&**value)) {
-                let shown =
-                    |cell: &dyn Cell| if column.secret { Ok(Value::Null) } else { cell.json() };
-                drifts.push(Drift {
-                    subject: self.parent.info.subject(&key),
-                    column: column.name,
-                    stored: shown(stored)?,
-                    expected: shown(&*value)?,
-                });
+        let rows = unit.lock_in_order(self.table, keys, Lock::Write).await?;
+        let rows = by_key(rows.into_values().collect())?;
+        let mut changes = Vec::new();
+        for (key, value) in self.values(unit, rows.values().cloned().collect()).await? {
+            if let Some(row) = rows.get(&key).filter(|row| !row.at(self.column).same(&*value)) {
                 changes.push((row.clone(), row.with(&[(self.column, value)])));
             }
         }
-        unit.store(self.parent, &[self.column], changes).await.map(|_| drifts)
-    }
-}
-
-async fn recount<Db: Database>(
-    counting: &Counting<Db>,
-    conn: &mut Db::Connection,
-    parents: &[Row],
-) -> Result<BTreeMap<Key, Box<dyn Cell>>> {
-    let zero = |parent: &Row| Ok((parent.key()?, counting.tally.adjust(None, &Moves::default())?));
-    let mut totals = parents.iter().map(zero).collect::<Result<BTreeMap<_, _>>>()?;
-    let keys = counting.child.cells(counting.foreign_key, totals.keys())?;
-    let mut moves = BTreeMap::<Key, Moves>::new();
-    for child in &counting.child.select(conn, counting.foreign_key, &keys, Lock::None).await? {
-        if let Some((parent, share)) = counting.contribution(Some(child))? {
-            moves.entry(parent).or_default().joined.push(share);
-        }
-    }
-    for (parent, moves) in moves {
-        totals.insert(parent, counting.tally.adjust(None, &moves)?);
-    }
-    Ok(totals)
-}
-
-impl<Db: Database> super::Registry<Db> {
-    /// Sets the counters of a row that is back under its old key, as children may have outlived it.
-    pub(crate) async fn count_survivors(
-        &self,
-        unit: &mut Unit<'_, Db>,
-        mut row: Row,
-    ) -> Result<Row> {
-        for rule in &self.columns {
-            if rule.parent.info.is(row.info()) && matches!(rule.method, Method::Counter(_)) {
-                rule.recompute(unit, std::slice::from_ref(&row)).await?;
-                row = unit.reload(rule.parent, &*row, crate::store::rows::Lock::None).await?;
+        // Only the column can tell what it makes of a value, so the comparison is with what it stored.
+        let mut drifts = Vec::new();
+        for (key, new) in by_key(unit.store(self.table, &[self.column], changes).await?)? {
+            let expected = new.at(self.column);
+            if let Some(stored) =
+                rows.get(&key).map(|old| old.at(self.column)).filter(|old| !old.same(expected))
+            {
+                drifts.push(self.drift(&key, stored, expected)?);
             }
         }
-        Ok(row)
+        Ok(drifts)
+    }
+
+    fn drift(&self, key: &Key, stored: &dyn Cell, expected: &dyn Cell) -> Result<Drift> {
+        let column = self.table.info.column(self.column);
+        let shown = |cell: &dyn Cell| if column.secret { Ok(Value::Null) } else { cell.json() };
+        Ok(Drift {
+            subject: self.table.info.subject(key),
+            column: column.name,
+            stored: shown(stored)?,
+            expected: shown(expected)?,
+        })
     }
 }

@@ -24,20 +24,28 @@
 //! # }
 //! ```
 
+mod column;
 mod computed;
 mod counter;
 pub(crate) mod deletion;
 mod dependent;
-pub(crate) mod drift;
+mod drift;
+mod extreme;
 mod graph;
+pub(crate) mod links;
+mod order;
 mod registry;
+mod relation;
 pub(crate) mod settle;
 mod touch;
+mod values;
+pub(crate) mod versions;
 
 pub use computed::Computed;
-pub(crate) use computed::Recompute;
 pub use counter::{Amount, Counter};
 pub use dependent::{Blocker, Dependent};
 pub use drift::{Drift, DriftReport, Progress};
+pub use extreme::Extreme;
 pub(crate) use registry::Registry;
+pub(crate) use settle::Recompute;
 pub use touch::Touch;

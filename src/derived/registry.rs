@@ -1,131 +1,169 @@
-//! The rules, with their types erased.
+//! All the rules, with their types erased.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeMap;
 
-use super::computed::Computation;
-use super::counter::Counting;
-use super::dependent::Relation;
-use crate::change::Key;
-use crate::change::Net;
-use crate::change::row::TableInfo;
+use super::column::{ColumnRule, Method, Watch};
+use super::dependent::{Declared, Dependency, Dependent};
+use super::relation::Relation;
+use super::touch::Touch;
 use crate::error::{Error, Result};
-use crate::store::rows::catalog::misfit;
+use crate::store::rows::catalog::{generated, misfit};
+use crate::store::rows::expression::Expression;
 use crate::store::rows::links::Join;
-use crate::store::{Database, Shape};
+use crate::store::rows::{Catalog, Lock};
+use crate::store::{Database, Shape, Stored};
 
 pub(crate) struct Registry<Db: Database> {
-    /// In dependency order, once checked.
+    /// In dependency order, once [sorted](super::order).
     pub(crate) columns: Vec<ColumnRule<Db>>,
-    pub(super) relations: Vec<Relation<Db>>,
+    pub(super) dependencies: Vec<Dependency<Db>>,
     /// The relations whose links go when a row on either side does.
     pub(super) joins: Vec<Join<Db>>,
-    /// The tables that have versions, each with its foreign keys to their ancestors.
-    pub(super) touched: HashMap<&'static str, Vec<(usize, Shape<Db>)>>,
-}
-
-/// The rule that sets one derived column.
-pub(crate) struct ColumnRule<Db: Database> {
-    pub(crate) parent: Shape<Db>,
-    pub(super) column: usize,
-    /// The columns that it is declared to read.
-    pub(super) reads: Vec<(&'static TableInfo, usize)>,
-    pub(super) method: Method<Db>,
-}
-
-pub(super) enum Method<Db: Database> {
-    Counter(Counting<Db>),
-    Computed(Computation<Db>),
-}
-
-impl<Db: Database> ColumnRule<Db> {
-    pub(crate) fn name(&self) -> String {
-        format!("{}.{}", self.parent.info.name, self.parent.info.column(self.column).name)
-    }
-
-    pub(super) fn is_deferred(&self) -> bool {
-        matches!(&self.method, Method::Computed(computation) if computation.deferred)
-    }
-
-    /// The parents that `changes` affect, as far as that is known without a query.
-    pub(super) fn affected(&self, changes: &[Net]) -> Result<BTreeSet<Key>> {
-        match &self.method {
-            Method::Counter(counting) => Ok(counting.moves(changes)?.into_keys().collect()),
-            Method::Computed(computation) => computation.affected(self.parent.info, changes),
-        }
-    }
+    /// The tables that have versions, each with its relations to their ancestors.
+    touched: BTreeMap<&'static str, Vec<Relation<Db>>>,
+    /// Every record that a rule names, as often as it does.
+    pub(crate) shapes: Vec<Shape<Db>>,
 }
 
 impl<Db: Database> Registry<Db> {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.columns.is_empty() && self.relations.is_empty() && self.touched.is_empty()
-    }
-
     pub(crate) fn new() -> Self {
         Self {
             columns: Vec::new(),
-            relations: Vec::new(),
+            dependencies: Vec::new(),
             joins: Vec::new(),
-            touched: HashMap::new(),
+            touched: BTreeMap::new(),
+            shapes: Vec::new(),
         }
     }
 
+    pub(crate) fn add_column(&mut self, rule: ColumnRule<Db>) -> Result<()> {
+        if rule.watches.is_empty() {
+            return Err(Error::misuse(format!(
+                "the rule for {} watches nothing; add `watch`, `watch_children`, `watch_parent` or `watch_linked`",
+                rule.name()
+            )));
+        }
+        if self.columns.iter().any(|known| known.name() == rule.name()) {
+            return Err(Error::misuse(format!("{} has two rules", rule.name())));
+        }
+        self.shapes
+            .extend(rule.watches.iter().map(|watch| rule.watched(watch)).chain([rule.table]));
+        rule.watches.iter().filter_map(Watch::join).for_each(|join| self.add_join(*join));
+        self.columns.push(rule);
+        Ok(())
+    }
+
+    pub(crate) fn add_dependent(&mut self, Dependent(declared): Dependent<Db>) -> Result<()> {
+        match declared {
+            Declared::Children(dependency) => {
+                let new = &dependency.relation;
+                let overlaps = |known: &Relation<Db>| {
+                    known.name() == new.name()
+                        && [known, new].iter().any(|relation| relation.pointer.condition.is_none())
+                };
+                if self.dependencies.iter().any(|known| overlaps(&known.relation)) {
+                    return Err(Error::misuse(format!(
+                        "{} has two `Dependent` rules; keep one, or tell them apart with `when` on both",
+                        new.name()
+                    )));
+                }
+                self.shapes.extend([new.parent, new.child]);
+                self.dependencies.push(dependency);
+            }
+            Declared::Links(join) => self.add_join(join),
+            Declared::Mistaken(why) => return Err(Error::misuse(why)),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn add_touch<R: Stored<Db>>(&mut self, touch: Touch<Db, R>) {
+        for shape in touch.parents.iter().map(|relation| relation.parent).chain([Shape::of::<R>()])
+        {
+            self.shapes.push(shape);
+            self.touched.entry(shape.info.name).or_default();
+        }
+        self.touched.entry(R::INFO.name).or_default().extend(touch.parents);
+    }
+
+    fn add_join(&mut self, join: Join<Db>) {
+        self.shapes.extend([join.owner, join.target]);
+        if self.joins.iter().all(|known| known.info != join.info) {
+            self.joins.push(join);
+        }
+    }
+
+    /// Checks what the rules say, beyond their records, against the database.
+    pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
+        for join in &self.joins {
+            join.check(conn).await?;
+        }
+        for rule in &self.columns {
+            let (shape, column) = (rule.table, rule.column);
+            let (facts, name) =
+                (catalog.record(conn, shape).await?, shape.info.column(column).name);
+            if facts.is_generated(name) {
+                return Err(generated(shape.info.name, name, "remove its rule"));
+            }
+            if let Method::Sql(sql) = rule.method {
+                let checked = Expression { shape, column, sql }.check(conn, &facts).await;
+                let what = format!("the SQL for {} does not fit the database", rule.name());
+                checked.map_err(|error| misfit(&what, error, "correct it"))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_rules_to_settle(&self) -> bool {
+        !self.columns.is_empty() || !self.dependencies.is_empty()
+    }
+
     pub(crate) fn defers(&self) -> bool {
-        self.columns.iter().any(ColumnRule::is_deferred)
+        self.columns.iter().any(|rule| rule.is_deferred)
+    }
+
+    pub(crate) fn derives_in(&self, shape: Shape<Db>) -> bool {
+        self.columns.iter().any(|rule| rule.table.info.is(shape.info))
+    }
+
+    pub(crate) fn touches(&self) -> bool {
+        !self.touched.is_empty()
     }
 
     pub(crate) fn has_versions(&self, table: &str) -> bool {
         self.touched.contains_key(table)
     }
 
-    pub(super) fn add_join(&mut self, join: Join<Db>) {
-        if self.joins.iter().all(|known| known.info != join.info) {
-            self.joins.push(join);
-        }
+    pub(super) fn touched_parents(&self, table: &str) -> &[Relation<Db>] {
+        self.touched.get(table).map_or(&[], Vec::as_slice)
     }
 
-    /// Puts the rules in the order in which they run. It does not depend on the order of their
-    /// declaration, so that every process takes its locks alike.
-    pub(crate) fn sort(&mut self) -> Result<()> {
-        self.columns.sort_by_key(ColumnRule::name);
-        if let Some([twice, _]) = self.columns.array_windows().find(|[a, b]| a.name() == b.name()) {
-            return Err(Error::misuse(format!("{} has two rules", twice.name())));
-        }
-        let setter = |&(table, column): &(&TableInfo, usize)| {
-            self.columns.iter().position(|rule| rule.parent.info.is(table) && rule.column == column)
+    pub(super) fn watches(&self) -> impl Iterator<Item = &Watch<Db>> {
+        self.columns.iter().flat_map(|rule| &rule.watches)
+    }
+
+    pub(super) fn dependencies_of(
+        &self,
+        parent: Shape<Db>,
+    ) -> impl Iterator<Item = &Dependency<Db>> {
+        self.dependencies
+            .iter()
+            .filter(move |dependency| dependency.relation.parent.info.is(parent.info))
+    }
+
+    /// The lock that keeps a row as it is while a rule reads it. Where rules also write, it is the
+    /// one that they need for that, so that it is never upgraded.
+    pub(super) fn lock_for_reading(&self, shape: Shape<Db>) -> Lock {
+        if self.derives_in(shape) { Lock::Write } else { Lock::Share }
+    }
+
+    /// The lock on each target of `join` that gains or loses a link, if rules need one.
+    pub(super) fn lock_for_targets(&self, join: &Join<Db>) -> Option<Lock> {
+        let is_it = |known: &Join<Db>| {
+            known.info.is_same(&join.info) || known.reversed().info.is_same(&join.info)
         };
-        let feeds = self.columns.iter().enumerate().flat_map(|(reader, rule)| {
-            rule.reads.iter().filter_map(setter).map(move |setter| (setter, reader))
-        });
-        let order = super::graph::order(self.columns.len(), &feeds.collect::<Vec<_>>());
-        if !order.cycle.is_empty() {
-            let names: Vec<_> = order.cycle.iter().map(|&rule| self.columns[rule].name()).collect();
-            return Err(Error::misuse(format!(
-                "these rules feed one another in a cycle: {}",
-                names.join(" -> ")
-            )));
+        if self.watches().filter_map(Watch::join).any(is_it) {
+            return Some(self.lock_for_reading(join.target));
         }
-        let mut rules: Vec<_> = self.columns.drain(..).map(Some).collect();
-        self.columns
-            .extend(order.layers.concat().into_iter().filter_map(|rule| rules[rule].take()));
-        Ok(())
-    }
-
-    pub(crate) async fn probe(&self, conn: &mut Db::Connection) -> Result<()> {
-        for join in &self.joins {
-            join.probe(conn)
-                .await
-                .map_err(|error| misfit(join.info.table, error, "correct the link"))?;
-        }
-        for rule in &self.columns {
-            if let Method::Computed(computation) = &rule.method
-                && let Some(expression) = computation.sql()
-            {
-                rule.parent
-                    .probe_expression(conn, expression)
-                    .await
-                    .map_err(|error| misfit(&rule.name(), error, "correct its SQL"))?;
-            }
-        }
-        Ok(())
+        self.joins.iter().any(is_it).then_some(Lock::Reference)
     }
 }

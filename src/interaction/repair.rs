@@ -39,7 +39,7 @@ impl<Db: Database> Enact<Db> {
             (&self.rules().derived.columns, self.context(), DriftReport::default());
         let (mut session, mut total) = (self.store().session().await?, 0);
         for rule in rules {
-            total += rule.parent.count_all(session.conn()).await?;
+            total += rule.table.count_all(session.conn()).await?;
         }
         session.finish().await?;
 

@@ -3,14 +3,19 @@
 mod insert;
 mod ledger;
 mod links;
+mod locking;
+mod locks;
 mod tables;
+mod traces;
 mod unit;
 mod update;
 
 use crate::change::cell::Cell;
 use crate::change::{Column, Field, IntoColumn, Record};
 
-pub(crate) use ledger::{Ledger, LedgerMark};
+pub(crate) use ledger::{Ledger, LedgerMark, Tracing};
+pub(crate) use locking::{Want, Wants};
+pub(crate) use locks::{Lesson, Locks, Position};
 pub(crate) use tables::Tables;
 pub(crate) use unit::{Unit, by_key, now};
 pub(crate) use update::{check_version, edits};

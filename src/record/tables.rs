@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
+
+use super::locks::Position;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
 use crate::store::rows::Catalog;
@@ -11,11 +14,13 @@ pub(crate) struct Tables<Db: Database> {
     pub(crate) catalog: Catalog,
     /// Those that rules name.
     ruled: HashMap<&'static str, Shape<Db>>,
+    /// Those that rules lock, in the order in which they do.
+    order: IndexMap<&'static str, Position>,
 }
 
 impl<Db: Database> Tables<Db> {
     pub(crate) fn new() -> Self {
-        Self { catalog: Catalog::default(), ruled: HashMap::new() }
+        Self { catalog: Catalog::default(), ruled: HashMap::new(), order: IndexMap::new() }
     }
 
     pub(crate) fn add(&mut self, shape: Shape<Db>) -> Result<()> {
@@ -26,6 +31,23 @@ impl<Db: Database> Tables<Db> {
 
     pub(crate) fn ruled(&self, name: &str) -> Option<Shape<Db>> {
         self.ruled.get(name).copied()
+    }
+
+    pub(crate) fn set_order(&mut self, order: IndexMap<&'static str, Position>) {
+        self.order = order;
+    }
+
+    pub(crate) fn rank(&self, shape: Shape<Db>) -> usize {
+        self.order.get_index_of(shape.info.name).unwrap_or(usize::MAX)
+    }
+
+    pub(super) fn at_rank(&self, rank: usize) -> Option<Shape<Db>> {
+        self.ruled(self.order.get_index(rank)?.0)
+    }
+
+    /// `None` where the order of locks does not matter.
+    pub(crate) fn position(&self, name: &str) -> Option<Position> {
+        self.order.get(name).copied().filter(|_| !Db::DIALECT.single_writer())
     }
 
     /// A second record on a table that has rules would write past them.

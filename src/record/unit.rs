@@ -99,7 +99,8 @@ impl<Db: Database> Unit<'_, Db> {
     pub(crate) fn note(&mut self, old: Option<Row>, new: Option<Row>) -> Result<()> {
         let Some(row) = new.as_ref().or(old.as_ref()) else { return Ok(()) };
         let (table, key) = (row.info(), row.key()?);
-        self.ledger.writes.push(Write { table, key, old, new, links: None, site: self.site });
+        let site = self.site;
+        self.ledger.writes.push(Write { table, key, old, new, links: None, is_link: false, site });
         Ok(())
     }
 

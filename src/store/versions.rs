@@ -1,5 +1,6 @@
-//! The versions by which cached values are keyed.
+//! The versions by which cached values are keyed. Traces between transactions are kept here too.
 
+use super::driver::pool::script;
 use super::rows::names::list;
 use super::{Database, Query};
 use crate::change::Subject;
@@ -10,6 +11,25 @@ pub(crate) async fn renew<Db: Database>(
     conn: &mut Db::Connection,
     subjects: &[Subject],
 ) -> Result<()> {
+    insert::<Db>(conn, subjects, "DO UPDATE SET version = excluded.version").await
+}
+
+/// Fails as a serialization failure if one of `subjects` has a version that the transaction's
+/// snapshot cannot see. It changes nothing.
+pub(crate) async fn refuse_unseen<Db: Database>(
+    conn: &mut Db::Connection,
+    subjects: &[Subject],
+) -> Result<()> {
+    script::<Db>(conn, "SAVEPOINT enact_unseen").await?;
+    insert::<Db>(conn, subjects, "DO NOTHING").await?;
+    script::<Db>(conn, "ROLLBACK TO enact_unseen; RELEASE enact_unseen").await
+}
+
+async fn insert<Db: Database>(
+    conn: &mut Db::Connection,
+    subjects: &[Subject],
+    on_conflict: &str,
+) -> Result<()> {
     for chunk in subjects.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         query.for_rows(chunk.len());
@@ -19,7 +39,7 @@ pub(crate) async fn renew<Db: Database>(
         }));
         let sql = format!(
             "INSERT INTO enact_versions (subject_kind, subject_id, version) VALUES {rows}
-             ON CONFLICT (subject_kind, subject_id) DO UPDATE SET version = excluded.version"
+             ON CONFLICT (subject_kind, subject_id) {on_conflict}"
         );
         query.sql(sql).execute(conn).await?;
     }

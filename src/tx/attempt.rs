@@ -90,7 +90,7 @@ async fn attempt<Db: Database, T>(
             Ended::RolledBack(Error::Database(error))
         }
         Ok(Verdict::Undo(error)) => {
-            tx.roll_back().await;
+            retries.learn_from(tx.roll_back().await.ledger.locks);
             Ended::RolledBack(plan.deadline.blame(error))
         }
         Ok(kept) if plan.aim != Aim::Commit => {

@@ -84,11 +84,18 @@ impl<Db: Database> Tx<Db> {
         subject: &Subject,
         state: rewind::State,
     ) -> Result<Option<R>> {
-        // A row that comes back is recounted, so no child's change may still be on its way.
-        self.settle().await?;
         let enact = self.ctx.enact.clone();
+        let rules = &enact.rules().derived;
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
-        let row = rewind::to(&enact.rules().derived, &mut unit, shape, subject, state).await;
-        self.end_write(writing, row)?.map(|row| row.typed().cloned()).transpose()
+        let start = unit.ledger.writes.len();
+        let row = rewind::to(rules, &mut unit, shape, subject, state).await;
+        let is_back = unit.ledger.writes.get(start).is_some_and(|write| write.old.is_none());
+        let Some(mut row) = self.end_write(writing, row)? else { return Ok(None) };
+        // The trail has no derived values, so a row that comes back gets them from its rules.
+        if is_back && rules.derives_in(shape) {
+            self.settle().await?;
+            row = self.journal.latest(&*row)?.unwrap_or(row);
+        }
+        row.typed().cloned().map(Some)
     }
 }

@@ -4,6 +4,7 @@ use super::Tx;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
 use super::retry::Retries;
+use super::settling::Versions;
 use crate::audit::frames::Frames;
 use crate::audit::{self, Pending};
 use crate::context::Context;
@@ -36,7 +37,8 @@ impl<Db: Database> Tx<Db> {
         if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
             claims::pin::<Db>(transaction.conn(), hold).await?;
         }
-        let journal = Journal::new(Frames::new(ctx.audit.clone(), plan.interaction));
+        let journal =
+            Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
         Ok(Self { transaction, journal, ctx: ctx.clone(), plan: *plan })
     }
 
@@ -78,8 +80,14 @@ impl<Db: Database> Tx<Db> {
         if in_passing.is_none() {
             self.transaction.verify_last().await?;
         }
-        self.settle().await?;
-        let pending = self.journal.entries(&self.ctx.enact.rules().audit)?;
+        self.settle_and(Versions::Renew).await?;
+        let (mut pending, isolation) =
+            (self.journal.entries(&self.ctx.enact.rules().audit)?, self.plan.isolation);
+        let mut unit = self.unit(None);
+        unit.exchange_traces(isolation).await?;
+        for pending in &mut pending {
+            pending.find_parents(&mut unit).await?;
+        }
         if !self.journal.jobs.is_empty() || !pending.is_empty() {
             self.write_outbox(&pending).await?;
         }

@@ -4,11 +4,11 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::Tx;
+use crate::change::row::AnyRow;
 use crate::context::Enact;
-use crate::derived::{Blocker, deletion};
+use crate::derived::Blocker;
+use crate::derived::deletion::{self, Marking};
 use crate::error::Result;
-use crate::record::check_version;
-use crate::store::rows::Lock;
 use crate::store::{Database, Shape, Stored};
 
 impl<Db: Database> Tx<Db> {
@@ -19,13 +19,9 @@ impl<Db: Database> Tx<Db> {
         let source = Location::caller();
         async move {
             let enact = self.ctx.enact.clone();
+            let (rules, key) = (&enact.rules().derived, (row as &dyn AnyRow).key()?);
             let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
-            let deleted = async {
-                let stored = unit.reload(shape, row, Lock::Delete).await?;
-                check_version(&*stored, row)?;
-                deletion::delete(&enact.rules().derived, &mut unit, shape, stored).await
-            };
-            let deleted = deleted.await;
+            let deleted = deletion::delete(rules, &mut unit, shape, &key, Some(row)).await;
             self.end_write(writing, deleted)
         }
     }
@@ -37,14 +33,14 @@ impl<Db: Database> Tx<Db> {
         &mut self,
         row: &R,
     ) -> impl Future<Output = Result<R>> + Send {
-        self.mark(Location::caller(), row, true)
+        self.mark(Location::caller(), row, Marking::Deleted)
     }
 
     /// Undoes a soft delete, for the row and for the children that it took along. Map a clash with
     /// a newer row by [`on_unique`](crate::ResultExt::on_unique).
     #[track_caller]
     pub fn restore<R: Stored<Db>>(&mut self, row: &R) -> impl Future<Output = Result<R>> + Send {
-        self.mark(Location::caller(), row, false)
+        self.mark(Location::caller(), row, Marking::Live)
     }
 
     /// The caller's `lock_version` is not checked, since doing this twice is to change nothing.
@@ -52,15 +48,12 @@ impl<Db: Database> Tx<Db> {
         &mut self,
         source: &'static Location<'static>,
         row: &R,
-        deleted: bool,
+        marking: Marking,
     ) -> Result<R> {
         let enact = self.ctx.enact.clone();
+        let (rules, key) = (&enact.rules().derived, (row as &dyn AnyRow).key()?);
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
-        let marked = async {
-            let row = unit.reload(shape, row, Lock::Delete).await?;
-            deletion::mark(&enact.rules().derived, &mut unit, shape, row, deleted).await
-        };
-        let marked = marked.await;
+        let marked = deletion::mark(rules, &mut unit, shape, &key, marking).await;
         self.end_write(writing, marked)?.typed().cloned()
     }
 }
@@ -70,13 +63,9 @@ impl<Db: Database> Enact<Db> {
     /// It takes no lock and changes nothing.
     pub async fn delete_blockers<R: Stored<Db>>(&self, row: &R) -> Result<Vec<Blocker>> {
         let mut session = self.store().session().await?;
-        let blockers = deletion::blockers(
-            &self.rules().derived,
-            session.conn(),
-            Shape::of::<R>(),
-            Arc::new(row.clone()),
-        )
-        .await?;
+        let (rules, root) = (self.rules(), (Shape::of::<R>(), Arc::new(row.clone()) as _));
+        let blockers =
+            deletion::blockers(&rules.derived, &rules.tables.catalog, session.conn(), root).await?;
         session.finish().await.map(|()| blockers)
     }
 }

@@ -97,6 +97,7 @@ impl<Db: Database> Tx<Db> {
         let value = value.into_column().stored();
         let (shape, before, mut unit) = self.begin_read::<R>().await?;
         let rows = shape.find_all(unit.conn(), &[(field.index, &*value)], Lock::Write).await?;
+        unit.note_held(&rows, Lock::Write)?;
         self.transaction.leave(before);
         rows.iter().map(|row| row.typed().cloned()).collect()
     }
@@ -110,6 +111,7 @@ impl<Db: Database> Tx<Db> {
         let cells: Vec<_> = cells.iter().map(|(column, cell)| (*column, &**cell)).collect();
         let (shape, before, mut unit) = self.begin_read::<R>().await?;
         let row = shape.find(unit.conn(), &cells, among, lock).await?;
+        unit.note_held(row.as_slice(), lock)?;
         self.transaction.leave(before);
         row.ok_or(Error::NotFound)?.typed().cloned()
     }

@@ -7,14 +7,17 @@ use crate::audit::frames::{Frame, Frames};
 use crate::audit::{self, Event, Pending, Policies};
 use crate::change::Changes;
 use crate::change::log::Site;
+use crate::change::row::{AnyRow, Row};
 use crate::error::{Error, Result};
-use crate::record::{Ledger, LedgerMark};
+use crate::record::{Ledger, LedgerMark, Locks};
 use crate::store::jobs::outbox::NewJob;
 
 pub(crate) struct Journal {
     pub(super) ledger: Ledger,
     /// How many of the writes the rules have seen.
     pub(super) settled: usize,
+    /// How many of them have renewed the versions of cached values.
+    pub(super) renewed: usize,
     pub(super) events: Vec<(Event, Site)>,
     pub(crate) jobs: Vec<NewJob>,
     pub(crate) frames: Frames,
@@ -29,6 +32,7 @@ pub(crate) struct Journal {
 pub(super) struct Mark {
     ledger: LedgerMark,
     settled: usize,
+    renewed: usize,
     events: usize,
     jobs: usize,
     frame: usize,
@@ -59,10 +63,11 @@ impl<T> Verdict<T> {
 }
 
 impl Journal {
-    pub(super) fn new(frames: Frames) -> Self {
+    pub(super) fn new(frames: Frames, locks: Locks) -> Self {
         Self {
-            ledger: Ledger::default(),
+            ledger: Ledger::new(locks),
             settled: 0,
+            renewed: 0,
             events: Vec::new(),
             jobs: Vec::new(),
             frames,
@@ -76,6 +81,7 @@ impl Journal {
         Mark {
             ledger: self.ledger.mark(),
             settled: self.settled,
+            renewed: self.renewed,
             events: self.events.len(),
             jobs: self.jobs.len(),
             frame: self.frames.current(),
@@ -87,6 +93,7 @@ impl Journal {
     pub(super) fn rewind(&mut self, mark: Mark) {
         self.ledger.rewind(mark.ledger);
         self.settled = mark.settled;
+        self.renewed = mark.renewed;
         self.events.truncate(mark.events);
         self.jobs.truncate(mark.jobs);
         self.frames.leave(mark.frame);
@@ -111,6 +118,14 @@ impl Journal {
     pub(crate) fn changes(&self) -> Changes {
         let start = self.ledger.writes.partition_point(|write| write.site.item < self.item);
         Changes::new(&self.ledger.writes[start..])
+    }
+
+    /// The row as its last write left it.
+    pub(super) fn latest(&self, row: &dyn AnyRow) -> Result<Option<Row>> {
+        let key = row.key()?;
+        let last =
+            self.ledger.writes.iter().rfind(|write| write.key == key && write.table.is(row.info()));
+        Ok(last.and_then(|write| write.new.clone()))
     }
 
     pub(super) fn entries(&self, policies: &Policies) -> Result<Vec<Pending>> {
@@ -147,7 +162,7 @@ impl Journal {
 
     /// Whether some step did not end well, so that nothing will commit.
     pub(crate) fn is_doomed(&self) -> bool {
-        !self.unfinished.is_empty()
+        !self.unfinished.is_empty() || self.ledger.locks.gave_way()
     }
 
     /// Whether the work that returned `outcome` asks to be committed.
@@ -158,6 +173,9 @@ impl Journal {
     /// Judges the work of `step`, or with none that of the whole transaction.
     pub(super) fn judge<T>(&mut self, outcome: Result<T>, step: Option<&Step>) -> Verdict<T> {
         let wish = std::mem::take(&mut self.wish);
+        if self.ledger.locks.gave_way() {
+            return Verdict::Undo(Locks::refusal());
+        }
         let inside = step.map_or(0, |step| step.0 + 1);
         match (outcome, self.unfinished.get(inside)) {
             (Err(error), _) if !wish.is_for(&error) => Verdict::Undo(error.explained()),

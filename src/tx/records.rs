@@ -7,6 +7,7 @@ use std::panic::Location;
 use super::Tx;
 use crate::change::cell::Cell;
 use crate::change::{Changes, Draft, Fields, IntoColumn, Link, LinkChange};
+use crate::derived::links;
 use crate::error::Result;
 use crate::record::{Insert, check_version, edits};
 use crate::store::rows::Lock;
@@ -22,7 +23,6 @@ impl<Db: Database> Tx<Db> {
     ) -> impl Future<Output = Result<N::Record>> + Send {
         let (source, cells) = (Location::caller(), new.cells());
         async move {
-            self.settle_before_a_key_is_reused().await?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.insert(shape, cells).await;
             self.end_write(writing, row)?.typed().cloned()
@@ -40,7 +40,6 @@ impl<Db: Database> Tx<Db> {
     ) -> impl Future<Output = Result<N::Record>> + Send {
         let (source, unique, cells) = (Location::caller(), unique.indexes(), new.cells());
         async move {
-            self.settle_before_a_key_is_reused().await?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.find_or_insert(shape, &unique, cells).await;
             self.end_write(writing, row)?.typed().cloned()
@@ -60,7 +59,7 @@ impl<Db: Database> Tx<Db> {
             let cells = edits(draft.original(), &*draft)?;
             let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
             let row = async {
-                let old = unit.reload(shape, &*draft, Lock::Write).await?;
+                let old = unit.hold(shape, &*draft, Lock::Write).await?;
                 check_version(&*old, &*draft)?;
                 unit.update(shape, old, cells).await
             };
@@ -78,16 +77,14 @@ impl<Db: Database> Tx<Db> {
         targets: impl IntoIterator<Item = impl IntoColumn<Target::Key>>,
     ) -> impl Future<Output = Result<LinkChange<Target::Key>>> + Send {
         let source = Location::caller();
-        let wanted: Result<_> =
+        let wanted: Result<Vec<_>> =
             targets.into_iter().map(|key| key.into_column().stored().required_key()).collect();
         async move {
             let wanted = wanted?;
-            let (shape, writing, mut unit) = self.begin_write::<Owner>(source).await?;
-            let links = async {
-                let owner = unit.reload(shape, owner, Lock::Write).await?;
-                unit.replace_links(&Join::of(link), owner, wanted).await
-            };
-            let links = links.await;
+            let enact = self.ctx.enact.clone();
+            let (_, writing, mut unit) = self.begin_write::<Owner>(source).await?;
+            let (rules, join) = (&enact.rules().derived, Join::of(link));
+            let links = links::replace(rules, &mut unit, &join, owner, &wanted).await;
             self.end_write(writing, links)
                 .map(|links| LinkChange::new(&links.added, &links.removed))
         }

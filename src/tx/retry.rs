@@ -6,7 +6,11 @@ use futures_util::FutureExt;
 
 use super::plan::Plan;
 use crate::error::{Error, Result};
+use crate::record::{Lesson, Locks};
 use crate::store::driver::backoff;
+
+/// After this, a run waits for its locks in whatever order they come.
+const MOST_TIMES_GIVING_WAY: u32 = 20;
 
 pub(super) struct Retries<'a> {
     plan: &'a Plan,
@@ -14,6 +18,10 @@ pub(super) struct Retries<'a> {
     outdated_connections: u32,
     reread_the_catalog: bool,
     failures: u32,
+    times_given_way: u32,
+    /// What the attempts so far have learnt of the locks that the run needs.
+    lesson: Lesson,
+    has_just_given_way: bool,
     /// Runs that have deadlocked go on one at a time, or they would only meet again.
     pub(super) takes_turns: bool,
 }
@@ -25,12 +33,35 @@ impl<'a> Retries<'a> {
             outdated_connections: connections,
             reread_the_catalog: false,
             failures: 0,
+            times_given_way: 0,
+            lesson: Lesson::default(),
+            has_just_given_way: false,
             takes_turns: false,
         }
     }
 
+    /// The locks of the next attempt. One that cannot be run again cannot give way.
+    pub(super) fn locks(&mut self) -> Locks {
+        let may_give_way = self.plan.attempts > 1 && self.times_given_way < MOST_TIMES_GIVING_WAY;
+        Locks::new(std::mem::take(&mut self.lesson), may_give_way)
+    }
+
+    pub(super) fn learn_from(&mut self, locks: Locks) {
+        self.has_just_given_way = locks.gave_way();
+        self.lesson = locks.into_lesson();
+    }
+
     /// Waits until the next attempt is due, or gives back the error that ends the run.
     pub(super) async fn wait_after(&mut self, error: Error) -> Result<()> {
+        if std::mem::take(&mut self.has_just_given_way) {
+            tracing::debug!(
+                interaction = self.plan.interaction,
+                "retrying, with the locks in order"
+            );
+            self.times_given_way += 1;
+            let wait = Duration::from_millis(fastrand::u64(0..u64::from(self.times_given_way)));
+            return self.pause("lock_order", wait).await;
+        }
         if self.may_follow_a_migration(&error) && self.plan.attempts > 1 {
             tracing::debug!(%error, "retrying, as the schema may have changed");
             return self.pause("schema", Duration::ZERO).await;

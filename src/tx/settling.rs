@@ -2,32 +2,53 @@
 
 use super::Tx;
 use crate::cache::{Cached, Source};
-use crate::change::row::Row;
-use crate::derived::{Drift, Recompute, settle};
+use crate::change::Key;
+use crate::derived::{Drift, Recompute, settle, versions};
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Database;
-use crate::store::rows::Lock;
+use crate::store::rows::keys;
+
+/// What settling does about the versions of cached values.
+#[derive(Clone, Copy)]
+pub(super) enum Versions {
+    /// Their locks come last in the order, so they wait for the commit. A cycle is refused now.
+    Check,
+    Renew,
+}
 
 impl<Db: Database> Tx<Db> {
     /// Applies the [rules](crate::derived) now, so that rows read afterwards have their derived
     /// values. The commit does this anyway; doing it early holds the parents' locks for longer.
     pub async fn settle(&mut self) -> Result<()> {
-        if self.journal.settled == self.journal.ledger.writes.len() {
+        self.settle_and(Versions::Check).await
+    }
+
+    pub(super) async fn settle_and(&mut self, versions: Versions) -> Result<()> {
+        let (enact, settled, renewed) =
+            (self.ctx.enact.clone(), self.journal.settled, self.journal.renewed);
+        let rules = &enact.rules().derived;
+        let start = if matches!(versions, Versions::Renew) { renewed } else { settled };
+        if start == self.journal.ledger.writes.len()
+            || !(rules.has_rules_to_settle() || rules.touches())
+        {
             return Ok(());
         }
-        let (step, enact, start) = (
-            self.journal.begin_own_step("settling derived values"),
-            self.ctx.enact.clone(),
-            self.journal.settled,
-        );
+        let step = self.journal.begin_own_step("settling derived values");
         self.transaction.verify().await?;
         let before = self.transaction.enter();
-        // Boxed, as this future is large, and most runs have nothing to settle.
-        let deferred = match &enact.rules().derived {
-            rules if rules.is_empty() => Vec::new(),
-            rules => Box::pin(settle::settle(rules, self.unit(None), start)).await?,
-        };
+
+        // Boxed, as these futures are large, and most runs have nothing to settle.
+        let mut unit = self.unit(None);
+        unit.heed_lesson().await?;
+        let deferred = Box::pin(settle::settle(rules, &mut unit, settled)).await?;
+        match versions {
+            Versions::Check => Box::pin(versions::refuse_cycles(rules, &mut unit, start)).await?,
+            Versions::Renew => {
+                Box::pin(versions::renew(rules, &mut unit, start)).await?;
+                self.journal.renewed = self.journal.ledger.writes.len();
+            }
+        }
         self.transaction.leave(before);
         for job in deferred {
             let key = format!("{} {}", job.rule, job.key);
@@ -38,21 +59,10 @@ impl<Db: Database> Tx<Db> {
         Ok(())
     }
 
-    /// A new row may get the key of one that was just deleted, and must not inherit its changes.
-    pub(super) async fn settle_before_a_key_is_reused(&mut self) -> Result<()> {
-        let rules = &self.ctx.enact.rules().derived.columns;
-        let unsettled = self.journal.ledger.writes.iter().skip(self.journal.settled);
-        let mut deleted = unsettled.filter(|write| write.new.is_none());
-        if deleted.any(|write| rules.iter().any(|rule| rule.parent.info.is(write.table))) {
-            self.settle().await?;
-        }
-        Ok(())
-    }
-
     /// A [cached value](crate::cache) as this transaction sees it. What has to be computed is not
     /// stored, since the transaction may yet roll back.
     pub async fn fetch<C: Cached<Db>>(&mut self, wanted: &C) -> Result<C::Value> {
-        self.settle().await?;
+        self.settle_and(Versions::Renew).await?;
         let enact = self.ctx.enact.clone();
         Source::in_transaction(enact.cache(), self.conn()).fetch(wanted).await
     }
@@ -64,31 +74,23 @@ impl<Db: Database> Tx<Db> {
         let rule =
             rule.ok_or_else(|| Error::misuse(format!("this worker has no rule for {}", job.rule)))?;
         let mut unit = self.unit(None);
-        let rows =
-            Vec::from_iter(unit.load(rule.parent, &[job.key], Lock::Write).await?.into_values());
-        rule.recompute(&mut unit, &rows).await.map(drop)
+        unit.heed_lesson().await?;
+        rule.recompute(&mut unit, &[job.key]).await.map(drop)
     }
 
-    /// Locks and mends the next rows of the rule at `place`. Returns those rows and what was wrong.
+    /// Locks and mends the next rows of the rule at `place`. Returns their keys and what was wrong.
     pub(crate) async fn mend(
         &mut self,
         place: usize,
-        after: Option<&Row>,
+        after: Option<&Key>,
         limit: usize,
-    ) -> Result<(Vec<Row>, Vec<Drift>)> {
+    ) -> Result<(Vec<Key>, Vec<Drift>)> {
         let enact = self.ctx.enact.clone();
-        let (rule, mut unit) =
-            (enact.rules().derived.columns.get(place).ok_or(Error::NotFound)?, self.unit(None));
-        let rows = rule
-            .parent
-            .page(unit.conn(), after.map(|row| row.key()).transpose()?.as_ref(), limit)
-            .await?;
-        let rows = Vec::from_iter(
-            unit.load(rule.parent, &crate::store::rows::keys(&rows)?, Lock::Write)
-                .await?
-                .into_values(),
-        );
-        let drifts = rule.recompute(&mut unit, &rows).await?;
-        Ok((rows, drifts))
+        let rule = enact.rules().derived.columns.get(place).ok_or(Error::NotFound)?;
+        let mut unit = self.unit(None);
+        unit.heed_lesson().await?;
+        let keys = keys(&rule.table.page(unit.conn(), after, limit).await?)?;
+        let drifts = rule.recompute(&mut unit, &keys).await?;
+        Ok((keys, drifts))
     }
 }

@@ -24,6 +24,7 @@ impl<Db: Database> Tx<Db> {
         let (shape, before) = (Shape::of::<R>(), self.transaction.enter());
         let mut unit = self.unit(None);
         unit.facts(shape).await?;
+        unit.heed_lesson().await?;
         Ok((shape, before, unit))
     }
 
@@ -38,6 +39,7 @@ impl<Db: Database> Tx<Db> {
         let writing = Writing { step, logged, before: self.transaction.enter() };
         let (shape, mut unit) = (Shape::of::<R>(), self.unit(Some(source)));
         unit.facts(shape).await?;
+        unit.heed_lesson().await?;
         Ok((shape, writing, unit))
     }
 

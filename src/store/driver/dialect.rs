@@ -67,6 +67,9 @@ pub trait Schemas {
     /// A statement that describes a table as JSON, and the values to bind to it.
     fn describe(&self, name: &str, quoted: String) -> (&'static str, Vec<Option<String>>);
 
+    /// Turns `value` into one that a field of the type `field` reads from a column of the type `column`.
+    fn convert(&self, value: &str, column: &str, field: &str) -> String;
+
     /// Whether text can hold the character NUL.
     fn stores_nul(&self) -> bool;
 }
@@ -131,6 +134,9 @@ pub trait Locking {
 
     /// Waits for the turn of this name, and keeps it until the transaction ends.
     fn take_turn(&self, name: &dyn Display) -> Option<String>;
+
+    /// Locks the gate of this name until the transaction ends, and selects 1 if it did.
+    fn lock_gate(&self, name: &dyn Display, lock: Lock, waits: bool) -> Option<String>;
 
     /// Locks each name in a list until the transaction ends.
     fn lock_names(&self, names: &dyn Display) -> Option<String>;

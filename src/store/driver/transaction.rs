@@ -9,6 +9,7 @@ use std::time::Duration;
 use sqlx::{AssertSqlSafe, SqlSafeStr};
 use sqlx_core::transaction::TransactionManager;
 
+use super::dialect::Lock;
 use super::lent::Lent;
 use super::pool::script;
 use super::{Database, Isolation, Query, Store};
@@ -93,6 +94,14 @@ impl<Db: Database> Transaction<Db> {
         Ok(())
     }
 
+    /// The same, after the application's code has had the connection amid statements of the library's own.
+    pub(crate) async fn verify_after_a_loan(&mut self) -> Result<()> {
+        let during = std::mem::replace(&mut self.certainty, Certainty::Unsure);
+        self.verify().await?;
+        self.certainty = during;
+        Ok(())
+    }
+
     async fn move_mark(&mut self) -> Result<()> {
         let (mut query, next) = (Query::<Db>::new(), crate::store::random().to_string());
         let sql = Db::DIALECT.swap_mark(&query.bind(&next));
@@ -139,6 +148,16 @@ impl<Db: Database> Transaction<Db> {
         let mut query = Query::<Db>::new();
         let Some(sql) = Db::DIALECT.take_turn(&query.bind(name)) else { return Ok(()) };
         query.sql(sql).execute(self.conn()).await.map(drop)
+    }
+
+    /// Locks the gate called `name`, for sharing unless `lock` is for writing. `false` if that
+    /// would take a wait, and none is wanted.
+    pub(crate) async fn lock_gate(&mut self, name: &str, lock: Lock, waits: bool) -> Result<bool> {
+        let mut query = Query::<Db>::new();
+        let Some(sql) = Db::DIALECT.lock_gate(&query.bind(name), lock, waits) else {
+            return Ok(true);
+        };
+        Ok(query.sql(sql).count(self.conn()).await? == 1)
     }
 
     pub(crate) async fn savepoint(&mut self, number: usize) -> Result<Savepoint> {

@@ -38,6 +38,10 @@ impl Schemas for Words {
         (include_str!("describe.sql"), vec![Some(quoted)])
     }
 
+    fn convert(&self, value: &str, column: &str, _: &str) -> String {
+        format!("CAST({value} AS {column})")
+    }
+
     fn stores_nul(&self) -> bool {
         false
     }
@@ -141,6 +145,15 @@ impl Locking for Words {
 
     fn take_turn(&self, name: &dyn Display) -> Option<String> {
         Some(format!("SELECT pg_advisory_xact_lock(hashtext('enact turn'), hashtext({name}))"))
+    }
+
+    fn lock_gate(&self, name: &dyn Display, lock: Lock, waits: bool) -> Option<String> {
+        let shared = if lock < Lock::Write { "_shared" } else { "" };
+        let gate = format!("hashtext('enact gate'), hashtext({name})");
+        Some(match waits {
+            true => format!("SELECT 1::BIGINT FROM pg_advisory_xact_lock{shared}({gate})"),
+            false => format!("SELECT pg_try_advisory_xact_lock{shared}({gate})::INT::BIGINT"),
+        })
     }
 
     /// 256 locks serve all names, so that a large transaction cannot fill the server's lock table.

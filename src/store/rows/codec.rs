@@ -29,6 +29,7 @@ type Parsed = serde_json::Result<Box<dyn Cell>>;
 pub struct Codec<Db: Database> {
     pub(super) bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
     pub(super) read: ReadCell<Db::Row>,
+    pub(super) read_unless_null: fn(&Db::Row, usize) -> sqlx::Result<Option<Box<dyn Cell>>>,
     pub(super) parse: fn(Value) -> Parsed,
     pub(super) present_null: fn() -> Parsed,
     /// Whether a column of this type can be read into the field.
@@ -46,6 +47,9 @@ impl<Db: Database> Codec<Db> {
                 arguments.add(AsTheColumn(value?))
             },
             read: |row, index| Ok(Box::new(Db::field::<T>(row, index)?)),
+            read_unless_null: |row, index| {
+                Ok(Db::field::<Option<T>>(row, index)?.map(|value| Box::new(value) as _))
+            },
             parse: |json| Ok(Box::new(from_json::<T>(json)?)),
             present_null: || Ok(Box::new(present_null::<T>()?)),
             fits: Db::fits::<T>,

@@ -1,12 +1,13 @@
 //! Naming rows by their keys, in statements.
 
 use super::catalog::describe;
-use super::names::list;
+use super::names::{list, quoted};
 use super::shape::Shape;
 use crate::change::Key;
 use crate::change::cell::Cell;
+use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
-use crate::store::{Database, Query};
+use crate::store::{Columns, Database, Query};
 
 /// How many values go in one `IN (…)`.
 pub(super) const LIST: usize = 500;
@@ -36,6 +37,34 @@ impl<Db: Database> Shape<Db> {
         self.key_cells(&key).map(|_| key)
     }
 
+    /// Reads the next columns, which are those of the key.
+    pub(super) fn read_key(self, row: &mut Columns<'_, Db>) -> sqlx::Result<Key> {
+        let unreadable = |error: Error| sqlx::Error::Decode(error.into());
+        let mut parts = Vec::new();
+        for &column in self.info.key {
+            let cell = row.read(self.codec(column).map_err(unreadable)?.read)?;
+            parts.push(cell.required_key().map_err(unreadable)?);
+        }
+        Ok(<[Key; 1]>::try_from(parts).map_or_else(Key::Composite, |[only]| only))
+    }
+
+    /// How the table `parent` spells the key that this one's `foreign_key` gives as `key`.
+    pub(crate) async fn spelling_in(
+        self,
+        conn: &mut Db::Connection,
+        parent: &TableInfo,
+        foreign_key: usize,
+        key: &Key,
+    ) -> Result<Option<Key>> {
+        let (mut query, read) = (Query::new(), self.codec(foreign_key)?.read);
+        let value = self.bind(&mut query, foreign_key, &*self.parse(foreign_key, key.json())?);
+        let name = list(parent.key_names().into_iter().map(quoted::<Db>));
+        let sql =
+            format!("SELECT {name} FROM {} WHERE {name} = {value}", quoted::<Db>(parent.name));
+        let found = query.sql(sql).fetch(conn, |row| row.read(read)).await?.pop();
+        found.map_or(Ok(None), |cell| cell.key())
+    }
+
     pub(super) fn keys_per_statement(self) -> usize {
         LIST / self.info.key.len().max(1)
     }
@@ -44,6 +73,11 @@ impl<Db: Database> Shape<Db> {
     pub(super) fn bind_key(self, query: &mut Query<Db>, key: &Key) -> Result<String> {
         let cells = self.key_cells(key)?;
         Ok(list(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell))))
+    }
+
+    pub(super) fn bind_keys(self, query: &mut Query<Db>, keys: &[Key]) -> Result<Vec<String>> {
+        query.for_rows(keys.len());
+        keys.iter().map(|key| self.bind_key(query, key)).collect()
     }
 
     /// `table.a, table.b` for the key's columns.
@@ -58,10 +92,7 @@ impl<Db: Database> Shape<Db> {
         table: &str,
         keys: &[Key],
     ) -> Result<String> {
-        query.for_rows(keys.len());
-        let names = self.key_names(table);
-        let values =
-            keys.iter().map(|key| self.bind_key(query, key)).collect::<Result<Vec<_>>>()?;
+        let (names, values) = (self.key_names(table), self.bind_keys(query, keys)?);
         if self.info.key.len() == 1 {
             return Ok(format!("{names} IN ({})", list(values)));
         }

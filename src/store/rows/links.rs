@@ -1,12 +1,16 @@
 //! Statements on the join tables of many-to-many relations.
 
-use super::catalog::result_types;
+use std::collections::BTreeSet;
+
+use super::catalog::{Catalog, misfit, result_types};
 use super::keys::LIST;
 use super::names::{list, quoted};
-use crate::change::Key;
-use crate::change::{Link, LinkInfo};
-use crate::error::Result;
-use crate::store::{Database, Query, Shape, Stored};
+use super::shape::{Shape, Stored};
+use super::writes::Cells;
+use crate::change::row::Row;
+use crate::change::{Key, Link, LinkInfo};
+use crate::error::{Error, Result};
+use crate::store::{Columns, Database, Query};
 
 /// A relation, with its types erased.
 pub(crate) struct Join<Db: Database> {
@@ -38,99 +42,156 @@ impl<Db: Database> Join<Db> {
         [self.info.table, self.info.owner, self.info.target].map(quoted::<Db>)
     }
 
+    /// Whether the database sees to it that each link's owner is there.
+    pub(crate) async fn enforces_owner(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+    ) -> Result<bool> {
+        let facts = catalog.table::<Db>(conn, self.info.table).await?;
+        let key = self.owner.info.key_names().concat();
+        Ok(facts.enforces(self.info.owner, self.owner.info.name, &key))
+    }
+
     /// The links of `owners`, as pairs of owner and target.
     pub(crate) async fn pairs(
         &self,
         conn: &mut Db::Connection,
         owners: &[Key],
-    ) -> Result<Vec<(Key, Key)>> {
-        let ([table, owner, target], key) = (self.names(), self.owner.info.key[0]);
-        let (read_owner, read_target) =
-            (self.owner.codec(key)?.read, self.target.codec(self.target.info.key[0])?.read);
-        let mut pairs = Vec::new();
+    ) -> Result<BTreeSet<(Key, Key)>> {
+        let ([table, owner, target], mut pairs) = (self.names(), BTreeSet::new());
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
-            let owners = self.owner.bind_list(&mut query, key, &self.owner.cells(key, chunk)?);
-            let query = query
-                .sql(format!("SELECT {owner}, {target} FROM {table} WHERE {owner} IN ({owners})"));
-            for (owner, target) in
-                query.fetch(conn, |row| Ok((row.read(read_owner)?, row.read(read_target)?))).await?
-            {
-                pairs.push((owner.required_key()?, target.required_key()?));
-            }
+            let owners = list(self.owner.bind_keys(&mut query, chunk)?);
+            let sql = format!("SELECT {owner}, {target} FROM {table} WHERE {owner} IN ({owners})");
+            let read = |row: &mut Columns<'_, Db>| {
+                Ok((self.owner.read_key(row)?, self.target.read_key(row)?))
+            };
+            pairs.extend(query.sql(sql).fetch(conn, read).await?);
         }
         Ok(pairs)
     }
 
+    /// `stamps` are further values for each new row of `record`.
     pub(crate) async fn add(
         &self,
         conn: &mut Db::Connection,
+        record: Option<(Shape<Db>, &Cells)>,
         owner_key: &Key,
         targets: &[Key],
-    ) -> Result<()> {
-        let [table, owner, target] = self.names();
-        self.for_chunks(conn, owner_key, targets, |one, many| {
-            format!(
-                "INSERT INTO {table} ({owner}, {target}) VALUES {}",
-                list(many.split(", ").map(|each| format!("({one}, {each})")))
-            )
-        })
-        .await
+    ) -> Result<Reached> {
+        let ([table, owner, target], mut reached) = (self.names(), Reached::default());
+        for chunk in targets.chunks(LIST) {
+            let mut query = Query::new();
+            let (mut names, mut shared) =
+                (vec![owner.clone()], vec![self.owner.bind_key(&mut query, owner_key)?]);
+            for (shape, stamps) in record.iter() {
+                for (column, stamp) in *stamps {
+                    names.push(shape.name(*column));
+                    shared.push(shape.bind(&mut query, *column, &**stamp).to_string());
+                }
+            }
+            let (names, shared) = (list(names), list(shared));
+            let targets = self.target.bind_keys(&mut query, chunk)?;
+            let rows = list(targets.iter().map(|target| format!("({shared}, {target})")));
+            let sql = format!("INSERT INTO {table} ({names}, {target}) VALUES {rows}");
+            reached.run(conn, record.map(|(shape, _)| shape), query, sql).await?;
+        }
+        Ok(reached)
     }
 
     pub(crate) async fn remove(
         &self,
         conn: &mut Db::Connection,
+        record: Option<Shape<Db>>,
         owner_key: &Key,
         targets: &[Key],
-    ) -> Result<()> {
-        let [table, owner, target] = self.names();
-        self.for_chunks(conn, owner_key, targets, |one, many| {
-            format!("DELETE FROM {table} WHERE {owner} = {one} AND {target} IN ({many})")
-        })
-        .await
+    ) -> Result<Reached> {
+        let ([table, owner, target], mut reached) = (self.names(), Reached::default());
+        for chunk in targets.chunks(LIST) {
+            let mut query = Query::new();
+            let one = self.owner.bind_key(&mut query, owner_key)?;
+            let many = list(self.target.bind_keys(&mut query, chunk)?);
+            let sql = format!("DELETE FROM {table} WHERE {owner} = {one} AND {target} IN ({many})");
+            reached.run(conn, record, query, sql).await?;
+        }
+        Ok(reached)
     }
 
     /// Removes every link of `owners`.
-    pub(crate) async fn clear(&self, conn: &mut Db::Connection, owners: &[Key]) -> Result<()> {
-        let ([table, owner, _], key) = (self.names(), self.owner.info.key[0]);
-        for chunk in owners.chunks(LIST) {
-            let mut query = Query::new();
-            let owners = self.owner.bind_list(&mut query, key, &self.owner.cells(key, chunk)?);
-            query
-                .sql(format!("DELETE FROM {table} WHERE {owner} IN ({owners})"))
-                .execute(conn)
-                .await?;
-        }
-        Ok(())
-    }
-
-    /// Runs the statement that `sql` makes from the placeholders of the owner and of the targets.
-    async fn for_chunks(
+    pub(crate) async fn clear(
         &self,
         conn: &mut Db::Connection,
-        owner: &Key,
-        targets: &[Key],
-        sql: impl Fn(&str, &str) -> String,
-    ) -> Result<()> {
-        let (owner_key, target_key) = (self.owner.info.key[0], self.target.info.key[0]);
-        for chunk in targets.chunks(LIST) {
+        record: Option<Shape<Db>>,
+        owners: &[Key],
+    ) -> Result<Reached> {
+        let ([table, owner, _], mut reached) = (self.names(), Reached::default());
+        for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
-            let one =
-                self.owner.bind_list(&mut query, owner_key, &self.owner.cells(owner_key, [owner])?);
-            let many = self.target.bind_list(
-                &mut query,
-                target_key,
-                &self.target.cells(target_key, chunk)?,
-            );
-            query.sql(sql(&one, &many)).execute(conn).await?;
+            let owners = list(self.owner.bind_keys(&mut query, chunk)?);
+            let sql = format!("DELETE FROM {table} WHERE {owner} IN ({owners})");
+            reached.run(conn, record, query, sql).await?;
+        }
+        Ok(reached)
+    }
+
+    /// Fails if a side has a composite key, or the table or one of its two columns is missing.
+    pub(crate) async fn check(&self, conn: &mut Db::Connection) -> Result<()> {
+        self.check_keys()?;
+        let [table, owner, target] = self.names();
+        let types =
+            result_types::<Db>(conn, &format!("SELECT {owner}, {target} FROM {table}")).await;
+        let what =
+            format!("the link `{}` does not fit the table {}", self.info.name, self.info.table);
+        let types =
+            types.map_err(|error| misfit(&what, error, "correct the names in `Link::new`"))?;
+        let sides = [(self.owner, self.info.owner), (self.target, self.info.target)];
+        for ((shape, column), stored) in sides.into_iter().zip(&types) {
+            if !(shape.codec(shape.info.key[0])?.fits)(stored) {
+                return Err(Error::misuse(format!(
+                    "{what}: {column} has the type {stored}; give it the type of the key of {}",
+                    shape.info.name,
+                )));
+            }
         }
         Ok(())
     }
 
-    /// Fails if the table or one of its two columns is missing.
-    pub(crate) async fn probe(&self, conn: &mut Db::Connection) -> Result<()> {
-        let [table, owner, target] = self.names();
-        result_types::<Db>(conn, &format!("SELECT {owner}, {target} FROM {table}")).await.map(drop)
+    pub(crate) fn check_keys(&self) -> Result<()> {
+        match [self.owner, self.target].iter().find(|side| side.info.key.len() != 1) {
+            Some(side) => Err(Error::misuse(format!(
+                "the link `{}` has one column for {}, whose key has several; make {} a record instead",
+                self.info.name, side.info.name, self.info.table,
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What some statements on a join table did.
+#[derive(Default)]
+pub(crate) struct Reached {
+    pub(crate) count: usize,
+    /// The rows, if the table is also that of a record.
+    pub(crate) rows: Vec<Row>,
+}
+
+impl Reached {
+    async fn run<Db: Database>(
+        &mut self,
+        conn: &mut Db::Connection,
+        record: Option<Shape<Db>>,
+        query: Query<Db>,
+        sql: String,
+    ) -> Result<()> {
+        let Some(shape) = record else {
+            self.count +=
+                usize::try_from(query.sql(sql).execute(conn).await?).unwrap_or(usize::MAX);
+            return Ok(());
+        };
+        let query = query.sql(format!("{sql} RETURNING {}", shape.names()));
+        self.rows.extend(shape.fetch(conn, query).await?);
+        self.count = self.rows.len();
+        Ok(())
     }
 }

@@ -2,13 +2,15 @@
 
 pub(crate) mod catalog;
 mod codec;
+pub(crate) mod expression;
 pub(crate) mod facts;
+pub(crate) mod foreign;
 mod keys;
 pub(crate) mod links;
 pub(super) mod names;
 mod reads;
-mod scans;
 mod shape;
+mod spellings;
 mod writes;
 
 pub(crate) use super::driver::dialect::Lock;
@@ -17,4 +19,5 @@ pub use codec::{Codec, Storable};
 pub(crate) use reads::Among;
 pub(crate) use shape::Shape;
 pub use shape::Stored;
+pub(crate) use spellings::Spellings;
 pub(crate) use writes::{Cells, keys, skipped};

@@ -165,7 +165,7 @@ impl<Db: Database> Shape<Db> {
         Ok(format!("({}) > ({})", self.key_names("own"), self.bind_key(query, key)?))
     }
 
-    pub(super) fn select_where(self, condition: &str, limit: &str, lock: Lock) -> String {
+    fn select_where(self, condition: &str, limit: &str, lock: Lock) -> String {
         let (names, table, key) = (self.names_in("own"), self.table(), self.key_names("own"));
         let locking = Db::DIALECT.lock_rows(lock, "own", true);
         format!(

@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 
 use super::codec::Codec;
 use super::names::{list, quoted};
-use crate::change::Key;
 use crate::change::Record;
 use crate::change::cell::Cell;
 use crate::change::row::{Row, TableInfo};
@@ -67,14 +66,6 @@ impl<Db: Database> Shape<Db> {
         self.parse(column, json!(time)).or_else(|_| self.parse(column, json!(time.naive_utc())))
     }
 
-    pub(crate) fn cells<'k>(
-        self,
-        column: usize,
-        keys: impl IntoIterator<Item = &'k Key>,
-    ) -> Result<Vec<Box<dyn Cell>>> {
-        keys.into_iter().map(|key| self.parse(column, key.json())).collect()
-    }
-
     /// Whether this is a text that the database refuses to look at, so that no row can have it.
     pub(crate) fn cannot_hold(self, column: usize, cell: &dyn Cell) -> bool {
         let has_nul = |json: Value| json.as_str().is_some_and(|text| text.contains('\0'));
@@ -87,17 +78,6 @@ impl<Db: Database> Shape<Db> {
 
     pub(super) fn bind(self, query: &mut Query<Db>, column: usize, cell: &dyn Cell) -> Placeholder {
         query.bind_with(|arguments| (self.codec(column)?.bind)(cell, arguments))
-    }
-
-    /// `a, b, c` for the cells of one column.
-    pub(super) fn bind_list(
-        self,
-        query: &mut Query<Db>,
-        column: usize,
-        cells: &[Box<dyn Cell>],
-    ) -> String {
-        query.for_rows(cells.len());
-        list(cells.iter().map(|cell| self.bind(query, column, &**cell)))
     }
 
     /// Runs a statement that returns rows of this table.

@@ -35,6 +35,18 @@ impl Schemas for Words {
         (include_str!("describe.sql"), vec![Some(table.to_owned()), schema])
     }
 
+    fn convert(&self, value: &str, _: &str, field: &str) -> String {
+        match field {
+            // It rounds as PostgreSQL's cast does. An integer would lose digits in `round`.
+            "INTEGER" => format!(
+                "(SELECT iif(typeof(given) = 'real', CAST(round(given) AS INTEGER), given)
+                  FROM (SELECT {value} AS given))"
+            ),
+            "TEXT" => format!("CAST({value} AS TEXT)"),
+            _ => value.to_owned(),
+        }
+    }
+
     fn stores_nul(&self) -> bool {
         true
     }
@@ -123,6 +135,10 @@ impl Locking for Words {
     }
 
     fn take_turn(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
+    fn lock_gate(&self, _: &dyn Display, _: Lock, _: bool) -> Option<String> {
         None
     }
 
