@@ -41,6 +41,11 @@ impl<Db: Database> Rules<Db> {
         }
     }
 
+    pub(crate) fn table_names(&self) -> Vec<&'static str> {
+        let derived = self.derived.shapes.iter().map(|shape| shape.info.name);
+        self.tables.names().chain(derived).collect()
+    }
+
     /// Checks the rules against each other and against the database.
     pub(crate) async fn check(mut self, store: &Store<Db>) -> Result<Self> {
         self.fault.take().map_or(Ok(()), Err)?;

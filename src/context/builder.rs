@@ -106,9 +106,10 @@ impl<Db: Database> Builder<Db> {
     pub async fn open(self) -> Result<Enact<Db>> {
         let secret_key = self.secret_key.transpose()?;
         let store = Store::new(self.pool, self.behind_pooler);
+        let tables = self.rules.table_names();
         if self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok() {
-            retry_transient(10, || migrate::run(&store)).await?;
-        } else if migrate::missing(&store).await? > 0 {
+            retry_transient(10, || migrate::run(&store, &tables)).await?;
+        } else if migrate::missing(&store, &tables).await? > 0 {
             return Err(Error::misuse(
                 "the database's enact tables are missing or out of date; run the migrations",
             ));

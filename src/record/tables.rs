@@ -33,6 +33,10 @@ impl<Db: Database> Tables<Db> {
         self.ruled.get(name).copied()
     }
 
+    pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.ruled.keys().copied()
+    }
+
     pub(crate) fn set_order(&mut self, order: IndexMap<&'static str, Position>) {
         self.order = order;
     }

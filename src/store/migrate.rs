@@ -6,15 +6,53 @@ use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
 
 /// Applies what is missing, in one transaction. With nothing missing it writes nothing.
-pub(crate) async fn run<Db: Database>(store: &Store<Db>) -> Result<()> {
-    if missing(store).await? == 0 {
+///
+/// `tables` are those that the application's rules name.
+pub(crate) async fn run<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
+    if is_settled(store, tables).await? {
         return Ok(());
     }
     let mut transaction = store.begin(Isolation::ReadCommitted).await?;
     let conn = transaction.conn();
-    script::<Db>(conn, Db::DIALECT.prepare_migrations()).await?;
-    let applied = applied::<Db>(conn).await?;
-    for (index, migration) in Db::DIALECT.migrations().iter().enumerate().skip(applied) {
+    if let Some(lock) = Db::DIALECT.lock_migrations() {
+        script::<Db>(conn, lock).await?;
+    }
+    // Under the lock, so that no process takes up a later schema's tables while another hides them.
+    let applied = match LaterTables::find::<Db>(conn, tables).await? {
+        Some(later) if later.can_be_left() => 0,
+        Some(later) => {
+            later.warn_if_shared();
+            applied::<Db>(conn).await?
+        }
+        None => applied::<Db>(conn).await?,
+    };
+    apply::<Db>(conn, applied).await?;
+    transaction.commit().await
+}
+
+/// How many migrations the database lacks.
+pub(crate) async fn missing<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<usize> {
+    let mut session = store.session().await?;
+    if let Some(later) = LaterTables::find::<Db>(session.conn(), tables).await? {
+        later.warn_if_shared();
+    }
+    let applied = applied::<Db>(session.conn()).await?;
+    session.finish().await.map(|()| Db::DIALECT.migrations().len() - applied)
+}
+
+/// Whether the tables are in the first schema, and up to date.
+async fn is_settled<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<bool> {
+    let mut session = store.session().await?;
+    let settled = LaterTables::find::<Db>(session.conn(), tables).await?.is_none()
+        && applied::<Db>(session.conn()).await? == Db::DIALECT.migrations().len();
+    session.finish().await.map(|()| settled)
+}
+
+async fn apply<Db: Database>(conn: &mut Db::Connection, after: usize) -> Result<()> {
+    if let Some(choose_schema) = choose_schema::<Db>(after) {
+        script::<Db>(conn, choose_schema).await?;
+    }
+    for (index, migration) in Db::DIALECT.migrations().iter().enumerate().skip(after) {
         script::<Db>(conn, migration.sql).await?;
         let mut query = Query::<Db>::new();
         let (version, name) = (query.bind(index + 1), query.bind(migration.name));
@@ -23,14 +61,78 @@ pub(crate) async fn run<Db: Database>(store: &Store<Db>) -> Result<()> {
             .execute(conn)
             .await?;
     }
-    transaction.commit().await
+    Ok(())
 }
 
-/// How many migrations the database lacks.
-pub(crate) async fn missing<Db: Database>(store: &Store<Db>) -> Result<usize> {
-    let mut session = store.session().await?;
-    let applied = applied::<Db>(session.conn()).await?;
-    session.finish().await.map(|()| Db::DIALECT.migrations().len() - applied)
+/// New tables go into the first schema. An upgrade goes to where the tables are, since anything that
+/// it created in an earlier schema would hide them.
+fn choose_schema<Db: Database>(after: usize) -> Option<&'static str> {
+    match after {
+        0 => Some(Db::DIALECT.create_history()),
+        _ => Db::DIALECT.stay_with_history(),
+    }
+}
+
+/// The library's tables, found in a schema that is not the first of the search path. They can be
+/// this application's or another's, and nothing in them says which.
+struct LaterTables {
+    first_schema: String,
+    schema: String,
+    ever_used: bool,
+    can_create: bool,
+    application: Whereabouts,
+}
+
+/// Where the application keeps its own tables.
+#[derive(PartialEq)]
+enum Whereabouts {
+    FirstSchema,
+    Elsewhere,
+    Unknown,
+}
+
+impl LaterTables {
+    async fn find<Db: Database>(
+        conn: &mut Db::Connection,
+        tables: &[&str],
+    ) -> Result<Option<Self>> {
+        let mut query = Query::<Db>::new();
+        let Some(sql) = Db::DIALECT.find_later_history(&query.bind(tables)) else {
+            return Ok(None);
+        };
+        let found = query.sql(sql).fetch(conn, |row| {
+            let (first_schema, schema) = (row.text()?, row.text()?);
+            let mut flag = || row.int().map(|flag| flag != 0);
+            let (ever_used, can_create) = (flag()?, flag()?);
+            let (named_after_role, has_a_rules_table) = (flag()?, flag()?);
+            let application = match tables {
+                // The default path gains such a schema without anyone having chosen it.
+                [] if named_after_role => Whereabouts::Unknown,
+                [] => Whereabouts::FirstSchema,
+                _ if has_a_rules_table => Whereabouts::FirstSchema,
+                _ => Whereabouts::Elsewhere,
+            };
+            Ok(Self { first_schema, schema, ever_used, can_create, application })
+        });
+        Ok(found.await?.pop())
+    }
+
+    /// Tables that were ever used are never left: a job or an entry in them may be this application's.
+    fn can_be_left(&self) -> bool {
+        self.application == Whereabouts::FirstSchema && !self.ever_used && self.can_create
+    }
+
+    fn warn_if_shared(&self) {
+        let Self { first_schema, schema, .. } = self;
+        if self.application != Whereabouts::Elsewhere {
+            tracing::warn!(
+                "using the enact tables in the schema {schema}, although the search path begins with \
+                 {first_schema}. If they are another application's, this one shares its jobs and its audit \
+                 trail: run the SQL of `migrate --print` or `Enact::migration_sql(0)` with this search \
+                 path, and restart. If they are this application's, all is well"
+            );
+        }
+    }
 }
 
 async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
@@ -52,7 +154,10 @@ async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
 
 /// A script that does what [`run`] does to a database at version `after`.
 pub(crate) fn sql<Db: Database>(after: usize) -> String {
-    let mut script = format!("BEGIN;\n\n{}\n", Db::DIALECT.prepare_migrations());
+    let mut script = "BEGIN;\n\n".to_owned();
+    for statement in [Db::DIALECT.lock_migrations(), choose_schema::<Db>(after)].iter().flatten() {
+        script += &format!("{statement}\n");
+    }
     for (Migration { name, sql }, version) in Db::DIALECT.migrations().iter().zip(1..).skip(after) {
         script += &format!(
             "\n-- {name}\n{sql}\nINSERT INTO enact_migrations (version, name) VALUES ({version}, '{name}');\n"

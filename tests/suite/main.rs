@@ -27,5 +27,7 @@ mod outages;
 mod processes;
 mod records;
 mod retries;
+#[cfg(feature = "postgres")]
+mod schemas;
 mod spans;
 mod worker;

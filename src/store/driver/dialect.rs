@@ -55,8 +55,23 @@ pub(crate) use migrations;
 pub trait Migrating {
     fn migrations(&self) -> &'static [Migration];
 
-    /// Creates the table of applied migrations, once no other process is migrating.
-    fn prepare_migrations(&self) -> &'static str;
+    /// Waits until no other process is migrating, where beginning a transaction does not.
+    fn lock_migrations(&self) -> Option<&'static str>;
+
+    /// Creates the table of applied migrations, in the first schema of the search path.
+    fn create_history(&self) -> &'static str;
+
+    /// Confines the transaction to the schema that has the table of applied migrations.
+    fn stay_with_history(&self) -> Option<&'static str>;
+
+    /// Selects one row if that table is not in the first schema of the search path, but in a later
+    /// one. The row has the two schemas' names, and then each as 0 or 1:
+    ///
+    /// - whether the library's tables in the later one have ever held a row,
+    /// - whether this connection can create tables in the first one,
+    /// - whether the first one is named after the role,
+    /// - whether it has any table of the list `tables`.
+    fn find_later_history(&self, tables: &dyn Display) -> Option<String>;
 
     /// Counts the tables called `name`.
     fn count_tables(&self, name: &dyn Display) -> String;

@@ -19,9 +19,52 @@ impl Migrating for Words {
         migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"]
     }
 
-    fn prepare_migrations(&self) -> &'static str {
-        "SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));\n\
-         CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);"
+    fn lock_migrations(&self) -> Option<&'static str> {
+        Some("SELECT pg_advisory_xact_lock(hashtext('enact'), hashtext('migrations'));")
+    }
+
+    fn create_history(&self) -> &'static str {
+        "CREATE TABLE IF NOT EXISTS enact_migrations (version BIGINT PRIMARY KEY, name TEXT NOT NULL);"
+    }
+
+    fn stay_with_history(&self) -> Option<&'static str> {
+        Some(
+            "SELECT set_config('search_path', relnamespace::regnamespace::text, true)\n\
+             FROM pg_class WHERE oid = 'enact_migrations'::regclass;",
+        )
+    }
+
+    /// Use is told from the sizes of files, which need no privilege, and show rows that are deleted
+    /// or not yet committed. An index has one block until its first row, and no plain vacuum shrinks it.
+    fn find_later_history(&self, tables: &dyn Display) -> Option<String> {
+        Some(format!(
+            "WITH path AS (
+                 SELECT pg_namespace.oid, name, place
+                 FROM unnest(current_schemas(false)) WITH ORDINALITY schemas (name, place)
+                 JOIN pg_namespace ON nspname = name
+             ), later AS (
+                 SELECT path.* FROM path JOIN pg_class ON relnamespace = path.oid
+                 WHERE relname = 'enact_migrations' ORDER BY place LIMIT 1
+             )
+             SELECT first.name::text, later.name::text,
+                 EXISTS (
+                     SELECT FROM pg_class
+                     WHERE relname ^@ 'enact_' AND NOT relname ^@ 'enact_migrations' AND CASE
+                         WHEN relnamespace <> later.oid THEN false
+                         WHEN relkind = 'r' THEN pg_relation_size(oid) > 0
+                         WHEN relkind = 'i' THEN pg_relation_size(oid) > current_setting('block_size')::int
+                         ELSE relkind <> 'S'
+                     END
+                 )::int::bigint,
+                 (has_schema_privilege(first.oid, 'CREATE')
+                     AND NOT current_setting('transaction_read_only')::boolean)::int::bigint,
+                 (first.name = current_user)::int::bigint,
+                 EXISTS (
+                     SELECT FROM pg_class WHERE relnamespace = first.oid
+                     AND (relname::text = ANY({tables}) OR first.name || '.' || relname = ANY({tables}))
+                 )::int::bigint
+             FROM path first, later WHERE first.place = 1 AND later.place > 1"
+        ))
     }
 
     /// `to_regclass` would answer from a cache that predates the wait for the lock above.

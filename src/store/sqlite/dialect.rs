@@ -17,8 +17,20 @@ impl Migrating for Words {
         migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"]
     }
 
-    fn prepare_migrations(&self) -> &'static str {
+    fn lock_migrations(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn create_history(&self) -> &'static str {
         "CREATE TABLE IF NOT EXISTS enact_migrations (version INTEGER PRIMARY KEY, name TEXT NOT NULL);"
+    }
+
+    fn stay_with_history(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn find_later_history(&self, _: &dyn Display) -> Option<String> {
+        None
     }
 
     fn count_tables(&self, name: &dyn Display) -> String {

@@ -5,6 +5,8 @@ pub(crate) mod notes;
 pub(crate) mod people;
 #[cfg(feature = "postgres")]
 pub(crate) mod proxy;
+#[cfg(feature = "postgres")]
+pub(crate) mod role;
 
 use std::time::Duration;
 
@@ -59,6 +61,13 @@ pub(crate) async fn reopen(url: &str) -> Enact<Db> {
 
 pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
     sqlx::raw_sql(AssertSqlSafe(translated(sql))).execute(db.pool()).await.unwrap();
+}
+
+/// Takes back the later migrations, so that the next opening has some to apply.
+#[cfg(feature = "postgres")]
+pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
+    execute(db, "DROP TABLE enact_paused_queues, enact_workers").await;
+    execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }
 
 pub(crate) async fn column<T>(db: &Enact<Db>, sql: &str) -> Vec<T>
