@@ -178,7 +178,8 @@ const NO_SUCH_SAVEPOINT: &str = "3B001";
 const NO_PRIVILEGE: &str = "42501";
 const SERIALIZATION_FAILURE: &str = "40001";
 const DEADLOCK: &str = "40P01";
-/// Behind a pooler, sqlx looks up a custom type with a statement that it prepared on another server.
+/// With its statement cache off, as behind a pooler, sqlx loses a statement while it looks up a
+/// custom type of the result. The connection then knows the type.
 const STATEMENT_ELSEWHERE: &str = "26000";
 const QUERY_CANCELED: &str = "57014";
 

@@ -6,10 +6,14 @@ use enact::audit::{Audit, Search};
 use super::*;
 use crate::harness::people::{self, NewTeam, Team};
 
-#[ignore = "needs pgbouncer to be installed"]
-#[tokio::test(flavor = "multi_thread")]
-async fn everything_works_through_pgbouncer_in_transaction_mode() {
-    let db = database(&format!("{SCHEMA} {}", people::SCHEMA)).await;
+/// A PgBouncer in transaction mode, which ends with its test.
+struct Pooler {
+    url: String,
+    _process: Process,
+    _directory: tempfile::TempDir,
+}
+
+fn pooler_for(db: &enact::testing::TestDb<Db>) -> Pooler {
     let (user, password) = db
         .url()
         .split_once("://")
@@ -36,7 +40,7 @@ async fn everything_works_through_pgbouncer_in_transaction_mode() {
     std::fs::write(directory.path().join("pgbouncer.ini"), settings).unwrap();
     let as_nobody = if rustix::process::geteuid().is_root() { &["-u", "nobody"][..] } else { &[] };
     let mut command = Command::new("pgbouncer");
-    let _pooler = Process(
+    let process = Process(
         command
             .args(as_nobody)
             .arg(directory.path().join("pgbouncer.ini"))
@@ -46,14 +50,22 @@ async fn everything_works_through_pgbouncer_in_transaction_mode() {
     );
 
     let url = format!("postgres://{user}@127.0.0.1:{port}/app?statement-cache-capacity=0");
+    Pooler { url, _process: process, _directory: directory }
+}
+
+#[ignore = "needs pgbouncer to be installed"]
+#[tokio::test(flavor = "multi_thread")]
+async fn everything_works_through_pgbouncer_in_transaction_mode() {
+    let db = database(&format!("{SCHEMA} {}", people::SCHEMA)).await;
+    let pooler = pooler_for(&db);
     let open = async || {
-        Enact::builder(enact::connect(&url).await?)
+        Enact::builder(enact::connect(&pooler.url).await?)
             .behind_transaction_pooler()
             .rule(Audit::of(Team::table()))
             .open()
             .await
     };
-    execute(&db, "DROP TABLE enact_paused_queues, enact_workers; DELETE FROM enact_migrations WHERE version = 5").await;
+    back_to_version_4(&db).await;
     let (pooled, other) = tokio::try_join!(open(), open()).unwrap();
     let workers = [start(Worker::new(&pooled).job(echo)), start(Worker::new(&other).job(echo))];
     let runs = in_parallel(200, |index| {
@@ -82,4 +94,33 @@ async fn everything_works_through_pgbouncer_in_transaction_mode() {
         ),
         (100, 100)
     );
+}
+
+#[derive(Debug, PartialEq, sqlx::Type)]
+#[sqlx(type_name = "mood", rename_all = "lowercase")]
+enum Mood {
+    Calm,
+}
+
+#[ignore = "needs pgbouncer to be installed"]
+#[tokio::test]
+async fn a_run_whose_statement_is_lost_while_a_custom_type_is_looked_up_is_retried() {
+    let db = database(&format!("{SCHEMA} CREATE TYPE mood AS ENUM ('calm')")).await;
+    let pooler = pooler_for(&db);
+    // Each connection looks a type up once.
+    let pool = sqlx::postgres::PgPoolOptions::new().max_connections(1).connect(&pooler.url).await;
+    let pooled = Enact::builder(pool.unwrap()).behind_transaction_pooler().open().await.unwrap();
+    let failures = std::sync::Mutex::new(Vec::new());
+    let mood: Mood = commit(&pooled, async |tx| {
+        add_note(tx, "once").await?;
+        let mood = sqlx::query_scalar("SELECT 'calm'::mood").fetch_one(tx.conn()).await;
+        if let Err(sqlx::Error::Database(error)) = &mood {
+            failures.lock().unwrap().extend(error.code().map(String::from));
+        }
+        Ok(mood?)
+    })
+    .await;
+    assert_eq!(mood, Mood::Calm);
+    assert_eq!(failures.into_inner().unwrap(), ["26000"]);
+    assert_committed(&db, &["once"]).await;
 }
