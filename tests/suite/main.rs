@@ -8,6 +8,8 @@ mod audit;
 mod compatibility;
 #[cfg(not(feature = "postgres"))]
 mod compile_errors;
+#[cfg(feature = "postgres")]
+mod connections;
 mod constraints;
 mod derived;
 mod enqueueing;

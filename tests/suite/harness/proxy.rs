@@ -1,7 +1,7 @@
 //! A loopback proxy to the test's PostgreSQL, whose connections can be cut.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use sqlx::postgres::PgConnectOptions;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -12,8 +12,15 @@ use tokio_util::task::AbortOnDropHandle;
 pub(crate) struct Proxy {
     pub(crate) url: String,
     down: watch::Sender<bool>,
-    cut_commit: Arc<AtomicBool>,
+    cuts: Arc<Cuts>,
     _task: AbortOnDropHandle<()>,
+}
+
+#[derive(Default)]
+struct Cuts {
+    next_commit: AtomicBool,
+    silent_at: Mutex<Option<&'static str>>,
+    silent_connections: AtomicUsize,
 }
 
 impl Proxy {
@@ -24,8 +31,8 @@ impl Proxy {
             "{url}&host=127.0.0.1&sslmode=disable&port={}",
             listener.local_addr().unwrap().port()
         );
-        let (down, cut_commit) = (watch::Sender::new(false), Arc::new(AtomicBool::new(false)));
-        let (is_down, cut) = (down.subscribe(), cut_commit.clone());
+        let (down, cuts) = (watch::Sender::new(false), Arc::new(Cuts::default()));
+        let (is_down, cut) = (down.subscribe(), cuts.clone());
         let task = tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 let server =
@@ -40,7 +47,7 @@ impl Proxy {
                 });
             }
         });
-        Self { url, down, cut_commit, _task: AbortOnDropHandle::new(task) }
+        Self { url, down, cuts, _task: AbortOnDropHandle::new(task) }
     }
 
     pub(crate) fn set_down(&self, down: bool) {
@@ -49,26 +56,49 @@ impl Proxy {
 
     /// The next `COMMIT` reaches the server, and its answer does not come back.
     pub(crate) fn cut_next_commit(&self) {
-        self.cut_commit.store(true, Ordering::SeqCst);
+        self.cuts.next_commit.store(true, Ordering::SeqCst);
+    }
+
+    /// The next connection that sends `text` stays open, and carries nothing from then on.
+    pub(crate) fn go_silent_at(&self, text: &'static str) {
+        *self.cuts.silent_at.lock().unwrap() = Some(text);
+    }
+
+    /// How many such connections their clients have not closed.
+    pub(crate) fn silent_connections(&self) -> usize {
+        self.cuts.silent_connections.load(Ordering::SeqCst)
     }
 }
 
-async fn relay(
-    mut client: TcpStream,
-    mut server: TcpStream,
-    cut: &AtomicBool,
-) -> std::io::Result<()> {
+impl Cuts {
+    fn silences(&self, request: &[u8]) -> bool {
+        let mut awaited = self.silent_at.lock().unwrap();
+        awaited.take_if(|text| String::from_utf8_lossy(request).contains(*text)).is_some()
+    }
+
+    async fn ignore(&self, mut client: TcpStream) -> std::io::Result<()> {
+        self.silent_connections.fetch_add(1, Ordering::SeqCst);
+        let closed = tokio::io::copy(&mut client, &mut tokio::io::sink()).await;
+        self.silent_connections.fetch_sub(1, Ordering::SeqCst);
+        closed.map(drop)
+    }
+}
+
+async fn relay(mut client: TcpStream, mut server: TcpStream, cuts: &Cuts) -> std::io::Result<()> {
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     let (mut request, mut answer) = (vec![0; 8192], vec![0; 8192]);
     loop {
         tokio::select! {
             read = client.read(&mut request) => {
                 let request = &request[..read?];
+                if cuts.silences(request) {
+                    return cuts.ignore(client).await;
+                }
                 server.write_all(request).await?;
                 if request.is_empty() {
                     return Ok(());
                 }
-                if request.ends_with(b"COMMIT\0") && cut.swap(false, Ordering::SeqCst) {
+                if request.ends_with(b"COMMIT\0") && cuts.next_commit.swap(false, Ordering::SeqCst) {
                     return server.read(&mut answer).await.map(drop);
                 }
             }
