@@ -80,7 +80,7 @@ async fn many_pools_can_migrate_at_once() {
         async move { reopen(&url).await }
     })
     .await;
-    assert_eq!(count(&db, "enact_migrations").await, 5);
+    assert_eq!(count(&db, "enact_migrations").await, 6);
 }
 
 #[tokio::test]

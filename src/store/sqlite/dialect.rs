@@ -14,7 +14,14 @@ impl Dialect for Words {}
 
 impl Migrating for Words {
     fn migrations(&self) -> &'static [Migration] {
-        migrations!["0001_jobs", "0002_requests", "0003_audit", "0004_versions", "0005_operations"]
+        migrations![
+            "0001_jobs",
+            "0002_requests",
+            "0003_audit",
+            "0004_versions",
+            "0005_operations",
+            "0006_audit_order"
+        ]
     }
 
     fn lock_migrations(&self) -> Option<&'static str> {

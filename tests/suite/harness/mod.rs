@@ -67,6 +67,12 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 #[cfg(feature = "postgres")]
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     execute(db, "DROP TABLE enact_paused_queues, enact_workers").await;
+    for (index, column) in
+        [("time", "created_at"), ("actor", "actor_id"), ("request", "request_id")]
+    {
+        execute(db, &format!("DROP INDEX enact_audit_by_{index}")).await;
+        execute(db, &format!("CREATE INDEX enact_audit_{index} ON enact_audit ({column})")).await;
+    }
     execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }
 
