@@ -1,19 +1,21 @@
 use std::fmt;
 use std::str::FromStr;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, Datelike, Utc};
 use uuid::Uuid;
 
 use super::Entry;
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result};
-use crate::store::audit::{Filter, Scope};
+use crate::store::audit::{Filter, Position, Scope};
 use crate::store::{Database, Store};
 
 /// Which entries to read: all that match every condition, oldest first, 100 to a page.
 ///
-/// Subject, parent, actor, request and time have indexes. The other conditions filter what those find.
+/// Subject, parent, request, actor and time have indexes. One of them finds the entries, and the other
+/// conditions filter those. Entries come in the order of their ids, or of their times if time is the
+/// only indexed condition.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Search {
@@ -117,27 +119,40 @@ impl Search {
     }
 
     pub(super) async fn page<Db: Database>(&self, store: &Store<Db>) -> Result<Page> {
-        let (Self { filter, after, .. }, fetch) = (self, self.limit + 1);
-        let mut entries = match &self.subject {
-            None => store.entries(Scope::All, filter, after.id, fetch).await?,
-            Some(subject) => {
-                store.entries(Scope::Own(subject), filter, after.version, fetch).await?
-            }
-        };
+        let (filter, Cursor(after), fetch) = (&self.filter, self.after, self.limit + 1);
+        let scope = self.scope();
+        let mut entries = store.entries(scope, filter, after, fetch).await?;
         if let Some(parent) = self.subject.as_ref().filter(|_| self.with_children) {
-            entries
-                .extend(store.entries(Scope::FiledUnder(parent), filter, after.id, fetch).await?);
+            entries.extend(store.entries(Scope::FiledUnder(parent), filter, after, fetch).await?);
             entries.sort_by_key(|entry| if filter.newest_first { -entry.id } else { entry.id });
             entries.dedup_by_key(|entry| entry.id);
         }
         let more = entries.len() > self.limit;
         entries.truncate(self.limit);
+        let last = entries.last();
         let own = entries.iter().rev().find(|entry| Some(&entry.subject) == self.subject.as_ref());
-        let next = Cursor {
-            id: entries.last().map(|entry| entry.id),
+        let next = Cursor(Position {
+            id: last.map(|entry| entry.id),
             version: own.map(|entry| entry.version).or(after.version),
-        };
+            time: last.filter(|_| matches!(scope, Scope::Period)).map(|entry| entry.created_at),
+        });
         Ok(Page { entries, next: more.then_some(next) })
+    }
+
+    /// The index that is likely to find the fewest entries.
+    fn scope(&self) -> Scope<'_> {
+        let (filter, Cursor(after)) = (&self.filter, self.after);
+        let has_period = filter.since.is_some() || filter.until.is_some();
+        // A cursor without a time ends pages that went by id. Changing the order after those would
+        // skip some entries and repeat others.
+        let began_by_id = after.id.is_some() && after.time.is_none();
+        match &self.subject {
+            Some(subject) => Scope::Own(subject),
+            None if filter.request_id.is_some() => Scope::Request,
+            None if filter.actor.is_some() => Scope::Actor,
+            None if has_period && !began_by_id => Scope::Period,
+            None => Scope::All,
+        }
     }
 }
 
@@ -153,14 +168,13 @@ pub struct Page {
 
 /// A place in a search. It can be written into a URL and parsed back.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Cursor {
-    id: Option<i64>,
-    version: Option<i64>,
-}
+pub struct Cursor(Position);
 
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", self.id.unwrap_or(0), self.version.unwrap_or(0))
+        let Position { id, version, time } = self.0;
+        write!(f, "{}-{}", id.unwrap_or(0), version.unwrap_or(0))?;
+        time.map_or(Ok(()), |time| write!(f, "-{}", time.timestamp_micros()))
     }
 }
 
@@ -168,13 +182,22 @@ impl FromStr for Cursor {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let number = |text: &str| {
-            text.parse().ok().map(|number: i64| Some(number).filter(|&number| number > 0))
-        };
-        let cursor = text
-            .split_once('-')
-            .and_then(|(id, version)| Some(Self { id: number(id)?, version: number(version)? }));
-        cursor
+        position(text)
+            .map(Self)
             .ok_or_else(|| Error::invalid("cursor", "invalid", "is not one that a search returned"))
     }
+}
+
+/// Reads `id-version` or `id-version-microseconds`.
+fn position(text: &str) -> Option<Position> {
+    let mut parts = text.splitn(3, '-').map(|part| part.parse::<i64>().ok());
+    let (id, version) = (parts.next()??, parts.next()??);
+    let time = match parts.next() {
+        // chrono's years begin long before PostgreSQL's.
+        Some(micros) => {
+            Some(DateTime::from_timestamp_micros(micros?).filter(|time| time.year() > 0)?)
+        }
+        None => None,
+    };
+    Some(Position { id: (id > 0).then_some(id), version: (version > 0).then_some(version), time })
 }

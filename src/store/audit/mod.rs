@@ -8,7 +8,7 @@ mod write;
 pub(crate) use entry::decode;
 pub use entry::{Entry, FieldChange};
 pub(super) use read::is_subject;
-pub(crate) use read::{Filter, Scope};
+pub(crate) use read::{Filter, Position, Scope};
 pub(crate) use upkeep::{oldest, replace};
 pub(super) use write::insert_entries;
 pub(crate) use write::{Author, NewEntry, Written, file_under, lock_subjects};

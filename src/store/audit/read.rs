@@ -5,6 +5,7 @@ use super::entry::{Entry, parse};
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
+use crate::store::rows::names::list;
 use crate::store::{Columns, Database, Query, Store};
 
 pub(super) const COLUMNS: &str = "id, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
@@ -24,46 +25,106 @@ pub(crate) struct Filter {
     pub(crate) newest_first: bool,
 }
 
-/// Which index a page is read from.
+/// The last entry of the page before, in each order that a search can have.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Position {
+    pub(crate) id: Option<i64>,
+    pub(crate) version: Option<i64>,
+    pub(crate) time: Option<DateTime<Utc>>,
+}
+
+/// Which index a page is read from. Entries come by id, unless it says otherwise.
+#[derive(Clone, Copy)]
 pub(crate) enum Scope<'a> {
     All,
     /// Ordered by version.
     Own(&'a Subject),
     FiledUnder(&'a Subject),
+    Request,
+    Actor,
+    /// Ordered by time, and then by id. A later id can have an earlier time, so no index could find
+    /// the lowest id of a period without reading all of it.
+    Period,
+}
+
+impl Scope<'_> {
+    fn tables(self) -> &'static str {
+        match self {
+            Self::FiledUnder(_) => "enact_audit_parents JOIN enact_audit ON id = entry_id",
+            _ => "enact_audit",
+        }
+    }
+
+    /// An order that only this scope's index has. Asked for the order of ids alone, a planner may
+    /// walk the primary key instead, past all the entries of others.
+    fn order(self) -> &'static [&'static str] {
+        match self {
+            Self::All => &["id"],
+            Self::Own(_) => &["version"],
+            Self::FiledUnder(_) => &["parent_kind", "entry_id"],
+            Self::Request => &["request_id", "id"],
+            Self::Actor => &["actor_id", "actor_kind", "id"],
+            Self::Period => &["created_at", "id"],
+        }
+    }
+
+    /// A planner strikes a column from the order once it sees that the column has one value. So the
+    /// first column of the order gets its value as a list, whose length is hidden.
+    fn equal<Db: Database>(self, query: &mut Query<Db>, column: &str, value: &str) -> String {
+        let value = query.bind(value);
+        match self.order().first() == Some(&column) {
+            true => format!("{column} {}", Db::DIALECT.in_subquery(&format!("SELECT {value}"))),
+            false => format!("{column} = {value}"),
+        }
+    }
+
+    fn conditions<Db: Database>(
+        self,
+        query: &mut Query<Db>,
+        filter: &Filter,
+        after: Position,
+    ) -> Vec<String> {
+        match self {
+            Self::All | Self::Request | Self::Actor => vec![filter.beyond(query, "id", after.id)],
+            Self::Own(subject) => {
+                vec![is_subject(query, subject), filter.beyond(query, "version", after.version)]
+            }
+            Self::FiledUnder(parent) => vec![
+                self.equal(query, "parent_kind", &parent.kind),
+                self.equal(query, "parent_id", &parent.id),
+                filter.beyond(query, "entry_id", after.id),
+            ],
+            Self::Period => Vec::new(),
+        }
+    }
 }
 
 impl<Db: Database> Store<Db> {
-    /// `after` is an id or, for [`Scope::Own`], a version.
+    /// Walks the scope's index from `after`, and stops at `limit`, whatever the statistics say.
     pub(crate) async fn entries(
         &self,
         scope: Scope<'_>,
         filter: &Filter,
-        after: Option<i64>,
+        after: Position,
         limit: usize,
     ) -> Result<Vec<Entry>> {
         let mut query = Query::<Db>::new();
-        let mut conditions = filter.conditions(&mut query);
-        let (tables, order) = match scope {
-            Scope::All => ("enact_audit", "id"),
-            Scope::Own(subject) => {
-                conditions.push(is_subject(&mut query, subject));
-                ("enact_audit", "version")
-            }
-            Scope::FiledUnder(parent) => {
-                conditions.push(format!(
-                    "parent_kind = {} AND parent_id = {}",
-                    query.bind(&*parent.kind),
-                    query.bind(&parent.id)
-                ));
-                ("enact_audit_parents JOIN enact_audit ON id = entry_id", "entry_id")
-            }
-        };
-        let (beyond, direction, start) =
-            if filter.newest_first { ('<', "DESC", i64::MAX) } else { ('>', "ASC", 0) };
-        conditions.push(format!("{order} {beyond} {}", query.bind(after.unwrap_or(start))));
-        let (conditions, limit) = (conditions.join(" AND "), query.bind(limit));
+        let conditions = [
+            scope.conditions(&mut query, filter, after),
+            filter.conditions(&mut query, scope),
+            filter.period(&mut query, scope, after),
+        ];
+        let (tables, conditions) = (scope.tables(), conditions.concat().join(" AND "));
+        let direction = if filter.newest_first { "DESC" } else { "ASC" };
+        let order = list(scope.order().iter().map(|column| format!("{column} {direction}")));
+        // If PostgreSQL expects fewer matches than the limit, it may read them all and sort them. A
+        // hidden limit it takes for a tenth of the matches, which an index gives sooner. The plain
+        // limit around that keeps it from starting workers and a compiler for a tenth of a long trail.
+        let limit = query.bind(limit);
         let sql = format!(
-            "SELECT {COLUMNS} FROM {tables} WHERE {conditions} ORDER BY {order} {direction} LIMIT {limit}"
+            "SELECT {COLUMNS} FROM (
+                 SELECT {COLUMNS} FROM {tables} WHERE {conditions} ORDER BY {order} LIMIT (SELECT {limit})
+             ) page LIMIT {limit}"
         );
         self.read(query.sql(sql), entry).await
     }
@@ -81,7 +142,46 @@ pub(in crate::store) fn is_subject<Db: Database>(
 }
 
 impl Filter {
-    fn conditions<Db: Database>(&self, query: &mut Query<Db>) -> Vec<String> {
+    fn onwards(&self) -> char {
+        if self.newest_first { '<' } else { '>' }
+    }
+
+    /// The number is hidden, or near the end of the trail a planner would read the rest and sort it.
+    fn beyond<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        column: &str,
+        after: Option<i64>,
+    ) -> String {
+        let start = if self.newest_first { i64::MAX } else { 0 };
+        format!("{column} {} (SELECT {})", self.onwards(), query.bind(after.unwrap_or(start)))
+    }
+
+    /// In the order of time, the position replaces the bound that it has passed. Given both, a
+    /// database may start from the bound.
+    fn period<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        scope: Scope<'_>,
+        after: Position,
+    ) -> Vec<String> {
+        let (mut since, mut until, mut conditions) = (self.since, self.until, Vec::new());
+        if let (Scope::Period, Some(time), Some(id)) = (scope, after.time, after.id) {
+            // A bound can have nanoseconds, which the databases drop.
+            let reached = time.timestamp_micros();
+            match self.newest_first {
+                true => until = until.filter(|until| until.timestamp_micros() <= reached),
+                false => since = since.filter(|since| since.timestamp_micros() > reached),
+            }
+            let (time, id) = (query.bind(time), query.bind(id));
+            conditions.push(format!("(created_at, id) {} ({time}, {id})", self.onwards()));
+        }
+        conditions.extend(since.map(|time| format!("created_at >= {}", query.bind(time))));
+        conditions.extend(until.map(|time| format!("created_at < {}", query.bind(time))));
+        conditions
+    }
+
+    fn conditions<Db: Database>(&self, query: &mut Query<Db>, scope: Scope<'_>) -> Vec<String> {
         let equal = [
             ("subject_kind", self.kind.as_deref()),
             ("actor_id", self.actor.as_ref().map(Actor::id)),
@@ -92,7 +192,7 @@ impl Filter {
         ];
         let mut conditions: Vec<_> = equal
             .into_iter()
-            .filter_map(|(column, value)| Some(format!("{column} = {}", query.bind(value?))))
+            .filter_map(|(column, value)| Some(scope.equal(query, column, value?)))
             .collect();
         conditions.extend(
             self.actor
@@ -102,8 +202,6 @@ impl Filter {
         );
         conditions
             .extend(self.transaction.map(|id| format!("transaction_id = {}", query.bind(id))));
-        conditions.extend(self.since.map(|time| format!("created_at >= {}", query.bind(time))));
-        conditions.extend(self.until.map(|time| format!("created_at < {}", query.bind(time))));
         if let Some(field) = &self.field {
             // `fields` is a JSON list of names, so a quoted name can only match a whole one.
             let quoted = query.bind(&serde_json::Value::from(field.as_str()).to_string());

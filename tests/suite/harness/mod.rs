@@ -1,6 +1,7 @@
 //! What the tests share: a database, ways to look into it, and ways to wait.
 
 pub(crate) mod logs;
+pub(crate) mod meter;
 pub(crate) mod notes;
 pub(crate) mod people;
 #[cfg(feature = "postgres")]
