@@ -8,6 +8,7 @@ use super::FieldChange;
 use crate::change::row::TableInfo;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result, json_fault};
+use crate::store::audit::NOTES;
 
 /// An entry for something that is not a tracked row, for [`Tx::audit`](crate::Tx::audit).
 ///
@@ -94,6 +95,9 @@ impl Event {
         };
         if let Some(fault) = &self.fault {
             return Err(Error::misuse(format!("an audited value cannot be serialized: {fault}")));
+        }
+        if self.changes.contains_key(NOTES) {
+            return Err(Error::misuse(format!("`{NOTES}` is the library's own field; rename it")));
         }
         for (_, change) in self.changes.iter_mut().filter(|(name, _)| is_secret(name)) {
             *change = FieldChange::Secret;

@@ -40,7 +40,12 @@ fn merge(older: Entry, mut newer: Entry) -> Entry {
     match (&older.action, &newer.action) {
         (Action::Other(_), _) => return newer,
         (_, Action::Other(_)) => {
-            return Entry { action: older.action, changes: older.changes, ..newer };
+            return Entry {
+                action: older.action,
+                changes: older.changes,
+                notes: older.notes,
+                ..newer
+            };
         }
         _ => {}
     }
@@ -48,6 +53,10 @@ fn merge(older: Entry, mut newer: Entry) -> Entry {
         newer.action = older.action;
     }
     for (name, earlier) in older.changes {
+        newer.notes[0].set_fidelity(&name, older.notes[0].fidelity(&name));
+        if !newer.changes.contains_key(&name) {
+            newer.notes[1].set_fidelity(&name, older.notes[1].fidelity(&name));
+        }
         let merged = match (earlier, newer.changes.remove(&name)) {
             (earlier, None) => earlier,
             (FieldChange::Values(old, _), Some(FieldChange::Values(_, new))) => {

@@ -19,6 +19,7 @@
 
 mod event;
 mod export;
+mod fields;
 pub(crate) mod frames;
 mod merge;
 mod policy;
@@ -26,6 +27,7 @@ mod record;
 mod revision;
 pub(crate) mod rewind;
 mod search;
+mod state;
 mod switch;
 mod trail;
 mod wording;

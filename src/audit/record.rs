@@ -5,16 +5,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use indexmap::IndexMap;
 use serde_json::Value;
 
+use super::event::Event;
+use super::fields::changes;
 use super::frames::Frames;
-use super::{Event, FieldChange, Policies, merge};
+use super::merge;
+use super::policy::Policies;
 use crate::change::Key;
 use crate::change::log::{Site, Write};
-use crate::change::row::{AnyRow, TableInfo, differing};
-use crate::change::{Action, Net, Subject};
+use crate::change::row::{TableInfo, differing};
+use crate::change::{Action, Subject};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::Database;
-use crate::store::audit::{NewEntry, Written, file_under};
+use crate::store::audit::{FieldChange, NewEntry, Written, file_under};
 
 /// An entry, and what is left to do once it has an id.
 pub(crate) struct Pending {
@@ -126,13 +129,9 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     };
     let asked = callers.clone().find(changes_something).or_else(|| callers.next());
     let Some(site) = asked.or(writes.last()).map(|write| write.site) else { return Ok(None) };
-    let entry = new_entry(
-        frames,
-        site,
-        net.table.subject(&net.key),
-        action,
-        changes(policies, &net, writes)?,
-    );
+    let (changes, notes) = changes(policies, &net, writes)?;
+    let entry =
+        NewEntry { notes, ..new_entry(frames, site, net.table.subject(&net.key), action, changes) };
     let comment_alone =
         asked.is_some() && policies.option(kind, |options| options.comment_alone).unwrap_or(true);
     if entry.action == Action::Update
@@ -161,43 +160,6 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     }))
 }
 
-/// Each field goes from the first audited write that changed it to the last, so that an unaudited
-/// write in between does not show.
-fn changes(
-    policies: &Policies,
-    net: &Net,
-    writes: &[&Write],
-) -> Result<BTreeMap<String, FieldChange>> {
-    let mut spans = BTreeMap::<usize, [Option<&dyn AnyRow>; 2]>::new();
-    for write in writes {
-        let (old, new) = (write.old.as_deref(), write.new.as_deref());
-        for index in differing(old, new).filter(|&index| policies.records(net.table, index)) {
-            spans.entry(index).or_insert([old, new])[1] = new;
-        }
-    }
-    let mut changes = BTreeMap::new();
-    for (index, [old, new]) in spans {
-        let (column, [old, new]) =
-            (net.table.column(index), [old, new].map(|row| row.map(|row| row.at(index))));
-        let json = |cell: Option<&dyn crate::change::cell::Cell>| {
-            cell.map_or(Ok(Value::Null), |cell| cell.json())
-        };
-        if old.zip(new).is_none_or(|(old, new)| !old.same(new)) {
-            let change = if column.secret {
-                FieldChange::Secret
-            } else {
-                FieldChange::Values(json(old)?, json(new)?)
-            };
-            changes.insert(column.name.to_owned(), change);
-        }
-    }
-    for (link, keys) in &net.links {
-        let [added, removed] = keys.each_ref().map(|keys| keys.iter().map(Key::json).collect());
-        changes.insert(link.name.to_owned(), FieldChange::Links { added, removed });
-    }
-    Ok(changes)
-}
-
 fn new_entry(
     frames: &Frames,
     site: Site,
@@ -210,6 +172,7 @@ fn new_entry(
         subject,
         action,
         changes,
+        notes: Default::default(),
         comment: frames.comment(site.frame).map(str::to_owned),
         interaction: frames.interaction(site.frame),
         source: site.source.map(|source| format!("{}:{}", source.file(), source.line())),

@@ -9,8 +9,11 @@ use futures_util::{StreamExt, TryStreamExt};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use super::{Entry, FieldChange, Search, Trail};
-use crate::change::json::from_json;
+use super::fields::shown;
+use super::state::State;
+use super::{Entry, Search, Trail};
+use crate::change::cell::Fidelity;
+use crate::change::json::{from_json, present_null};
 use crate::change::{Action, Column, Field, IntoColumn, Key, Record, Subject, Table};
 use crate::error::{Error, Result};
 use crate::store::audit::decode;
@@ -19,8 +22,10 @@ use crate::store::{Database, Shape, Stored};
 
 /// The audited fields of a row after one of its entries. Secrets are not among them.
 pub struct Revision<R> {
-    pub(crate) entry: Entry,
-    pub(crate) fields: Map<String, Value>,
+    pub(super) entry: Entry,
+    pub(super) state: State,
+    /// The fields as their own types serialize.
+    as_typed: fn(&State) -> Map<String, Value>,
     record: PhantomData<fn() -> R>,
 }
 
@@ -37,23 +42,32 @@ impl<R: Record> Revision<R> {
 
     /// The value of `field`, if the trail knows one that fits its present type.
     pub fn get<T: Column, Kind>(&self, field: Field<R, T, Kind>) -> Option<T> {
-        from_json(self.fields.get(field.name())?.clone()).ok()
+        match self.state.get(field.name())? {
+            (_, Fidelity::PresentNull) => present_null().ok(),
+            (json, _) => from_json(json).ok(),
+        }
     }
 
     /// The key and every known field by column name, including columns that were dropped since.
     pub fn fields(&self) -> &Map<String, Value> {
-        &self.fields
+        &self.state.fields
     }
 
     /// Reads the fields into a type of the application's own.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
-        decode(self.fields.clone().into())
+        decode(self.state.fields.clone().into())
+            .or_else(|error| decode((self.as_typed)(&self.state).into()).map_err(|_| error))
     }
 }
 
 impl<R> Clone for Revision<R> {
     fn clone(&self) -> Self {
-        Self { entry: self.entry.clone(), fields: self.fields.clone(), record: PhantomData }
+        Self {
+            entry: self.entry.clone(),
+            state: self.state.clone(),
+            as_typed: self.as_typed,
+            record: PhantomData,
+        }
     }
 }
 
@@ -61,7 +75,7 @@ impl<R> fmt::Debug for Revision<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Revision")
             .field("version", &self.entry.version)
-            .field("fields", &self.fields)
+            .field("fields", &self.state.fields)
             .finish()
     }
 }
@@ -76,16 +90,16 @@ impl<'a, Db: Database> Trail<'a, Db> {
         let key = key.into_column();
         let subject = table.row(&key);
         let revisions = async move {
-            let mut fields =
+            let mut state =
                 self.earliest(Shape::of::<R>(), &subject, R::INFO.key_from(&key)?).await?;
             Ok::<_, Error>(self.stream(Search::of(subject)).map_ok(move |entry| {
-                for (name, old, new) in values(R::INFO, &entry) {
-                    fields.insert(
-                        name.clone(),
-                        if entry.action == Action::Destroy { old } else { new }.clone(),
-                    );
+                state.advance(R::INFO, &entry);
+                Revision {
+                    entry,
+                    state: state.clone(),
+                    as_typed: as_typed::<Db, R>,
+                    record: PhantomData,
                 }
-                Revision { entry, fields: fields.clone(), record: PhantomData }
             }))
         };
         stream::once(revisions).try_flatten().boxed()
@@ -115,51 +129,47 @@ impl<'a, Db: Database> Trail<'a, Db> {
 
     /// The fields before the first entry. A trail need not start with a create, as the row or a
     /// column can be older than it: then a field was what its first change found, or what it still is.
-    async fn earliest(
-        self,
-        shape: Shape<Db>,
-        subject: &Subject,
-        key: Key,
-    ) -> Result<Map<String, Value>> {
+    async fn earliest(self, shape: Shape<Db>, subject: &Subject, key: Key) -> Result<State> {
         let info = shape.info;
         let audited: Vec<usize> = (0..info.columns.len())
             .filter(|&index| self.policies.records(info, index) && !info.column(index).secret)
             .collect();
         let names = info.key_names().into_iter().map(str::to_owned);
-        let mut fields = Map::from_iter(names.zip(key.parts().iter().map(Key::json)));
+        let fields = Map::from_iter(names.zip(key.parts().iter().map(Key::json)));
+        let mut state = State { fields, ..State::default() };
         let mut entries = self.stream(Search::of(subject.clone()));
         while let Some(entry) = entries.try_next().await? {
-            for (name, old, _) in values(info, &entry) {
-                fields.entry(name).or_insert_with(|| old.clone());
-            }
-            if audited.iter().all(|&index| fields.contains_key(info.column(index).name)) {
-                return Ok(fields);
+            state.fill_from_before(info, &entry);
+            if audited.iter().all(|&index| state.fields.contains_key(info.column(index).name)) {
+                return Ok(state);
             }
         }
         let mut session = self.store.session().await?;
         if let Some((_, row)) = shape.load(session.conn(), &[key], Lock::None).await?.pop_first() {
             for index in audited {
-                fields.entry(info.column(index).name).or_insert(row.at(index).json()?);
+                let name = info.column(index).name;
+                if !state.fields.contains_key(name) {
+                    let json = shown(name, Some(row.at(index)), &mut state.notes)?;
+                    state.fields.insert(name.to_owned(), json);
+                }
             }
         }
-        session.finish().await.map(|()| fields)
+        session.finish().await.map(|()| state)
     }
 }
 
-/// The values in an entry about the row itself, without those of columns that are secret by now.
-fn values<'e>(
-    info: &'static crate::change::row::TableInfo,
-    entry: &'e Entry,
-) -> impl Iterator<Item = (&'e String, &'e Value, &'e Value)> {
-    let is_secret = |name: &str| info.index(name).is_some_and(|index| info.column(index).secret);
-    entry.changes.iter().filter_map(move |(name, change)| match change {
-        FieldChange::Values(old, new)
-            if !is_secret(name) && !matches!(entry.action, Action::Other(_)) =>
-        {
-            Some((name, old, new))
-        }
-        _ => None,
-    })
+/// The `time` crate's types read only the form that they write, and the trail has another.
+fn as_typed<Db: Database, R: Stored<Db>>(state: &State) -> Map<String, Value> {
+    let typed = |name: &str, json: &Value| {
+        let plain =
+            Shape::<Db>::of::<R>().parse(R::INFO.index(name)?, json.clone()).ok()?.plain_json();
+        plain.filter(|plain| !plain.is_null())
+    };
+    state
+        .fields
+        .iter()
+        .map(|(name, json)| (name.clone(), typed(name, json).unwrap_or_else(|| json.clone())))
+        .collect()
 }
 
 async fn last_while<R>(

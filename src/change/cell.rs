@@ -1,13 +1,13 @@
 //! One column's value, with its type erased.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 
 use chrono::{DateTime, FixedOffset, NaiveDateTime, NaiveTime, SubsecRound, Utc};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::json::{from_json, to_json};
+use super::json::{from_json, present_null, to_json};
 use super::key::Key;
 use crate::error::{Error, Result, json_fault};
 
@@ -20,14 +20,27 @@ pub trait Column: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync
 
 impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static> Column for T {}
 
+/// How a value's JSON stands to the value.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Fidelity {
+    /// It reads back as the value.
+    #[default]
+    Exact,
+    /// It is null, and the value is JSON's null and not SQL's.
+    PresentNull,
+    /// The type's own serialization leaves something out.
+    Lossy,
+}
+
 /// A [`Column`] as a trait object.
 pub trait Cell: Any + Send + Sync {
     /// The value as JSON.
     fn json(&self) -> Result<Value>;
     /// The value as serde alone writes it.
     fn plain_json(&self) -> Option<Value>;
-    /// Whether `json` reads back as this value.
-    fn is_read_from(&self, json: Value) -> bool;
+    /// How well the value's `json` reads back.
+    fn fidelity(&self, json: &Value) -> Fidelity;
     /// Whether `other` holds an equal value.
     fn same(&self, other: &dyn Cell) -> bool;
     /// Copies `other`, which has the same type.
@@ -49,8 +62,17 @@ impl<T: Column> Cell for T {
         serde_json::to_value(self).ok()
     }
 
-    fn is_read_from(&self, json: Value) -> bool {
-        from_json::<T>(json).is_ok_and(|read| self.same(&read))
+    fn fidelity(&self, json: &Value) -> Fidelity {
+        // These can be long, and are known to be safe.
+        let plain = [TypeId::of::<String>(), TypeId::of::<Vec<u8>>(), TypeId::of::<Value>()];
+        let is_it = |read: serde_json::Result<T>| read.is_ok_and(|read| self.same(&read));
+        if plain.contains(&TypeId::of::<T>()) || is_it(from_json(json.clone())) {
+            Fidelity::Exact
+        } else if json.is_null() && is_it(present_null()) {
+            Fidelity::PresentNull
+        } else {
+            Fidelity::Lossy
+        }
     }
 
     fn copied(&self) -> Box<dyn Cell> {

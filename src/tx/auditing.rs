@@ -5,8 +5,9 @@ use std::panic::Location;
 use serde_json::Value;
 
 use super::Tx;
-use crate::audit::{Auditing, Entry, Event, Revision, rewind};
-use crate::change::{Subject, Table};
+use crate::audit::rewind::Goal;
+use crate::audit::{Auditing, Entry, Event, Revision};
+use crate::change::Table;
 use crate::error::Result;
 use crate::store::{Database, Stored};
 
@@ -62,33 +63,29 @@ impl<Db: Database> Tx<Db> {
         entry: &Entry,
     ) -> impl Future<Output = Result<Option<R>>> + Send {
         let source = Location::caller();
-        async move { self.rewind(source, &entry.subject, rewind::before(entry)?).await }
+        async move { self.rewind(source, Goal::before(R::INFO, entry)?).await }
     }
 
     /// Brings the row back to `revision` as a new, audited change, inserting it under its old key
-    /// if it was deleted. Secret fields, dropped columns and links are left alone.
+    /// and with its old `created_at` if it was deleted. Secret fields, dropped columns and links are left alone.
     #[track_caller]
     pub fn revert<R: Stored<Db>>(
         &mut self,
         revision: &Revision<R>,
     ) -> impl Future<Output = Result<Option<R>>> + Send {
-        let source = Location::caller();
-        let state =
-            (!revision.is_deleted()).then(|| (revision.fields.clone(), rewind::Reversing::History));
-        self.rewind(source, &revision.entry.subject, state)
+        self.rewind(Location::caller(), Goal::at(revision))
     }
 
     async fn rewind<R: Stored<Db>>(
         &mut self,
         source: &'static Location<'static>,
-        subject: &Subject,
-        state: rewind::State,
+        goal: Goal,
     ) -> Result<Option<R>> {
         let enact = self.ctx.enact.clone();
         let rules = &enact.rules().derived;
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
         let start = unit.ledger.writes.len();
-        let row = rewind::to(rules, &mut unit, shape, subject, state).await;
+        let row = goal.reach(rules, &mut unit, shape).await;
         let is_back = unit.ledger.writes.get(start).is_some_and(|write| write.old.is_none());
         let Some(mut row) = self.end_write(writing, row)? else { return Ok(None) };
         // The trail has no derived values, so a row that comes back gets them from its rules.

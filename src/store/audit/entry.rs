@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 use uuid::Uuid;
 
 use crate::actor::Actor;
+use crate::change::cell::Fidelity;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result, json_fault};
 
@@ -45,6 +46,9 @@ pub struct Entry {
     pub transaction_id: Uuid,
     /// When it was written, by the database's clock.
     pub created_at: DateTime<Utc>,
+    /// For the old and for the new values.
+    #[serde(skip)]
+    pub(crate) notes: [Notes; 2],
 }
 
 impl Entry {
@@ -89,31 +93,30 @@ impl Serialize for FieldChange {
     }
 }
 
-/// In the table a secret is `null`, which no real value can be mistaken for.
-pub(super) fn stored(changes: &BTreeMap<String, FieldChange>) -> Result<[String; 2]> {
-    let fields: BTreeMap<_, _> = changes
-        .iter()
-        .map(|(name, change)| (name, Some(change).filter(|change| **change != FieldChange::Secret)))
-        .collect();
-    let names: Vec<_> = changes.keys().collect();
-    Ok([
-        serde_json::to_string(&fields).map_err(Error::internal)?,
-        serde_json::to_string(&names).map_err(Error::internal)?,
-    ])
+/// What it takes to bring back a row as it was before or after an entry, beyond the values shown.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Notes {
+    /// The fields whose JSON is not the whole truth.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) inexact: BTreeMap<String, Fidelity>,
+    /// A deleted row's `created_at`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) created_at: Option<DateTime<Utc>>,
+    /// Its last `lock_version`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) lock_version: Option<i64>,
 }
 
-pub(super) fn parse(stored: &str) -> serde_json::Result<BTreeMap<String, FieldChange>> {
-    #[derive(Deserialize)]
-    #[serde(untagged)]
-    enum Stored {
-        Values(Value, Value),
-        Links { added: Vec<Value>, removed: Vec<Value> },
+impl Notes {
+    pub(crate) fn fidelity(&self, field: &str) -> Fidelity {
+        self.inexact.get(field).copied().unwrap_or_default()
     }
-    let fields: BTreeMap<String, Option<Stored>> = serde_json::from_str(stored)?;
-    let change = |stored| match stored {
-        None => FieldChange::Secret,
-        Some(Stored::Values(old, new)) => FieldChange::Values(old, new),
-        Some(Stored::Links { added, removed }) => FieldChange::Links { added, removed },
-    };
-    Ok(fields.into_iter().map(|(name, stored)| (name, change(stored))).collect())
+
+    pub(crate) fn set_fidelity(&mut self, field: &str, fidelity: Fidelity) {
+        match fidelity {
+            Fidelity::Exact => self.inexact.remove(field),
+            _ => self.inexact.insert(field.to_owned(), fidelity),
+        };
+    }
 }

@@ -1,12 +1,15 @@
 //! The audit trail's table.
 
+mod changes;
 mod entry;
 mod read;
 mod upkeep;
 mod write;
 
-pub(crate) use entry::decode;
+pub(crate) use changes::NOTES;
 pub use entry::{Entry, FieldChange};
+pub(crate) use entry::{Notes, decode};
+pub(crate) use read::births_and_deaths;
 pub(super) use read::is_subject;
 pub(crate) use read::{Filter, Position, Scope};
 pub(crate) use upkeep::{oldest, replace};

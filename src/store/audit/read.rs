@@ -1,7 +1,8 @@
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::entry::{Entry, parse};
+use super::changes::parse;
+use super::entry::Entry;
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
@@ -213,12 +214,15 @@ impl Filter {
 
 pub(super) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Entry> {
     let unreadable = |error: serde_json::Error| sqlx::Error::Decode(error.into());
+    let (id, subject) = (row.int()?, Subject { kind: row.text()?.into(), id: row.text()? });
+    let (version, action) = (row.int()?, row.text()?.as_str().into());
+    let (changes, notes) = parse(&row.text()?).map_err(unreadable)?;
     Ok(Entry {
-        id: row.int()?,
-        subject: Subject { kind: row.text()?.into(), id: row.text()? },
-        version: row.int()?,
-        action: row.text()?.as_str().into(),
-        changes: parse(&row.text()?).map_err(unreadable)?,
+        id,
+        subject,
+        version,
+        action,
+        changes,
         actor: {
             let kind = row.read(Db::text)?.map(Into::into);
             row.read(Db::text)?.map(|id| Actor { kind, id })
@@ -233,5 +237,19 @@ pub(super) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Ent
             .map_err(unreadable)?,
         transaction_id: row.uuid()?,
         created_at: row.time()?,
+        notes,
     })
+}
+
+/// The entries that created or deleted the subject, oldest first.
+pub(crate) async fn births_and_deaths<Db: Database>(
+    conn: &mut Db::Connection,
+    subject: &Subject,
+) -> Result<Vec<Entry>> {
+    let mut query = Query::<Db>::new();
+    let sql = format!(
+        "SELECT {COLUMNS} FROM enact_audit WHERE {} AND action IN ('create', 'destroy') ORDER BY version",
+        is_subject(&mut query, subject)
+    );
+    query.sql(sql).fetch(conn, entry).await
 }

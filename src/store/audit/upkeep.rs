@@ -5,7 +5,8 @@
 
 use chrono::{DateTime, Utc};
 
-use super::entry::{Entry, stored};
+use super::changes::stored;
+use super::entry::Entry;
 use super::read::{COLUMNS, entry, is_subject};
 use crate::change::Subject;
 use crate::error::Result;
@@ -44,7 +45,7 @@ pub(crate) async fn replace<Db: Database>(
     absorbed: &[i64],
 ) -> Result<()> {
     let [mut update, mut refile, mut unfile, mut delete] = [(); 4].map(|()| Query::<Db>::new());
-    let [changes, fields] = stored(&merged.changes)?;
+    let [changes, fields] = stored(&merged.changes, &merged.notes)?;
     let update_sql = format!(
         "UPDATE enact_audit SET action = {}, changes = {}, fields = {}, comment = {} WHERE id = {}",
         update.bind(merged.action.name()),

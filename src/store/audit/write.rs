@@ -2,7 +2,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use uuid::Uuid;
 
-use super::entry::{FieldChange, stored};
+use super::changes::stored;
+use super::entry::{FieldChange, Notes};
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
@@ -13,6 +14,7 @@ pub(crate) struct NewEntry {
     pub(crate) subject: Subject,
     pub(crate) action: Action,
     pub(crate) changes: BTreeMap<String, FieldChange>,
+    pub(crate) notes: [Notes; 2],
     pub(crate) comment: Option<String>,
     pub(crate) interaction: Option<&'static str>,
     pub(crate) source: Option<String>,
@@ -55,7 +57,7 @@ pub(in crate::store) fn insert_entries<Db: Database>(
         let nth = *seen.entry(&entry.subject).and_modify(|nth| *nth += 1).or_insert(1);
         let (kind, id, nth) =
             (query.bind(&*entry.subject.kind), query.bind(&entry.subject.id), query.bind(nth));
-        let [changes, fields] = stored(&entry.changes)?;
+        let [changes, fields] = stored(&entry.changes, &entry.notes)?;
         let own = list([
             query.bind(entry.action.name()),
             query.bind(&changes),

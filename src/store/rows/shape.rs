@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::codec::Codec;
 use super::names::{list, quoted};
 use crate::change::Record;
-use crate::change::cell::Cell;
+use crate::change::cell::{Cell, Fidelity};
 use crate::change::row::{Row, TableInfo};
 use crate::error::{Error, Result};
 use crate::store::driver::query::Placeholder;
@@ -59,6 +59,26 @@ impl<Db: Database> Shape<Db> {
         (self.codec(column)?.parse)(json).map_err(|_| {
             Error::conflict(format!("the value does not fit {}.{name}", self.info.name))
         })
+    }
+
+    /// The same for a value from the trail.
+    pub(crate) fn parse_as(
+        self,
+        column: usize,
+        json: Value,
+        fidelity: Fidelity,
+    ) -> Result<Box<dyn Cell>> {
+        match fidelity {
+            Fidelity::Exact => self.parse(column, json),
+            Fidelity::PresentNull => {
+                (self.codec(column)?.present_null)().or_else(|_| self.parse(column, json))
+            }
+            Fidelity::Lossy => Err(Error::conflict(format!(
+                "the trail does not have the exact value of {}.{}, as its type does not survive serde",
+                self.info.name,
+                self.info.column(column).name,
+            ))),
+        }
     }
 
     /// `time` as a value of a stamp's type. One without a zone gets the time in UTC.
