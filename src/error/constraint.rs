@@ -2,6 +2,7 @@
 
 use sqlx::error::{DatabaseError, ErrorKind};
 
+use super::suspicion::{Suspicion, folded, last_name};
 use super::{Error, FieldError, Path};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,6 +40,33 @@ impl<'a> Violation<'a> {
         self.error.constraint() == Some(name)
             || self.sqlite_names().any(|reported| reported == name)
             || self.postgres_columns().contains(&name)
+    }
+
+    /// What to check later, if a unique violation is put on a field that the database did not name.
+    pub(super) fn suspicion(&self, path: &Path) -> Option<Suspicion> {
+        let names = self
+            .error
+            .constraint()
+            .into_iter()
+            .chain(self.sqlite_names())
+            .chain(self.postgres_columns());
+        let names = Vec::from_iter(names.map(str::to_owned));
+        if self.kind != Kind::Unique
+            || names.iter().any(|name| folded(name) == folded(last_name(path)))
+        {
+            return None;
+        }
+        Some(Suspicion { table: self.table()?, names, path: path.clone() })
+    }
+
+    fn table(&self) -> Option<String> {
+        #[cfg(feature = "postgres")]
+        if let Some(error) = self.error.try_downcast_ref::<sqlx::postgres::PgDatabaseError>() {
+            return Some(format!("{}.{}", error.schema()?, error.table()?));
+        }
+        let (_, list) = self.error.message().split_once("constraint failed: ")?;
+        let index = list.strip_prefix("index '").map(|index| index.trim_end_matches('\''));
+        index.or(list.split('.').next()).map(str::to_owned)
     }
 
     /// SQLite ends its message with `table.a, table.b`, `index 'name'` or a check's name.

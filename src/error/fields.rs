@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::Value;
 use uuid::Uuid;
 
+use super::suspicion::Suspicion;
 use super::{Path, Result};
 
 /// One thing that is wrong with one field.
@@ -67,6 +68,8 @@ pub struct Errors {
     pub(crate) labelled: bool,
     #[serde(skip)]
     stamp: Aside<Option<Stamp>>,
+    #[serde(skip)]
+    suspicion: Aside<Option<Box<Suspicion>>>,
 }
 
 /// Tells one value of [`Errors`] from any that is equal to it.
@@ -147,6 +150,25 @@ impl Errors {
 
     pub(crate) fn bears(&self, stamp: Stamp) -> bool {
         self.stamp.0 == Some(stamp)
+    }
+
+    pub(super) fn suspected(self, suspicion: Option<Suspicion>) -> Self {
+        Self { suspicion: Aside(suspicion.map(Box::new)), ..self }
+    }
+
+    pub(crate) fn suspicion(&self) -> Option<&Suspicion> {
+        self.suspicion.0.as_deref()
+    }
+
+    /// Ends the suspicion, and moves the error to `path` in place of the one that it was given.
+    pub(crate) fn cleared(mut self, path: Option<Path>) -> Self {
+        let moved = self.suspicion.0.take().zip(path).zip(self.list.first_mut());
+        if let Some(((suspicion, path), error)) = moved
+            && let Some(parent) = error.path.as_str().strip_suffix(suspicion.path.as_str())
+        {
+            error.path = format!("{parent}{}", path.as_str()).into();
+        }
+        self
     }
 
     pub(crate) fn raised_by(self, child: &'static str) -> Self {

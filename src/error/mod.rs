@@ -5,6 +5,7 @@ mod database;
 mod fields;
 mod path;
 mod result;
+pub(crate) mod suspicion;
 mod unreadable;
 
 use std::any::Any;

@@ -1,5 +1,6 @@
 use super::constraint::{Kind, Violation};
-use super::{Error, Path, Result};
+use super::suspicion::{folded, last_name};
+use super::{Error, Errors, Path, Result};
 
 mod sealed {
     pub trait Sealed {}
@@ -24,8 +25,23 @@ pub trait ResultExt<T>: sealed::Sealed + Sized {
     fn into_enact(self) -> Result<T>;
 
     /// A unique violation becomes the field error `taken` at `path`.
+    ///
+    /// If `path` names a column with a unique index of its own, and another index was violated, the
+    /// error goes to that one's field instead: to a later call that names it, or else, as the error
+    /// leaves the run, to its column's name.
     fn on_unique(self, path: impl Into<Path>) -> Result<T> {
-        map(self.into_enact(), path, |violation| violation.kind == Kind::Unique)
+        let path = path.into();
+        let result =
+            claim(self.into_enact(), &path, |name| folded(name) == folded(last_name(&path)));
+        result.map_err(|error| {
+            match Violation::of(&error).filter(|violation| violation.kind == Kind::Unique) {
+                Some(violation) => {
+                    let suspicion = violation.suspicion(&path);
+                    Errors::from_iter([violation.at(path)]).suspected(suspicion).into()
+                }
+                None => error,
+            }
+        })
     }
 
     /// A foreign-key violation becomes the field error `reference` at `path`.
@@ -48,7 +64,10 @@ pub trait ResultExt<T>: sealed::Sealed + Sized {
     /// On both databases `name` can be a unique or not-null column, the name of an index on an
     /// expression, or the name of a check. SQLite does not say which foreign key failed.
     fn on_constraint(self, name: &str, path: impl Into<Path>) -> Result<T> {
-        map(self.into_enact(), path, |violation| violation.names(name))
+        let path = path.into();
+        map(claim(self.into_enact(), &path, |named| named == name), path, |violation| {
+            violation.names(name)
+        })
     }
 
     /// [`Error::NotFound`] becomes the field error `not_found` at `path`.
@@ -81,6 +100,17 @@ impl<T, E: Into<Error>> ResultExt<T> for Result<T, E> {
     fn into_enact(self) -> Result<T> {
         self.map_err(Into::into)
     }
+}
+
+/// Takes over a unique violation that an earlier call could not be sure of, if the database named this field.
+fn claim<T>(result: Result<T>, path: &Path, is_it: impl Fn(&str) -> bool) -> Result<T> {
+    let claim = |errors: Errors| match errors.suspicion() {
+        Some(suspicion) if suspicion.names.iter().any(|name| is_it(name)) => {
+            errors.cleared(Some(path.clone()))
+        }
+        _ => errors,
+    };
+    result.map_err(|error| error.map_errors(claim))
 }
 
 fn map<T>(

@@ -6,7 +6,7 @@ use std::pin::pin;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
 use super::retry::Retries;
-use super::{Tx, nesting};
+use super::{Tx, blame, nesting};
 use crate::context::Context;
 use crate::error::{DatabaseError, Error, Result};
 use crate::store::Database;
@@ -62,6 +62,9 @@ pub(crate) async fn attempt_until_settled<Db: Database, T>(
         let ended =
             nesting::inside(store, pin!(attempt(ctx, plan, &mut retries, work.clone()))).await;
         let Ended::RolledBack(error) = ended else { return ended };
+        if blame::is_in_doubt(&error) {
+            return Ended::RolledBack(blame::correct_outside(store, error).await);
+        }
         if let Err(error) = retries.wait_after(error).await {
             return Ended::RolledBack(error);
         }

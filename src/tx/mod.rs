@@ -3,6 +3,7 @@
 mod adopt;
 mod attempt;
 mod auditing;
+mod blame;
 mod commit;
 mod deletion;
 mod finding;

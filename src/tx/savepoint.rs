@@ -1,7 +1,7 @@
 //! Parts of a transaction that can fail by themselves.
 
-use super::Tx;
 use super::journal::{Mark, Step, Verdict};
+use super::{Tx, blame};
 use crate::error::Result;
 use crate::store::{Database, driver};
 
@@ -58,9 +58,13 @@ impl<Db: Database> Tx<Db> {
             },
         };
         // If even this fails, the step stays unfinished and nothing will commit.
-        if self.transaction.rollback_to(stored).await.is_ok() {
-            self.journal.rewind(mark);
+        if self.transaction.rollback_to(stored).await.is_err() {
+            return Err(error);
         }
-        Err(error)
+        self.journal.rewind(mark);
+        match blame::is_in_doubt(&error) {
+            true => Err(blame::correct::<Db>(self.transaction.lend(), error).await),
+            false => Err(error),
+        }
     }
 }

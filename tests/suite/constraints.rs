@@ -82,3 +82,39 @@ async fn a_database_error_names_its_cause_and_never_a_value() {
         assert!(shown.contains(cause) && !shown.contains("private"), "{shown}");
     }
 }
+
+#[tokio::test]
+async fn a_unique_violation_never_lands_on_another_unique_field() {
+    let more = "ALTER TABLE users ADD COLUMN user_name TEXT; UPDATE users SET user_name = 'ana';
+        CREATE UNIQUE INDEX handles ON users (team_id, user_name)";
+    let db = database(&format!("{SCHEMA} {more}")).await;
+    let same_name = "INSERT INTO users (email, team_id, user_name) VALUES ('b', 1, 'ana')";
+    let run = async |sql: &'static str, place: fn(Result<()>) -> Result<()>| {
+        let insert = async move |tx: &mut Tx<Db>| {
+            place(sqlx::query(sql).execute(tx.conn()).await.map(drop).map_err(Error::from))
+        };
+        let recovered = commit(&db, async |tx| Ok(codes(tx.savepoint(insert).await))).await;
+        assert_eq!(recovered, codes(attempt(&db, insert).await));
+        recovered.concat()
+    };
+    assert_eq!(run(SAME_EMAIL, |result| result.on_unique("email")).await, "email:taken");
+    assert_eq!(run(same_name, |result| result.on_unique("email")).await, "user_name:taken");
+    assert_eq!(run(SAME_NICK, |result| result.on_unique("email")).await, "nick:taken");
+    assert_eq!(run(SAME_EMAIL, |result| result.on_unique("nick")).await, "email:taken");
+    assert_eq!(run(SAME_NICK, |result| result.on_unique("nick")).await, "nick:taken");
+    assert_eq!(run(SAME_EMAIL, |result| result.on_unique("login")).await, "login:taken");
+    assert_eq!(run(SAME_NICK, |result| result.on_unique("age")).await, "age:taken");
+    assert_eq!(
+        run(same_name, |result| result.on_unique("email").on_unique("userName")).await,
+        "userName:taken"
+    );
+    assert_eq!(
+        run(SAME_NICK, |result| result.on_unique("email").on_constraint("users_nick", "alias"))
+            .await,
+        "alias:taken"
+    );
+    assert_eq!(
+        run(SAME_NICK, |result| result.on_unique("email").errors_under("owner")).await,
+        "owner.nick:taken"
+    );
+}

@@ -1,0 +1,61 @@
+//! Puts a unique violation on the right field, where `on_unique` could not know it.
+
+use crate::error::suspicion::{Suspicion, folded};
+use crate::error::{Error, Path, Result};
+use crate::store::rows::catalog::describe;
+use crate::store::rows::facts::{Facts, UniqueIndex};
+use crate::store::{Database, Store};
+
+pub(super) fn is_in_doubt(error: &Error) -> bool {
+    error.errors().is_some_and(|errors| errors.suspicion().is_some())
+}
+
+/// If the catalog cannot be read, the error stays as it is.
+pub(super) async fn correct<Db: Database>(conn: &mut Db::Connection, error: Error) -> Error {
+    let Some(suspicion) = error.errors().and_then(|errors| errors.suspicion()) else {
+        return error;
+    };
+    let Ok(facts) = Box::pin(describe::<Db>(conn, &suspicion.table)).await else { return error };
+    let path = right_path(&facts, suspicion);
+    error.map_errors(|errors| errors.cleared(path))
+}
+
+/// The same, once the transaction is over.
+pub(super) async fn correct_outside<Db: Database>(store: &Store<Db>, error: Error) -> Error {
+    let Ok(mut session) = store.session().await else { return error };
+    let error = correct::<Db>(session.conn(), error).await;
+    let _: Result<()> = session.finish().await;
+    error
+}
+
+/// `None` unless the field has a unique index of its own, and the violated one is about others.
+fn right_path(facts: &Facts, suspicion: &Suspicion) -> Option<Path> {
+    let is_named = |name: &String| suspicion.names.contains(name);
+    let by_columns = |index: &&UniqueIndex| {
+        index.columns.len() == suspicion.names.len()
+            && index.columns.iter().all(|name| name.as_ref().is_some_and(is_named))
+    };
+    let by_name = facts.unique.iter().find(|index| is_named(&index.name));
+    let violated = columns(facts, by_name.or_else(|| facts.unique.iter().find(by_columns))?);
+
+    let field = folded(suspicion.field());
+    let mut indexed = facts.unique.iter().flat_map(|index| columns(facts, index));
+    // A column such as `email_normalized` stands for the field `email` too.
+    if violated.iter().any(|column| folded(column).contains(&field))
+        || !indexed.any(|column| folded(column) == field)
+    {
+        return None;
+    }
+    // Those before the last column are mostly a scope, such as a tenant.
+    let parent = suspicion.path.as_str().strip_suffix(suspicion.field())?;
+    Some(format!("{parent}{}", violated.last()?).into())
+}
+
+/// The columns of an index, and those that its expressions mention.
+fn columns<'a>(facts: &'a Facts, index: &'a UniqueIndex) -> Vec<&'a str> {
+    let definition =
+        index.definition.as_deref().filter(|_| index.columns.contains(&None)).unwrap_or_default();
+    let words = definition.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    let mentioned = words.filter_map(|word| facts.column(word)).map(|column| column.name.as_str());
+    index.columns.iter().flatten().map(String::as_str).chain(mentioned).collect()
+}
