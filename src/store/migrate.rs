@@ -86,6 +86,8 @@ struct LaterTables {
 /// Where the application keeps its own tables.
 #[derive(PartialEq)]
 enum Whereabouts {
+    /// Nothing has ever been stored there, so the application is about to run for the first time.
+    EmptyFirstSchema,
     FirstSchema,
     Elsewhere,
     Unknown,
@@ -104,11 +106,12 @@ impl LaterTables {
             let (first_schema, schema) = (row.text()?, row.text()?);
             let mut flag = || row.int().map(|flag| flag != 0);
             let (ever_used, can_create) = (flag()?, flag()?);
-            let (named_after_role, has_a_rules_table) = (flag()?, flag()?);
+            let (named_after_role, has_a_rules_table, is_new) = (flag()?, flag()?, flag()?);
             let application = match tables {
                 // The default path gains such a schema without anyone having chosen it.
                 [] if named_after_role => Whereabouts::Unknown,
                 [] => Whereabouts::FirstSchema,
+                _ if is_new => Whereabouts::EmptyFirstSchema,
                 _ if has_a_rules_table => Whereabouts::FirstSchema,
                 _ => Whereabouts::Elsewhere,
             };
@@ -117,9 +120,14 @@ impl LaterTables {
         Ok(found.await?.pop())
     }
 
-    /// Tables that were ever used are never left: a job or an entry in them may be this application's.
+    /// A job or an entry in tables that were used may be this application's, unless it has never run.
     fn can_be_left(&self) -> bool {
-        self.application == Whereabouts::FirstSchema && !self.ever_used && self.can_create
+        let holds_nothing_of_ours = match self.application {
+            Whereabouts::EmptyFirstSchema => true,
+            Whereabouts::FirstSchema => !self.ever_used,
+            Whereabouts::Elsewhere | Whereabouts::Unknown => false,
+        };
+        holds_nothing_of_ours && self.can_create
     }
 
     fn warn_if_shared(&self) {

@@ -30,6 +30,6 @@ mod processes;
 mod records;
 mod retries;
 #[cfg(feature = "postgres")]
-mod schemas;
+mod search_paths;
 mod spans;
 mod worker;

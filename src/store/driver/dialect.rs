@@ -70,7 +70,8 @@ pub trait Migrating {
     /// - whether the library's tables in the later one have ever held a row,
     /// - whether this connection can create tables in the first one,
     /// - whether the first one is named after the role,
-    /// - whether it has any table of the list `tables`.
+    /// - whether it has any table of the list `tables`,
+    /// - whether it has all of them, and none of its tables has ever held a row.
     fn find_later_history(&self, tables: &dyn Display) -> Option<String>;
 
     /// Counts the tables called `name`.

@@ -69,6 +69,20 @@ impl Migrating for Words {
                  EXISTS (
                      SELECT FROM pg_class WHERE relnamespace = first.oid
                      AND (relname::text = ANY({tables}) OR first.name || '.' || relname = ANY({tables}))
+                 )::int::bigint,
+                 (
+                     NOT EXISTS (
+                         SELECT FROM unnest({tables}) wanted WHERE NOT EXISTS (
+                             SELECT FROM pg_class WHERE relnamespace = first.oid
+                             AND wanted IN (relname::text, first.name || '.' || relname)
+                         )
+                     ) AND NOT EXISTS (
+                         SELECT FROM pg_class WHERE relnamespace = first.oid AND relname !~ 'migration' AND CASE
+                             WHEN relkind = 'r' THEN pg_relation_size(oid) > 0
+                             WHEN relkind = 'i' THEN pg_relation_size(oid) > current_setting('block_size')::int
+                             ELSE relkind IN ('v', 'm', 'f')
+                         END
+                     )
                  )::int::bigint
              FROM path first, later WHERE first.place = 1 AND later.place > 1"
         ))

@@ -11,10 +11,12 @@ use crate::harness::*;
 
 const TEAMS: &str = "teams (id ID, name TEXT NOT NULL)";
 
-/// `public` has unused enact tables, and both it and `schema` have a table of teams.
+/// `public` has unused enact tables, and both it and `schema` have a table of teams. The application
+/// in `schema` has stored something.
 async fn beside_public(schema: &str) -> TestDb<Db> {
     logs::capture();
     let tables = format!("CREATE TABLE {TEAMS}; CREATE TABLE {schema}.{TEAMS}");
+    let tables = format!("{tables}; CREATE TABLE {schema}.visits AS SELECT 1 AS n");
     database(&format!("CREATE SCHEMA {schema}; {tables}; {}", notes::SCHEMA)).await
 }
 
@@ -73,6 +75,15 @@ async fn processes_that_open_at_once_get_their_own_tables_if_the_later_ones_were
     run_until_empty(Worker::new(&blogs[1]).job(echo)).await;
     assert_eq!(notes::echoes(&db).await, ["of the blog"]);
     assert!(!warned_about("blog"));
+}
+
+#[tokio::test]
+async fn a_new_application_leaves_the_jobs_and_the_trail_of_another_alone() {
+    let db = beside_public("fresh").await;
+    execute(&db, "ALTER TABLE fresh.visits RENAME TO _sqlx_migrations").await;
+    add_team(&on_path(db.url(), "public").await.open().await.unwrap(), "of the shop").await;
+    let fresh = on_path(db.url(), "fresh,public").await.open().await.unwrap();
+    assert_eq!((seen(&fresh).await, seen(&db).await), ((0, 0), (1, 1)));
 }
 
 #[tokio::test]
