@@ -1,6 +1,6 @@
 //! All the rules, with their types erased.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::column::{ColumnRule, Method, Watch};
 use super::dependent::{Declared, Dependency, Dependent};
@@ -148,6 +148,15 @@ impl<Db: Database> Registry<Db> {
         self.dependencies
             .iter()
             .filter(move |dependency| dependency.relation.parent.info.is(parent.info))
+    }
+
+    /// The relations that columns are derived through, and that have no `Dependent` rule.
+    pub(super) fn undeclared_dependencies(&self) -> impl Iterator<Item = &Relation<Db>> {
+        let mut names =
+            BTreeSet::from_iter(self.dependencies.iter().map(|known| known.relation.name()));
+        self.watches()
+            .filter_map(Watch::relation)
+            .filter(move |relation| names.insert(relation.name()))
     }
 
     /// The lock that keeps a row as it is while a rule reads it. Where rules also write, it is the

@@ -21,6 +21,7 @@ impl<Db: Database> Unit<'_, Db> {
         cells: &Cells,
         unique: &[usize],
     ) -> Result<Option<Row>> {
+        self.try_parents(shape, cells).await?;
         self.ledger.has_stray_write = true;
         let row = shape.insert(self.conn(), cells, unique).await?;
         if let Some(row) = &row

@@ -7,7 +7,7 @@ use super::unit::Unit;
 use crate::change::Key;
 use crate::change::row::{AnyRow, Row};
 use crate::error::Result;
-use crate::store::rows::{Lock, Spellings};
+use crate::store::rows::{Cells, Lock, Spellings};
 use crate::store::{Database, Shape};
 
 /// Rows to be locked. A table's rows all get the firmest lock that is wanted for any of them, so
@@ -151,6 +151,31 @@ impl<Db: Database> Unit<'_, Db> {
             self.ledger.locks.note(place, lock);
         }
         Ok(rows)
+    }
+
+    /// The database locks each parent that `cells` refer to, and waits if that is being deleted.
+    /// Where such a wait would be out of order, the lock is tried here first.
+    pub(super) async fn try_parents(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<()> {
+        if !self.ledger.locks.holds_any() {
+            return Ok(());
+        }
+        let facts = self.facts(shape).await?;
+        for (column, cell) in cells {
+            let parent = facts.parent_of(shape.info.column(*column).name);
+            if let Some(parent) =
+                parent.and_then(|(table, column)| self.tables.keyed_by(table, column))
+                && let Some(position) = self.tables.position(parent.info.name)
+                && let Some(key) =
+                    cell.key().ok().flatten().filter(|key| parent.key_cells(key).is_ok())
+            {
+                let (_, tried) =
+                    self.ledger.locks.split(vec![position.place(key.clone())], Lock::Reference);
+                if !tried.is_empty() {
+                    Box::pin(self.lock_in_order(parent, &[key], Lock::Reference)).await?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A row that is not there cannot be locked, so the table's gate stands in for it. Those who

@@ -111,6 +111,10 @@ impl Locks {
         (is_due && !self.lesson.claims.is_empty()).then(|| self.lesson.clone())
     }
 
+    pub(super) fn holds_any(&self) -> bool {
+        !self.held.is_empty()
+    }
+
     pub(super) fn holds(&self, place: &Place, lock: Lock) -> bool {
         self.held.get(place).is_some_and(|held| *held >= lock)
     }

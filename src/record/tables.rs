@@ -49,6 +49,13 @@ impl<Db: Database> Tables<Db> {
         self.ruled(self.order.get_index(rank)?.0)
     }
 
+    /// The record in the order whose key is this column of this table, in whichever schema.
+    pub(super) fn keyed_by(&self, table: &str, column: Option<&str>) -> Option<Shape<Db>> {
+        let name = self.order.keys().find(|name| name.rsplit('.').next() == Some(table))?;
+        self.ruled(name)
+            .filter(|shape| column.is_some_and(|column| shape.info.key_names() == [column]))
+    }
+
     /// `None` where the order of locks does not matter.
     pub(crate) fn position(&self, name: &str) -> Option<Position> {
         self.order.get(name).copied().filter(|_| !Db::DIALECT.single_writer())

@@ -76,6 +76,7 @@ impl<Db: Database> Unit<'_, Db> {
         cells: &Cells,
     ) -> Result<Vec<Row>> {
         self.check_writable(shape, cells).await?;
+        self.try_parents(shape, cells).await?;
         let info = shape.info;
         let mut columns: Vec<usize> = cells.iter().map(|(column, _)| *column).collect();
         let updated_at = info.updated_at.filter(|column| !columns.contains(column));

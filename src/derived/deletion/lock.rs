@@ -57,6 +57,19 @@ impl<'a, Db: Database> Reach<'a, Db> {
                 wants.add(dependency.relation.child, keys(&children)?, Lock::Write);
             }
         }
+        // The database's own check or cascade locks the children that no `Dependent` rule takes.
+        for relation in self.registry.undeclared_dependencies() {
+            let parents = self.keys(relation.parent);
+            if !parents.is_empty()
+                && relation.key().is_enforced(unit.transaction.conn(), &unit.tables.catalog).await?
+            {
+                wants.add(
+                    relation.child,
+                    keys(&self.left_behind(unit.conn(), relation).await?)?,
+                    Lock::Write,
+                );
+            }
+        }
         for join in &self.registry.joins {
             let pairs =
                 unit.links_of_either(join, &self.keys(join.owner), &self.keys(join.target)).await?;
@@ -84,10 +97,11 @@ impl<'a, Db: Database> Reach<'a, Db> {
     }
 }
 
-/// Whether deleting a row of this table may write other rows.
+/// Whether deleting a row of this table may write or lock other rows.
 fn reaches_others<Db: Database>(registry: &Registry<Db>, shape: Shape<Db>) -> bool {
     let mut sides = registry.joins.iter().flat_map(|join| [join.owner, join.target]);
     sides.any(|side| side.info.is(shape.info))
+        || registry.undeclared_dependencies().any(|relation| relation.parent.info.is(shape.info))
         || registry
             .dependencies_of(shape)
             .any(|dependency| !matches!(dependency.fate, Fate::Restrict))

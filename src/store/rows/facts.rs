@@ -90,6 +90,12 @@ impl Facts {
         Some(index.columns.iter().flatten().map(String::as_str).collect())
     }
 
+    /// The table and the column that the database checks `column` against.
+    pub(crate) fn parent_of(&self, column: &str) -> Option<(&str, Option<&str>)> {
+        let key = self.foreign_keys.iter().find(|key| self.same_name(&key.column, column))?;
+        Some((&key.parent_table, key.parent_column.as_deref()))
+    }
+
     /// Whether `column` can never refer to a row of `parent` that is not there.
     pub(crate) fn enforces(&self, column: &str, parent: &str, parent_column: &str) -> bool {
         let parent = parent.rsplit('.').next().unwrap_or(parent);
