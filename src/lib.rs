@@ -132,6 +132,7 @@ pub mod prelude {
 pub mod __private {
     pub use crate::change::cell::{Cell, erase, erase_mut};
     pub use crate::change::row::{ColumnInfo, TableInfo};
+    pub use crate::change::stamp::{is_mark, is_stamp};
     pub use crate::form::decoder::{At, Decoder};
     pub use crate::form::encoder::Encoder;
     pub use crate::form::read::Node;

@@ -13,6 +13,7 @@ mod lookup;
 mod net;
 pub(crate) mod parent;
 pub(crate) mod row;
+pub(crate) mod stamp;
 mod subject;
 mod typed;
 

@@ -8,8 +8,6 @@ use crate::types;
 /// The marks that at most one field of a record can have.
 pub(super) const ROLES: [&str; 4] = ["created_at", "updated_at", "lock_version", "deleted_at"];
 
-const TIMES: [&str; 4] = ["DateTime", "NaiveDateTime", "OffsetDateTime", "PrimitiveDateTime"];
-
 #[derive(Default)]
 pub(super) struct Table {
     pub(super) name: String,
@@ -115,22 +113,8 @@ impl Table {
 }
 
 fn check_type(role: &str, field: &Field) -> Result<()> {
-    let (outer, inner) = types::split(&field.ty)
-        .map(|(outer, inner)| (outer, inner.map(types::name)))
-        .unwrap_or_default();
-    let is_time = |name: &str| TIMES.contains(&name);
-    let is_optional_time = outer == "Option" && inner.as_deref().is_some_and(is_time);
-    let wanted = match (role, &*outer) {
+    let wanted = match (role, &*types::name(&field.ty)) {
         ("key", "Option") => "a key cannot be optional",
-        ("deleted_at", _) if !is_optional_time => {
-            "`deleted_at` must be an optional timestamp, such as `Option<DateTime<Utc>>`"
-        }
-        ("created_at" | "updated_at", _)
-            if !is_time(&outer) && !inner.as_deref().is_some_and(is_time) =>
-        {
-            "a timestamp must be chrono's `DateTime` or `NaiveDateTime`, \
-             or time's `OffsetDateTime` or `PrimitiveDateTime`"
-        }
         ("lock_version", other) if !["i32", "i64"].contains(&other) => {
             "`lock_version` must be an `i32` or an `i64`"
         }

@@ -1,6 +1,7 @@
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{quote, quote_spanned};
 use syn::DeriveInput;
+use syn::spanned::Spanned;
 
 use super::attr::Table;
 use crate::types;
@@ -42,7 +43,11 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
         quote!(#[doc = #doc] #visibility const #constant: ::enact::change::Field<Self, #ty, #kind> = ::enact::change::Field::at(#place);)
     });
 
+    let stamp_checks = stamp_checks(table);
+
     Some(quote! {
+        #stamp_checks
+
         #[allow(dead_code)]
         impl #ident { #(#constants)* }
 
@@ -79,4 +84,24 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
             }
         }
     })
+}
+
+/// Has the compiler check the timestamps' types, which may be aliases. An application's own type
+/// that is called `DateTime` is taken on trust.
+fn stamp_checks(table: &Table) -> TokenStream {
+    let [created_at, updated_at, _, deleted_at] = table.roles;
+    let checks = [
+        (created_at, quote!(is_stamp)),
+        (updated_at, quote!(is_stamp)),
+        (deleted_at, quote!(is_mark)),
+    ];
+    let checks = checks.into_iter().filter_map(|(place, check)| {
+        let ty = &table.columns.get(place?)?.field.ty;
+        let (outer, inner) = types::split(ty).unwrap_or_default();
+        let is_trusted = inner.map(types::name).is_some_and(|inner| inner == "DateTime")
+            || (outer == "DateTime" && place != deleted_at);
+        (!is_trusted)
+            .then(|| quote_spanned!(ty.span()=> const _: () = ::enact::__private::#check::<#ty>();))
+    });
+    checks.collect()
 }

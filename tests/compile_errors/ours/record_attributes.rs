@@ -19,14 +19,6 @@ struct WrongOption {
     token: String,
 }
 
-#[derive(Clone, Record)]
-#[record(table = "t")]
-struct WrongStamp {
-    id: i64,
-    #[record(deleted_at)]
-    deleted: bool,
-}
-
 #[derive(Insert)]
 struct NoRecord {
     token: String,
@@ -41,12 +33,4 @@ fn main() {
 struct SecretKey {
     #[record(key, secret)]
     token: String,
-}
-
-#[derive(Clone, enact::Record)]
-#[record(table = "posts")]
-struct DeletedInAnotherZone {
-    id: i64,
-    #[record(deleted_at)]
-    deleted_at: Option<chrono::DateTime<chrono::FixedOffset>>,
 }

@@ -19,4 +19,14 @@ struct Mistyped {
     name: bool,
 }
 
+#[derive(Clone, Record)]
+#[record(table = "t")]
+struct WrongStamp {
+    id: i64,
+    #[record(deleted_at)]
+    deleted: bool,
+    #[record(created_at)]
+    created: String,
+}
+
 fn main() {}
