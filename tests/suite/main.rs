@@ -22,6 +22,7 @@ mod interruptions;
 mod layers;
 mod leases;
 mod migrations;
+mod model;
 mod nesting;
 mod operations;
 #[cfg(feature = "postgres")]
