@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 
 use super::Key;
 use super::log::Write;
-use super::row::{AnyRow, Row, TableInfo, differing};
+use super::row::{AnyRow, Row, TableInfo, action, differing};
 use super::{Action, Change, Link, LinkInfo, Record, Table};
 
 #[derive(Clone)]
@@ -98,16 +98,6 @@ impl Net {
             row.clone().and_then(|row| (row as Arc<dyn Any + Send + Sync>).downcast().ok())
         };
         self.changes_the_row().then(|| Change { before: typed(&self.old), after: typed(&self.new) })
-    }
-}
-
-pub(super) fn action(old: Option<&dyn AnyRow>, new: Option<&dyn AnyRow>) -> Action {
-    match (old.map(<dyn AnyRow>::is_soft_deleted), new.map(<dyn AnyRow>::is_soft_deleted)) {
-        (None, _) => Action::Create,
-        (_, None) => Action::Destroy,
-        (Some(false), Some(true)) => Action::SoftDelete,
-        (Some(true), Some(false)) => Action::Restore,
-        _ => Action::Update,
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Key;
 use super::cell::Cell;
-use super::{Column, Draft, Subject, Table};
+use super::{Action, Column, Draft, Subject, Table};
 use crate::error::{Error, Result};
 
 /// A struct that is one row of a table. Implement it with [`#[derive(Record)]`](macro@crate::Record).
@@ -166,4 +166,14 @@ pub(crate) fn differing<'a>(
     (0..columns).filter(move |&index| {
         old.zip(new).is_none_or(|(old, new)| !old.at(index).same(new.at(index)))
     })
+}
+
+pub(super) fn action(old: Option<&dyn AnyRow>, new: Option<&dyn AnyRow>) -> Action {
+    match (old.map(<dyn AnyRow>::is_soft_deleted), new.map(<dyn AnyRow>::is_soft_deleted)) {
+        (None, _) => Action::Create,
+        (_, None) => Action::Destroy,
+        (Some(false), Some(true)) => Action::SoftDelete,
+        (Some(true), Some(false)) => Action::Restore,
+        _ => Action::Update,
+    }
 }

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::net::action;
-use super::row::{AnyRow, differing};
+use super::row::{AnyRow, action, differing};
 use super::{Action, Column, Field, Fields, Record};
 
 /// One row, before and after.

@@ -36,8 +36,20 @@ pub struct Builder<Db: Database> {
     rules: Rules<Db>,
 }
 
+impl<Db: Database> Enact<Db> {
+    /// Opens with the default settings, creating or upgrading the `enact_` tables.
+    pub async fn open(pool: Pool<Db>) -> Result<Self> {
+        Self::builder(pool).open().await
+    }
+
+    /// Starts from the default settings.
+    pub fn builder(pool: Pool<Db>) -> Builder<Db> {
+        Builder::new(pool)
+    }
+}
+
 impl<Db: Database> Builder<Db> {
-    pub(super) fn new(pool: Pool<Db>) -> Self {
+    fn new(pool: Pool<Db>) -> Self {
         Self {
             pool,
             migrate: true,

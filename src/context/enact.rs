@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use sqlx::Pool;
 
-use super::Builder;
 use crate::audit::Trail;
 use crate::cache::{self, Cache, Cached};
 use crate::context::secret_key::SecretKey;
@@ -35,16 +34,6 @@ pub(crate) struct Shared<Db: Database> {
 }
 
 impl<Db: Database> Enact<Db> {
-    /// Opens with the default settings, creating or upgrading the `enact_` tables.
-    pub async fn open(pool: Pool<Db>) -> Result<Self> {
-        Self::builder(pool).open().await
-    }
-
-    /// Starts from the default settings.
-    pub fn builder(pool: Pool<Db>) -> Builder<Db> {
-        Builder::new(pool)
-    }
-
     /// The pool that it was opened with.
     pub fn pool(&self) -> &Pool<Db> {
         &self.store().pool

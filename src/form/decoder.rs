@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::labels::Labels;
 use super::read::{Kind, Node};
-use super::{Errors, FieldError, Limits, Path, Submitted, Valid};
+use super::{Errors, FieldError, Limits, Path, Submitted};
 use crate::error::Result;
 
 /// The client chooses labels and unknown names, and each error repeats them.
@@ -174,14 +174,14 @@ impl Decoder {
         }
     }
 
-    pub(super) fn finish<F>(mut self, form: Option<F>) -> Result<Valid<F>> {
+    pub(super) fn finish<F>(mut self, form: Option<F>) -> Result<(F, Labels)> {
         if self.failures > self.limits.errors {
             let more =
                 FieldError::new(Path::ROOT, "too_many_errors", "has more errors than are listed");
             self.errors.push(more.param("max", self.limits.errors));
         }
         match form {
-            Some(form) if self.failures == 0 => Ok(Valid { form, labels: self.labels }),
+            Some(form) if self.failures == 0 => Ok((form, self.labels)),
             _ => Err(self.errors.into()),
         }
     }

@@ -1,11 +1,10 @@
-use std::collections::BTreeMap;
 use std::fmt;
 
 use bytes::Bytes;
 
 use super::decoder::{At, Decoder};
 use super::read::{Charset, Tree, json, pairs};
-use super::{Form, Limits, Unreadable, Valid};
+use super::{Form, Limits, Submitted, Unreadable, Valid};
 use crate::error::Result;
 
 /// A request's data as it arrived, for any form to decode.
@@ -78,7 +77,7 @@ impl Input {
     pub(super) fn decode<F: Form>(&self) -> Result<Valid<F>> {
         let mut decoder = self.decoder();
         let form = self.read(|tree| F::decode(tree.root(), &At::ROOT, &mut decoder))?;
-        decoder.finish(form)
+        Valid::decoded(form, decoder)
     }
 
     pub(super) fn submitted<F: Form>(&self) -> Submitted {
@@ -121,27 +120,5 @@ impl Input {
 impl fmt::Debug for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Input").field("bytes", &self.size()).finish_non_exhaustive()
-    }
-}
-
-/// What the user typed, by the same paths as the errors. It serializes as a map, for a template.
-#[derive(Clone, Default, PartialEq, Eq, serde::Serialize)]
-pub struct Submitted(pub(super) BTreeMap<String, String>);
-
-impl Submitted {
-    /// The text at `path`. A checkbox reads `true` or `false`.
-    pub fn get(&self, path: &str) -> Option<&str> {
-        self.0.get(path).map(String::as_str)
-    }
-
-    /// Every path with its text.
-    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|(path, text)| (path.as_str(), text.as_str()))
-    }
-}
-
-impl fmt::Debug for Submitted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self.0.keys()).finish()
     }
 }

@@ -27,6 +27,7 @@ pub(crate) mod decoder;
 pub(crate) mod encoder;
 pub(crate) mod fields;
 mod input;
+mod into_valid;
 mod labels;
 mod limits;
 pub(crate) mod normalize;
@@ -35,15 +36,18 @@ pub(crate) mod read;
 mod rows;
 pub(crate) mod rules;
 mod secret;
+mod submitted;
 mod valid;
 
 pub use fields::FormField;
-pub use input::{Input, Submitted};
+pub use input::Input;
+pub use into_valid::IntoValid;
 pub use limits::Limits;
 pub use patch::Patch;
 pub use rows::{Row, RowPlan};
 pub use secret::Secret;
-pub use valid::{IntoValid, Valid};
+pub use submitted::Submitted;
+pub use valid::Valid;
 
 use crate::error::Result;
 pub use crate::error::{Errors, FieldError, Path, Unreadable};

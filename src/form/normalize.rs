@@ -1,7 +1,5 @@
 //! The normalizers that `#[form(…)]` names.
 
-use super::{Patch, Secret};
-
 /// Text, or a list of it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not text, so it cannot be trimmed, lowercased or squished"
@@ -62,12 +60,6 @@ impl<T> Blank for Vec<T> {
     }
 }
 
-impl<T: Blank> Blank for Secret<T> {
-    fn is_blank(&self) -> bool {
-        self.expose().is_blank()
-    }
-}
-
 /// A field that can be cleared.
 #[diagnostic::on_unimplemented(
     message = "`blank_to_none` needs an `Option` or a `Patch` of text, not `{Self}`"
@@ -80,13 +72,5 @@ pub trait Clear {
 impl<T: Blank> Clear for Option<T> {
     fn blank_to_none(&mut self) {
         self.take_if(|value| value.is_blank());
-    }
-}
-
-impl<T: Blank> Clear for Patch<T> {
-    fn blank_to_none(&mut self) {
-        if self.value().is_some_and(Blank::is_blank) {
-            *self = Self::Null;
-        }
     }
 }

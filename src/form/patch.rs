@@ -4,6 +4,7 @@ use serde_json::Value;
 use super::FormField;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
+use super::normalize::{Blank, Clear};
 use super::read::Node;
 
 /// A field of a partial update: not sent, cleared, or set.
@@ -115,5 +116,13 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Patch<T> {
 impl<T: Serialize> Serialize for Patch<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.value().serialize(serializer)
+    }
+}
+
+impl<T: Blank> Clear for Patch<T> {
+    fn blank_to_none(&mut self) {
+        if self.value().is_some_and(Blank::is_blank) {
+            *self = Self::Null;
+        }
     }
 }

@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::FormField;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
+use super::normalize::Blank;
 use super::read::Node;
 
 /// A password, token or other field that must not be printed or stored as it is.
@@ -77,5 +78,11 @@ impl<T: FormField> FormField for Secret<T> {
     fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
         encoder.met_a_secret = true;
         if encoder.reveal_secrets { self.0.encode(encoder) } else { Some("[redacted]".into()) }
+    }
+}
+
+impl<T: Blank> Blank for Secret<T> {
+    fn is_blank(&self) -> bool {
+        self.expose().is_blank()
     }
 }

@@ -1,13 +1,13 @@
 use super::decoder::{At, Decoder};
 use super::labels::Labels;
-use super::{Form, Input, Limits, Path};
+use super::{Form, Limits, Path};
 use crate::error::{Error, Result};
 
 /// A form that has been normalized and has passed its rules. It can be read but not changed.
 #[derive(Debug, Clone)]
 pub struct Valid<F> {
-    pub(super) form: F,
-    pub(super) labels: Labels,
+    form: F,
+    labels: Labels,
 }
 
 impl<F: Form> Valid<F> {
@@ -15,11 +15,16 @@ impl<F: Form> Valid<F> {
     pub fn new(mut form: F) -> Result<Self> {
         let mut decoder = Decoder::new(false, Limits::default());
         let sound = form.check(&At::ROOT, &mut decoder);
-        decoder.finish(sound.then_some(form))
+        Self::decoded(sound.then_some(form), decoder)
     }
 }
 
 impl<F> Valid<F> {
+    pub(super) fn decoded(form: Option<F>, decoder: Decoder) -> Result<Self> {
+        let (form, labels) = decoder.finish(form)?;
+        Ok(Self { form, labels })
+    }
+
     /// The form itself.
     pub fn into_inner(self) -> F {
         self.form
@@ -44,37 +49,4 @@ impl<F> std::ops::Deref for Valid<F> {
     fn deref(&self) -> &F {
         &self.form
     }
-}
-
-mod sealed {
-    pub trait Sealed<F> {}
-}
-
-/// What a run accepts as its form `F`: the form itself, a [`Valid<F>`], or an [`Input`] to decode.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not input for the form `{F}`",
-    note = "pass a `{F}`, a `Valid<{F}>` or an `enact::Input`"
-)]
-pub trait IntoValid<F>: sealed::Sealed<F> + Send {
-    #[doc(hidden)]
-    fn into_valid(self) -> Result<Valid<F>>;
-}
-
-macro_rules! into_valid {
-    ($($source:ty: $convert:expr),* $(,)?) => {$(
-        impl<F: Form> sealed::Sealed<F> for $source {}
-
-        impl<F: Form> IntoValid<F> for $source {
-            fn into_valid(self) -> Result<Valid<F>> {
-                $convert(self)
-            }
-        }
-    )*};
-}
-
-into_valid! {
-    F: Valid::new,
-    Valid<F>: Ok,
-    Input: |input| F::parse(&input),
-    &Input: F::parse,
 }

@@ -1,7 +1,7 @@
 //! The library's own migrations, with a history apart from the application's.
 
 use super::driver::dialect::Migration;
-use super::driver::pool::script;
+use super::driver::query::script;
 use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
 

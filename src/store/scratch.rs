@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
-use super::driver::pool::script;
+use super::driver::query::script;
 use super::rows::names::quoted;
 use super::{Database, Query, Store};
 use crate::error::{Error, Result};

@@ -1,6 +1,6 @@
 //! The versions by which cached values are keyed. Traces between transactions are kept here too.
 
-use super::driver::pool::script;
+use super::driver::query::script;
 use super::rows::names::list;
 use super::{Database, Query};
 use crate::change::Subject;

@@ -10,7 +10,7 @@ use super::entry::Entry;
 use super::read::{COLUMNS, entry, is_subject};
 use crate::change::Subject;
 use crate::error::Result;
-use crate::store::driver::pool::script;
+use crate::store::driver::query::script;
 use crate::store::{Database, Isolation, Query, Store};
 
 const BATCH: u64 = 1000;

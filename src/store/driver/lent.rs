@@ -5,7 +5,7 @@ use sqlx_core::transaction::TransactionManager;
 use tokio::sync::OwnedMutexGuard;
 
 use super::Database;
-use super::pool::script;
+use super::query::script;
 
 pub(super) struct Lent<Db: Database>(Option<Held<Db>>);
 

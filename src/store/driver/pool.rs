@@ -1,10 +1,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use sqlx::Pool;
 use sqlx::pool::PoolConnection;
-use sqlx::{Pool, SqlSafeStr};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::lent::Lent;
+use super::query::script;
 use super::{Columns, Database, Isolation, Query, Transaction};
 use crate::error::{Error, Result};
 
@@ -114,6 +116,11 @@ impl<Db: Database> Store<Db> {
         }
     }
 
+    pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
+        let turn = self.turn_to_write().await?;
+        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation).await
+    }
+
     /// A connection for statements that need no transaction. End it with [`Session::finish`].
     pub(crate) async fn session(&self) -> Result<Session<Db>> {
         Ok(match self.behind_pooler {
@@ -204,11 +211,4 @@ impl<Db: Database> Session<Db> {
             Self::Wrapped(transaction) => transaction.commit().await,
         }
     }
-}
-
-pub(crate) async fn script<Db: Database>(
-    conn: &mut Db::Connection,
-    sql: impl SqlSafeStr,
-) -> Result<()> {
-    Ok(Db::script(conn, sql.into_sql_str()).await?)
 }

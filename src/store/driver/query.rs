@@ -158,3 +158,11 @@ impl<Db: Database> Columns<'_, Db> {
         self.required(Db::time)
     }
 }
+
+/// Runs statements that take no values.
+pub(crate) async fn script<Db: Database>(
+    conn: &mut Db::Connection,
+    sql: impl SqlSafeStr,
+) -> Result<()> {
+    Ok(Db::script(conn, sql.into_sql_str()).await?)
+}

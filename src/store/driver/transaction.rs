@@ -11,8 +11,8 @@ use sqlx_core::transaction::TransactionManager;
 
 use super::dialect::Lock;
 use super::lent::Lent;
-use super::pool::script;
-use super::{Database, Isolation, Query, Store};
+use super::query::script;
+use super::{Database, Isolation, Query};
 use crate::error::{Error, Result};
 
 /// Dropping it rolls it back.
@@ -41,17 +41,13 @@ enum Certainty {
     Unsure,
 }
 
-impl<Db: Database> Store<Db> {
-    pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
-        let turn = self.turn_to_write().await?;
-        let mut lent = Lent::new(self.pool.acquire().await?, turn);
+impl<Db: Database> Transaction<Db> {
+    pub(super) async fn begin(mut lent: Lent<Db>, isolation: Isolation) -> Result<Self> {
         let begin = Db::DIALECT.begin(isolation).into_sql_str();
         Db::TransactionManager::begin(lent.conn(), Some(begin)).await?;
-        Ok(Transaction { lent, certainty: Certainty::Untouched, mark: None })
+        Ok(Self { lent, certainty: Certainty::Untouched, mark: None })
     }
-}
 
-impl<Db: Database> Transaction<Db> {
     /// The connection, for statements whose failure ends the transaction.
     pub(crate) fn conn(&mut self) -> &mut Db::Connection {
         self.lent.conn()
