@@ -198,7 +198,9 @@ async fn a_job_that_rolls_its_transaction_back_is_not_marked_done() {
 #[cfg(not(feature = "postgres"))]
 #[tokio::test]
 async fn a_database_in_memory_outlives_runs_that_are_cancelled() {
-    let options = sqlx::sqlite::SqlitePoolOptions::new().max_connections(1);
+    // sqlx closes a connection whose test is cancelled, so `enact::connect` turns that off too.
+    let options =
+        sqlx::sqlite::SqlitePoolOptions::new().max_connections(1).test_before_acquire(false);
     let db = Enact::open(options.connect("sqlite::memory:").await.unwrap()).await.unwrap();
     execute(&db, "CREATE TABLE marks (n BIGINT)").await;
     for waits in 0..12 {

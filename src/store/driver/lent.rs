@@ -40,9 +40,11 @@ impl<Db: Database> Lent<Db> {
     /// Ends whatever is open. A connection on which that cannot be proved is closed.
     pub(super) async fn roll_back(mut self) {
         if Db::DIALECT.single_writer() {
-            if let Some(held) = self.0.take() {
+            // It stays in `self` meanwhile, so that `drop` finishes this if it is cancelled.
+            if let Some(held) = &mut self.0 {
                 held.reset().await;
             }
+            self.0 = None;
         } else if self.depth() == 1 && Db::TransactionManager::rollback(self.conn()).await.is_ok() {
             self.give_back();
         }
@@ -57,14 +59,14 @@ impl<Db: Database> Drop for Lent<Db> {
         // After a commit that was not awaited, sqlx expects this call and would ignore a later one.
         Db::TransactionManager::start_rollback(&mut held.conn);
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(held.reset());
+            runtime.spawn(async move { held.reset().await });
         }
     }
 }
 
 impl<Db: Database> Held<Db> {
     /// SQLite works through its commands in order, so after these nothing else is under way.
-    async fn reset(mut self) {
+    async fn reset(&mut self) {
         let ended = match script::<Db>(&mut self.conn, "ROLLBACK").await {
             Ok(()) => true,
             Err(error) => error.to_string().contains("no transaction is active"),
