@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::harness::imports::{Imports, Module};
+
 const LAYERS: [&[&str]; 6] = [
     &["actor", "change", "error", "form"],
     &["store"],
@@ -25,30 +27,24 @@ fn files(path: &Path) -> Vec<PathBuf> {
     }
 }
 
-/// Each line of the library's code, with its file and its top module.
-fn code() -> Vec<(PathBuf, String, String)> {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let mut lines = Vec::new();
-    for file in files(&source)
-        .into_iter()
-        .filter(|file| file.extension().unwrap() == "rs" && !file.ends_with("lib.rs"))
-    {
-        let module = file
-            .strip_prefix(&source)
-            .unwrap()
-            .iter()
-            .next()
-            .unwrap()
-            .to_str()
-            .unwrap()
-            .trim_end_matches(".rs")
-            .to_owned();
+/// Each of the library's modules, with its code and without its comments.
+fn sources() -> Vec<(Module, String)> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let source = |file: PathBuf| {
+        let path = file.strip_prefix(&root).unwrap().with_extension("");
+        let steps = path.iter().map(|step| step.to_str().unwrap().to_owned());
         let text = std::fs::read_to_string(&file).unwrap();
-        lines.extend(
-            text.lines()
-                .filter(|line| !line.trim_start().starts_with("//"))
-                .map(|line| (file.clone(), module.clone(), line.to_owned())),
-        );
+        let code = Vec::from_iter(text.lines().filter(|line| !line.trim_start().starts_with("//")));
+        (steps.filter(|step| step != "mod" && step != "lib").collect(), code.join("\n"))
+    };
+    files(&root).into_iter().filter(|file| file.extension().unwrap() == "rs").map(source).collect()
+}
+
+/// Each line of code below the crate's root, with its module.
+fn lines() -> Vec<(Module, String)> {
+    let mut lines = Vec::new();
+    for (module, code) in sources().into_iter().filter(|(module, _)| !module.is_empty()) {
+        lines.extend(code.lines().map(|line| (module.clone(), line.to_owned())));
     }
     assert!(lines.len() > 1000);
     lines
@@ -57,20 +53,42 @@ fn code() -> Vec<(PathBuf, String, String)> {
 #[test]
 fn imports_go_only_down() {
     let import = regex::Regex::new(r"\bcrate::(\w+|\{[\w, ]*\})").unwrap();
-    for (file, module, line) in code() {
+    for (module, line) in lines() {
         for used in import.captures_iter(&line) {
             for used in used[1].trim_matches(['{', '}']).split(", ") {
-                assert!(layer(used) <= layer(&module), "{}: {line}", file.display());
+                assert!(layer(used) <= layer(&module[0]), "{module:?}: {line}");
             }
         }
     }
 }
 
 #[test]
+fn no_modules_import_one_another_in_a_circle() {
+    // `Record` has methods that return a `Table` and a `Draft`, which are generic over a `Record`.
+    let one_api = ["change/draft", "change/field", "change/row", "change/typed"];
+    assert_eq!(Vec::from_iter(Imports::read(sources()).in_circles()), one_api);
+}
+
+#[test]
+fn a_circle_is_found_through_folders_braces_and_exports() {
+    let sources = [
+        ("", "pub use b::Thing;"),
+        ("a", "mod inner;"),
+        ("a/inner", "use crate::{Thing, d::{Other}};"),
+        ("b", "pub struct Thing(super::c::Part);"),
+        ("c", "use crate::a;"),
+        ("d", "pub struct Other;"),
+    ];
+    let module = |path: &str| path.split_terminator('/').map(String::from).collect();
+    let imports = Imports::read(sources.map(|(path, code)| (module(path), code.to_owned())));
+    assert_eq!(Vec::from_iter(imports.in_circles()), ["a", "b", "c"]);
+}
+
+#[test]
 fn sql_is_only_in_the_store() {
     let sql = regex::Regex::new(r"\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) ").unwrap();
-    for (file, module, line) in code() {
-        assert!(module == "store" || !sql.is_match(&line), "{}: {line}", file.display());
+    for (module, line) in lines() {
+        assert!(module[0] == "store" || !sql.is_match(&line), "{module:?}: {line}");
     }
 }
 

@@ -1,5 +1,6 @@
 //! What the tests share: a database, ways to look into it, and ways to wait.
 
+pub(crate) mod imports;
 pub(crate) mod logs;
 pub(crate) mod meter;
 pub(crate) mod notes;
