@@ -33,4 +33,5 @@ mod retries;
 #[cfg(feature = "postgres")]
 mod search_paths;
 mod spans;
+mod tables;
 mod worker;

@@ -12,6 +12,7 @@ pub(crate) mod role;
 
 use std::time::Duration;
 
+use enact::audit::{Entry, Search};
 pub(crate) use enact::prelude::*;
 use enact::testing::TestDb;
 pub(crate) use serde::{Deserialize, Serialize};
@@ -26,6 +27,10 @@ pub(crate) type Db = sqlx::Postgres;
 pub(crate) type Db = sqlx::Sqlite;
 
 pub(crate) const POSTGRES: bool = cfg!(feature = "postgres");
+
+/// The type of a text column that ignores case, after [`CASELESS_SETUP`].
+pub(crate) const CASELESS: &str = if POSTGRES { "CITEXT" } else { "TEXT COLLATE NOCASE" };
+pub(crate) const CASELESS_SETUP: &str = if POSTGRES { "CREATE EXTENSION citext;" } else { "" };
 
 /// A fresh database with `schema`, which is in PostgreSQL's types, with `ID` for a generated key.
 pub(crate) async fn database(schema: &str) -> TestDb<Db> {
@@ -234,6 +239,28 @@ pub(crate) async fn save<R: enact::Stored<Db>>(
 ) -> R {
     let draft = edited(row, change);
     commit(db, async move |tx| tx.update(draft).await).await
+}
+
+pub(crate) async fn history(db: &Enact<Db>, row: &impl Record) -> Vec<Entry> {
+    db.audit_trail().search(&Search::of(row.subject())).await.unwrap().entries
+}
+
+/// Undoes the newest entry of `row`.
+pub(crate) async fn undo_last<R: enact::Stored<Db>>(db: &Enact<Db>, row: &R) -> Result<Option<R>> {
+    let entry = history(db, row).await.pop().unwrap();
+    attempt(db, async |tx| tx.undo(R::table(), &entry).await).await
+}
+
+/// Commits a new row.
+pub(crate) async fn create<N: Insert<Record: enact::Stored<Db>> + Clone>(
+    db: &Enact<Db>,
+    new: N,
+) -> N::Record {
+    commit(db, async move |tx| tx.insert(new).await).await
+}
+
+pub(crate) async fn destroy<R: enact::Stored<Db>>(db: &Enact<Db>, row: &R) -> Result<()> {
+    attempt(db, async |tx| tx.delete(row).await).await
 }
 
 /// A child process that ends with its test.

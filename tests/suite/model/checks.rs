@@ -221,8 +221,8 @@ pub(super) async fn trail_replays_to(db: &Enact<Db>, tables: Tables, place: &str
                 }
                 FieldChange::Links { added, removed } => {
                     for other in removed {
- links.remove(&link(other));
-}
+                        links.remove(&link(other));
+                    }
                     links.extend(added.iter().map(link));
                 }
                 _ => panic!("nothing here is secret"),
