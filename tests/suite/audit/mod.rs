@@ -3,6 +3,7 @@ mod options;
 mod paging;
 mod reading;
 mod replay;
+mod restoring;
 mod revisions;
 mod upkeep;
 

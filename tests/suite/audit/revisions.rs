@@ -113,5 +113,6 @@ async fn a_deleted_row_with_a_uuid_key_comes_back_under_it() {
     let book = add_book(&db).await;
     commit(&db, async |tx| tx.delete(&book).await).await;
     let first = db.audit_trail().revision(Book::table(), book.isbn, 1).await.unwrap();
-    assert_eq!(commit(&db, async |tx| tx.revert(&first).await).await, Some(book));
+    let back = commit(&db, async |tx| tx.revert(&first).await).await;
+    assert_eq!(back, Some(Book { lock_version: 1, ..book }));
 }
