@@ -4,10 +4,6 @@ async fn board(db: &Enact<Db>, id: i64) -> Board {
     commit(db, async |tx| tx.find(Board::ID, id).await).await
 }
 
-async fn delete<R: enact::Stored<Db>>(db: &Enact<Db>, row: &R) -> Result<()> {
-    db.context().transaction("delete", async |tx| tx.delete(row).await).await
-}
-
 #[tokio::test]
 async fn asking_changes_nothing_and_a_refusal_names_the_blockers() {
     let db =
@@ -38,14 +34,14 @@ async fn children_are_nullified_or_reassigned_and_that_is_audited_and_counted() 
     ] {
         let db = forum_with(1, |builder| builder.rule(rule).rule(Audit::of(Post::table()))).await;
         comment(&db, 1, 1).await;
-        delete(&db, &board(&db, 1).await).await.unwrap();
+        destroy(&db, &board(&db, 1).await).await.unwrap();
         assert_eq!(
             texts(&db, "SELECT changes FROM enact_audit WHERE subject_kind = 'posts'").await,
             [format!(r#"{{"board_id":{moved}}}"#)]
         );
         assert_eq!(totals(&db).await, counts);
         let heir_is_blocked =
-            matches!(delete(&db, &board(&db, 2).await).await, Err(Error::Conflict(_)));
+            matches!(destroy(&db, &board(&db, 2).await).await, Err(Error::Conflict(_)));
         assert_eq!(heir_is_blocked, moved == "[1,2]");
     }
 }
@@ -59,7 +55,7 @@ async fn a_cascade_over_ten_thousand_children_is_audited_and_takes_few_statement
         INSERT INTO comments (post_id, votes) SELECT 1 + i % 2, 0 FROM n";
     execute(&db, many).await;
     let board = board(&db, 1).await;
-    let statements = logs::statements(delete(&db, &board)).await;
+    let statements = logs::statements(destroy(&db, &board)).await;
     assert!((20..500).contains(&statements), "{statements}");
     assert_eq!(
         (
@@ -116,8 +112,8 @@ async fn a_blocker_deep_in_a_cascade_counts_unless_it_goes_too() {
         commit(&db, async |tx| tx.insert(row.clone()).await).await;
     }
     assert_eq!(db.delete_blockers(&rows[0]).await.unwrap()[0].count, 1);
-    delete(&db, &rows[4]).await.unwrap();
-    delete(&db, &rows[0]).await.unwrap();
+    destroy(&db, &rows[4]).await.unwrap();
+    destroy(&db, &rows[0]).await.unwrap();
     assert_eq!(count(&db, "folders").await, 0);
 }
 
@@ -133,7 +129,8 @@ async fn a_child_inserted_during_the_delete_leaves_no_orphan_even_without_a_fore
             })
             .await
         };
-        let (before, deleted, after) = tokio::join!(insert("a"), delete(&db, &parent), insert("b"));
+        let (before, deleted, after) =
+            tokio::join!(insert("a"), destroy(&db, &parent), insert("b"));
         deleted.unwrap();
         assert!(
             [before, after].iter().all(|result| matches!(result, Ok(_) | Err(Error::Conflict(_))))

@@ -3,9 +3,18 @@ mod cache;
 mod computed;
 mod counters;
 mod dependents;
+mod exactness;
+mod extremes;
+mod links;
+#[cfg(feature = "postgres")]
+mod locks;
+mod polymorphic;
 mod recount;
 mod repair;
+#[cfg(feature = "postgres")]
+mod snapshots;
 mod soft_delete;
+mod trees;
 
 use chrono::{DateTime, Utc};
 use enact::Builder;

@@ -1,0 +1,121 @@
+//! Writers that take no locks of their own meet no deadlock.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use futures_util::future::join_all;
+
+use super::links::{ARTICLES, Article, TAGS, Tag, both_sides, tagged};
+use super::*;
+
+/// Runs eight writers ten times each, and checks that none had to be tried again.
+async fn assert_no_retry(db: &Enact<Db>, work: impl AsyncFn(&mut Tx<Db>, i64, i64) -> Result<()>) {
+    let writer = async |writer| {
+        for round in 0..10 {
+            commit(db, async |tx| work(tx, writer, round).await).await;
+        }
+    };
+    let (_, retries) = logs::retries(join_all((1..=8).map(writer))).await;
+    assert_eq!(Vec::from_iter(retries), []);
+    assert_eq!(db.check_derived(|_| {}).await.unwrap().examples, []);
+}
+
+#[tokio::test]
+async fn writers_give_one_tag_to_different_articles_from_either_side() {
+    let db = tagged(both_sides).await;
+    assert_no_retry(&db, async |tx, writer, round| {
+        let article = tx.find(Article::ID, writer).await?;
+        tx.replace_links(TAGS, &article, [1 + round % 2]).await.map(drop)
+    })
+    .await;
+
+    let cross = async |writer: i64| {
+        commit(&db, async |tx| {
+            let (article, tag) = (tx.find(Article::ID, 1).await?, tx.find(Tag::ID, 1).await?);
+            match writer % 2 {
+                0 => tx.replace_links(TAGS, &article, [1 + writer % 4 / 2]).await.map(drop),
+                _ => tx.replace_links(ARTICLES, &tag, [1 + writer % 3]).await.map(drop),
+            }
+        })
+        .await
+    };
+    let (_, retries) = logs::retries(join_all((0..40).map(cross))).await;
+    assert_eq!(
+        (retries.get("deadlock"), db.check_derived(|_| {}).await.unwrap().drifted),
+        (None, 0)
+    );
+}
+
+#[tokio::test]
+async fn a_direct_and_a_second_level_counter_do_not_cross_whatever_their_table_is_called() {
+    #[derive(Clone, Record)]
+    #[record(table = "boards")]
+    struct Author {
+        id: i64,
+        #[record(derived, column = "comments_count")]
+        received: i64,
+        #[record(derived)]
+        written: i64,
+    }
+    let schema = format!(
+        "{FORUM} ALTER TABLE boards ADD written BIGINT NOT NULL DEFAULT 0;
+         INSERT INTO boards (name) VALUES ('a'), ('b'); INSERT INTO posts (board_id) VALUES (1), (2)"
+    );
+    // A comment's votes stand in for its author here.
+    let db = database_with(&schema, |rules| {
+        rules
+            .rule(Counter::count(Author::WRITTEN, Comment::VOTES))
+            .rule(Counter::count(Post::COMMENTS_COUNT, Comment::POST_ID))
+            .rule(Counter::sum(Author::RECEIVED, Post::BOARD_ID, Post::COMMENTS_COUNT))
+    })
+    .await;
+    assert_no_retry(&db, async |tx, writer, _| {
+        tx.insert(NewComment { post_id: 1 + writer % 2, votes: 2 - writer % 2 }).await.map(drop)
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_cascade_and_edits_of_its_children_do_not_cross() {
+    let db = forum().await;
+    for _ in 0..8 {
+        comment(&db, 1, 0).await;
+    }
+    let post = post(&db, 1).await;
+    assert_no_retry(&db, async |tx, writer, round| {
+        let comment = tx.find(Comment::ID, writer).await.optional()?;
+        match (writer, comment) {
+            (1, _) if round % 2 == 0 => tx.soft_delete(&post).await.map(drop),
+            (1, _) => tx.restore(&post).await.map(drop),
+            (_, Some(comment)) => {
+                tx.update(edited(&comment, |comment| comment.votes = round)).await.map(drop)
+            }
+            _ => Ok(()),
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_run_that_needs_a_held_row_out_of_order_gives_way_even_if_it_ignores_that() {
+    let (db, runs) = (forum().await, AtomicUsize::new(0));
+    let (holds_board, holds_post) = (tokio::sync::Notify::new(), tokio::sync::Notify::new());
+    let from_the_top = commit(&db, async |tx| {
+        tx.lock(Board::ID, 1).await?;
+        if runs.fetch_add(1, Ordering::SeqCst) == 0 {
+            holds_board.notify_one();
+            holds_post.notified().await;
+        }
+        tx.insert(NewComment { post_id: 1, votes: 1 }).await?;
+        drop(tx.savepoint(async |tx| tx.settle().await).await);
+        Ok(())
+    });
+    let from_the_bottom = commit(&db, async |tx| {
+        holds_board.notified().await;
+        tx.lock(Post::ID, 1).await?;
+        holds_post.notify_one();
+        tx.insert(NewComment { post_id: 1, votes: 1 }).await
+    });
+    let (_, retries) = logs::retries(async { tokio::join!(from_the_top, from_the_bottom) }).await;
+    assert_eq!(Vec::from_iter(retries), [("lock_order".into(), 1)]);
+    assert_eq!(totals(&db).await, "2/0/2/1 0/0/0/0 2 0");
+}
