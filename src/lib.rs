@@ -176,6 +176,7 @@ mod manual {
         jobs: "../docs/jobs.md",
         operations: "../docs/operations.md",
         performance: "../docs/performance.md",
+        schemas: "../docs/schemas.md",
         testing: "../docs/testing.md",
     }
 }
