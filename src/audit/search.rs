@@ -119,7 +119,8 @@ impl Search {
     }
 
     pub(super) async fn page<Db: Database>(&self, store: &Store<Db>) -> Result<Page> {
-        let (filter, Cursor(after), fetch) = (&self.filter, self.after, self.limit + 1);
+        let (filter, Cursor { position: after }, fetch) =
+            (&self.filter, self.after, self.limit + 1);
         let scope = self.scope();
         let mut entries = store.entries(scope, filter, after, fetch).await?;
         if let Some(parent) = self.subject.as_ref().filter(|_| self.with_children) {
@@ -131,17 +132,19 @@ impl Search {
         entries.truncate(self.limit);
         let last = entries.last();
         let own = entries.iter().rev().find(|entry| Some(&entry.subject) == self.subject.as_ref());
-        let next = Cursor(Position {
-            id: last.map(|entry| entry.id),
-            version: own.map(|entry| entry.version).or(after.version),
-            time: last.filter(|_| matches!(scope, Scope::Period)).map(|entry| entry.created_at),
-        });
+        let next = Cursor {
+            position: Position {
+                id: last.map(|entry| entry.id),
+                version: own.map(|entry| entry.version).or(after.version),
+                time: last.filter(|_| matches!(scope, Scope::Period)).map(|entry| entry.created_at),
+            },
+        };
         Ok(Page { entries, next: more.then_some(next) })
     }
 
     /// The index that is likely to find the fewest entries.
     fn scope(&self) -> Scope<'_> {
-        let (filter, Cursor(after)) = (&self.filter, self.after);
+        let (filter, Cursor { position: after }) = (&self.filter, self.after);
         let has_period = filter.since.is_some() || filter.until.is_some();
         // A cursor without a time ends pages that went by id. Changing the order after those would
         // skip some entries and repeat others.
@@ -168,11 +171,13 @@ pub struct Page {
 
 /// A place in a search. It can be written into a URL and parsed back.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Cursor(Position);
+pub struct Cursor {
+    position: Position,
+}
 
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Position { id, version, time } = self.0;
+        let Position { id, version, time } = self.position;
         write!(f, "{}-{}", id.unwrap_or(0), version.unwrap_or(0))?;
         time.map_or(Ok(()), |time| write!(f, "-{}", time.timestamp_micros()))
     }
@@ -183,7 +188,7 @@ impl FromStr for Cursor {
 
     fn from_str(text: &str) -> Result<Self> {
         position(text)
-            .map(Self)
+            .map(|position| Self { position })
             .ok_or_else(|| Error::invalid("cursor", "invalid", "is not one that a search returned"))
     }
 }

@@ -54,9 +54,11 @@ pub(super) enum Method<Db: Database> {
         value: usize,
     },
     Sql(&'static str),
-    FromRow(Box<dyn Fn(&dyn AnyRow) -> Result<Box<dyn Cell>> + Send + Sync>),
+    FromRow(RowFunction),
     Query(QueryFunction<Db>),
 }
+
+type RowFunction = Box<dyn Fn(&dyn AnyRow) -> Result<Box<dyn Cell>> + Send + Sync>;
 
 pub(super) type QueryFunction<Db> = Box<
     dyn for<'c> Fn(

@@ -4,25 +4,28 @@ use std::fmt;
 ///
 /// Databases quote values in their errors, so this prints only what is known to hold none, and has
 /// no `source()`. [`DatabaseError::sqlx`] gives the original.
-pub struct DatabaseError {
-    cause: Box<sqlx::Error>,
+pub struct DatabaseError(Box<Failure>);
+
+struct Failure {
+    cause: sqlx::Error,
     /// Whether the statement was the library's, on a record's table.
     on_a_record: bool,
 }
 
 impl DatabaseError {
     pub(crate) fn new(error: sqlx::Error) -> Self {
-        Self { cause: Box::new(error), on_a_record: false }
+        Self(Box::new(Failure { cause: error, on_a_record: false }))
     }
 
     /// `name` gives the name of the column at a place in the statement's result.
     pub(crate) fn on_a_record(mut self, name: impl Fn(usize) -> String) -> Self {
-        if let sqlx::Error::ColumnDecode { index, .. } = &mut *self.cause
+        if let sqlx::Error::ColumnDecode { index, .. } = &mut self.0.cause
             && let Ok(place) = index.parse()
         {
             *index = name(place);
         }
-        Self { on_a_record: true, ..self }
+        self.0.on_a_record = true;
+        self
     }
 
     /// Whether a migration has outdated a statement that the connection had prepared.
@@ -32,21 +35,21 @@ impl DatabaseError {
 
     /// Whether a statement that was written for what the catalog once said did not fit the table.
     pub(crate) fn hints_at_a_migration(&self) -> bool {
-        self.on_a_record
+        self.0.on_a_record
             && match self.code() {
                 Some(Code::Postgres(code)) => code.starts_with("42") && code != NO_PRIVILEGE,
                 Some(Code::Sqlite(code)) => code == SQLITE_ERROR,
-                None => matches!(*self.cause, sqlx::Error::ColumnDecode { .. }),
+                None => matches!(self.0.cause, sqlx::Error::ColumnDecode { .. }),
             }
     }
 
     /// The original error. Its text can hold submitted values.
     pub fn sqlx(&self) -> &sqlx::Error {
-        &self.cause
+        &self.0.cause
     }
 
     fn code(&self) -> Option<Code> {
-        let error = self.cause.as_database_error()?;
+        let error = self.0.cause.as_database_error()?;
         let code = error.code()?;
         // A SQLSTATE has five characters; SQLite's extended result codes have at most four.
         Some(match code.parse::<u16>() {
@@ -61,7 +64,7 @@ impl DatabaseError {
             Some(Code::Postgres(code)) => {
                 // Two writers chose one audit version: one of them had an older snapshot.
                 let constraint =
-                    self.cause.as_database_error().and_then(|error| error.constraint());
+                    self.0.cause.as_database_error().and_then(|error| error.constraint());
                 matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK | STATEMENT_ELSEWHERE)
                     || constraint == Some("enact_audit_version")
             }
@@ -78,7 +81,7 @@ impl DatabaseError {
                     ["08", "53", "57P"].iter().any(|class| code.starts_with(class))
                 }
                 None => matches!(
-                    *self.cause,
+                    self.0.cause,
                     sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
                 ),
             }
@@ -98,7 +101,7 @@ impl DatabaseError {
             Some(Code::Postgres(code)) => {
                 matches!(&*code, IN_FAILED_TRANSACTION | NO_TRANSACTION | NO_SUCH_SAVEPOINT)
             }
-            Some(Code::Sqlite(_)) => self.cause.to_string().contains("no such savepoint: enact"),
+            Some(Code::Sqlite(_)) => self.0.cause.to_string().contains("no such savepoint: enact"),
             None => false,
         }
     }
@@ -118,7 +121,7 @@ impl DatabaseError {
     /// The function of PostgreSQL that reported the error.
     fn routine(&self) -> Option<&str> {
         #[cfg(feature = "postgres")]
-        if let Some(error) = self.cause.as_database_error() {
+        if let Some(error) = self.0.cause.as_database_error() {
             return error.try_downcast_ref::<sqlx::postgres::PgDatabaseError>()?.routine();
         }
         None
@@ -186,7 +189,7 @@ const QUERY_CANCELED: &str = "57014";
 impl fmt::Display for DatabaseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const WITHHELD: &str = "its message is withheld, as it may quote a value";
-        match &*self.cause {
+        match &self.0.cause {
             sqlx::Error::Database(error) => {
                 let code = error.code().unwrap_or_default();
                 let message = error.message();

@@ -25,11 +25,13 @@ impl<Db: Database, T: Column + Type<Db> + for<'a> Encode<'a, Db> + for<'a> Decod
 type ReadCell<R> = fn(&R, usize) -> sqlx::Result<Box<dyn Cell>>;
 type Parsed = serde_json::Result<Box<dyn Cell>>;
 
+type ReadOptionalCell<Row> = fn(&Row, usize) -> sqlx::Result<Option<Box<dyn Cell>>>;
+
 /// One column's type.
 pub struct Codec<Db: Database> {
     pub(super) bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
     pub(super) read: ReadCell<Db::Row>,
-    pub(super) read_unless_null: fn(&Db::Row, usize) -> sqlx::Result<Option<Box<dyn Cell>>>,
+    pub(super) read_unless_null: ReadOptionalCell<Db::Row>,
     pub(super) parse: fn(Value) -> Parsed,
     pub(super) present_null: fn() -> Parsed,
     /// Whether a column of this type can be read into the field.

@@ -74,7 +74,7 @@ pub(super) struct Setting {
 impl Setting {
     pub(super) fn drawn(seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        let has_text_keys = seed % 2 == 0;
+        let has_text_keys = seed.is_multiple_of(2);
         let ignores_case = has_text_keys && random.u8(..3) > 0;
         let types: &[_] = match (has_text_keys, ignores_case, POSTGRES) {
             (false, ..) => &[("BIGINT", "BIGINT")],
