@@ -135,7 +135,15 @@ impl Goal {
             cells.push((column, shape.parse(column, next.into())?));
         }
         refuse_missing_values(info, facts, &cells)?;
-        unit.insert(shape, cells).await
+        warn_of_unknown_columns(info, facts);
+        let row = unit.insert(shape, cells).await?;
+        if row.key()? != *key {
+            return Err(Error::conflict(format!(
+                "the row cannot come back: {} gave it another key",
+                info.name
+            )));
+        }
+        Ok(row)
     }
 
     /// When the row was created, and the highest `lock_version` that a copy of it can have.
@@ -191,6 +199,20 @@ fn writable_cells<Db: Database>(shape: Shape<Db>, facts: &Facts, state: &State) 
         }
     }
     Ok(cells)
+}
+
+fn warn_of_unknown_columns(info: &TableInfo, facts: &Facts) {
+    let known = Vec::from_iter(info.columns.iter().filter_map(|column| facts.column(column.name)));
+    let others =
+        facts.columns.iter().filter(|column| !column.is_generated && !known.contains(column));
+    let columns = Vec::from_iter(others.map(|column| &column.name));
+    if !columns.is_empty() {
+        tracing::warn!(
+            table = info.name,
+            ?columns,
+            "a row comes back with defaults in the columns that its record lacks"
+        );
+    }
 }
 
 fn refuse_missing_values(info: &TableInfo, facts: &Facts, cells: &Cells) -> Result<()> {

@@ -95,6 +95,21 @@ impl DatabaseError {
         matches!(self.code(), Some(Code::Postgres(code)) if code == QUERY_CANCELED)
     }
 
+    /// Whether an `ON CONFLICT` found no index to go by.
+    pub(crate) fn lacks_an_arbiter(&self) -> bool {
+        let routines = ["infer_arbiter_indexes", "ExecCheckIndexConstraints"];
+        let messages = ["cannot UPSERT a view", "ON CONFLICT clause does not match"];
+        self.routine().is_some_and(|routine| routines.contains(&routine))
+            || matches!(self.code(), Some(Code::Sqlite(SQLITE_ERROR)))
+                && messages.iter().any(|message| self.0.cause.to_string().contains(message))
+    }
+
+    /// Whether a statement that locks rows was refused for that.
+    pub(crate) fn may_not_lock(&self) -> bool {
+        matches!(self.code(), Some(Code::Postgres(code)) if code == NO_PRIVILEGE || code == NOT_SUPPORTED)
+            && !self.is_an_outdated_statement()
+    }
+
     /// Whether a statement was refused only because the transaction had failed or ended before it.
     pub(crate) fn follows_an_interruption(&self) -> bool {
         match self.code() {
@@ -178,6 +193,7 @@ const SQLITE_CONSTRAINT: u16 = 19;
 const IN_FAILED_TRANSACTION: &str = "25P02";
 const NO_TRANSACTION: &str = "25P01";
 const NO_SUCH_SAVEPOINT: &str = "3B001";
+const NOT_SUPPORTED: &str = "0A000";
 const NO_PRIVILEGE: &str = "42501";
 const SERIALIZATION_FAILURE: &str = "40001";
 const DEADLOCK: &str = "40P01";

@@ -22,14 +22,36 @@ impl<Db: Database> Unit<'_, Db> {
         unique: &[usize],
     ) -> Result<Option<Row>> {
         self.try_parents(shape, cells).await?;
+        let on_repeat = self.on_repeat(shape).await?;
+        let is_watched_view =
+            self.facts(shape).await?.is_view && self.tables.ruled(shape.info.name).is_some();
+        if is_watched_view && unique.is_empty() {
+            self.refuse_taken_key(shape, cells).await?;
+        }
         self.ledger.has_stray_write = true;
-        let row = shape.insert(self.conn(), cells, unique).await?;
-        if let Some(row) = &row
-            && self.may_repeat_a_key(shape, cells).await?
+        let mut row = shape.insert(self.conn(), cells, unique, on_repeat).await?;
+        if let Some(returned) = &row
+            && (is_watched_view || self.may_repeat_a_key(shape, cells).await?)
         {
-            self.reload(shape, &**row, Lock::None).await?;
+            let stored = self.load(shape, &[returned.key()?], Lock::None).await?.pop_first();
+            row = Some(stored.ok_or_else(|| skipped("insert", shape.info.name))?.1);
         }
         self.note_all([(None, row.clone())]).map(|()| row)
+    }
+
+    /// A view returns what its trigger was given, also if that kept the row that had the key.
+    async fn refuse_taken_key(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<()> {
+        let key = cells.iter().filter(|(column, _)| shape.info.key.contains(column));
+        let key = Vec::from_iter(key.map(|(column, cell)| (*column, &**cell)));
+        if key.len() == shape.info.key.len()
+            && shape.find(self.conn(), &key, Among::All, Lock::None).await?.is_some()
+        {
+            return Err(Error::conflict(format!(
+                "{} has a row with that key already",
+                shape.info.name
+            )));
+        }
+        Ok(())
     }
 
     /// Rules go by keys, so they would take two rows with one key for one. A key that the database
@@ -63,7 +85,8 @@ impl<Db: Database> Unit<'_, Db> {
             }
             self.check_writable(shape, &cells).await?;
             self.check_unique_index(shape, unique).await?;
-            if let Some(row) = self.try_insert(shape, &cells, unique).await? {
+            let inserted = self.try_insert(shape, &cells, unique).await;
+            if let Some(row) = inserted.map_err(|error| without_an_index(shape, unique, error))? {
                 return Ok(row);
             }
         }
@@ -76,12 +99,24 @@ impl<Db: Database> Unit<'_, Db> {
         if serves(&*self.facts(shape).await?) || serves(&*self.fresh_facts(shape).await?) {
             return Ok(());
         }
-        Err(Error::misuse(format!(
-            "`find_or_insert` needs a unique index on {} ({}); create one",
-            shape.info.name,
-            names.join(", "),
-        )))
+        Err(needs_an_index(shape, unique))
     }
+}
+
+fn without_an_index<Db: Database>(shape: Shape<Db>, unique: &[usize], error: Error) -> Error {
+    match error {
+        Error::Database(error) if error.lacks_an_arbiter() => needs_an_index(shape, unique),
+        other => other,
+    }
+}
+
+fn needs_an_index<Db: Database>(shape: Shape<Db>, unique: &[usize]) -> Error {
+    let names = Vec::from_iter(unique.iter().map(|&column| shape.info.column(column).name));
+    Error::misuse(format!(
+        "`find_or_insert` needs a unique index on {} ({}); create one that is not deferrable and covers every live row",
+        shape.info.name,
+        names.join(", "),
+    ))
 }
 
 pub(super) fn with_first_stamps<Db: Database>(shape: Shape<Db>, mut cells: Cells) -> Result<Cells> {

@@ -13,7 +13,7 @@ use crate::change::row::{AnyRow, Row};
 use crate::error::{Error, Result};
 use crate::store::rows::catalog::generated;
 use crate::store::rows::facts::Facts;
-use crate::store::rows::{Cells, Lock};
+use crate::store::rows::{Cells, Lock, OnRepeat};
 use crate::store::{Database, Shape, Transaction};
 
 /// A transaction and its ledger, lent for one tracked operation.
@@ -59,7 +59,32 @@ impl<Db: Database> Unit<'_, Db> {
         lock: Lock,
     ) -> Result<Row> {
         let row = self.load(shape, &[copy.key()?], lock).await?.pop_first();
-        row.map(|(_, row)| row).ok_or(Error::NotFound)
+        match row {
+            Some((_, row)) => Ok(row),
+            None => Err(self.why_not_locked(shape, &copy.key()?).await),
+        }
+    }
+
+    /// A policy for updates also decides which rows can be locked.
+    pub(crate) async fn why_not_locked(&mut self, shape: Shape<Db>, key: &Key) -> Error {
+        let is_visible = async {
+            Ok(self.facts(shape).await?.has_policies
+                && !self.load(shape, std::slice::from_ref(key), Lock::None).await?.is_empty())
+        };
+        match is_visible.await {
+            Ok(true) => Error::conflict(format!(
+                "a row-level policy keeps this role from updating that row of {}, so it cannot be locked to be changed or deleted",
+                shape.info.name
+            )),
+            Ok(false) => Error::NotFound,
+            Err(error) => error,
+        }
+    }
+
+    pub(super) async fn on_repeat(&mut self, shape: Shape<Db>) -> Result<OnRepeat> {
+        let is_unseen =
+            self.tables.ruled(shape.info.name).is_some() && self.facts(shape).await?.replaces_rows;
+        Ok(if is_unseen { OnRepeat::Fail } else { OnRepeat::AsTheTableSays })
     }
 
     /// Refuses values that the table cannot take, before any statement is sent.
@@ -81,8 +106,9 @@ impl<Db: Database> Unit<'_, Db> {
 
     /// Deletes the locked `rows`.
     pub(crate) async fn delete_all(&mut self, shape: Shape<Db>, rows: Vec<Row>) -> Result<()> {
+        let is_view = self.facts(shape).await?.is_view;
         self.ledger.has_stray_write = true;
-        shape.delete(self.conn(), &rows).await?;
+        shape.delete(self.conn(), &rows, is_view).await?;
         self.note_all(rows.into_iter().map(|row| (Some(row), None)))
     }
 

@@ -105,8 +105,9 @@ impl<Db: Database> Unit<'_, Db> {
         changes: Vec<(Row, Row)>,
     ) -> Result<Vec<Row>> {
         let (old, new): (Vec<Row>, Vec<Row>) = changes.into_iter().unzip();
+        let on_repeat = self.on_repeat(shape).await?;
         self.ledger.has_stray_write = true;
-        let mut stored = by_key(shape.update(self.conn(), columns, &new).await?)?;
+        let mut stored = by_key(shape.update(self.conn(), columns, &new, on_repeat).await?)?;
         // A view returns what its trigger was given, whatever that did with it.
         if !new.is_empty() && self.facts(shape).await?.is_view {
             stored.extend(self.load(shape, &keys(&new)?, Lock::None).await?);

@@ -4,7 +4,7 @@ use super::reach::{Kind, Reach};
 use crate::change::Key;
 use crate::derived::dependent::Fate;
 use crate::derived::registry::Registry;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::record::{Tracing, Unit, Wants};
 use crate::store::rows::{Lock, keys};
 use crate::store::{Database, Shape};
@@ -26,8 +26,9 @@ impl<'a, Db: Database> Reach<'a, Db> {
             if needs_a_plan { Lock::None } else { lock_for(unit, shape).await? },
         );
         let reach = loop {
-            let root =
-                unit.load(shape, root_key, lock).await?.remove(key).ok_or(Error::NotFound)?;
+            let Some(root) = unit.load(shape, root_key, lock).await?.remove(key) else {
+                return Err(unit.why_not_locked(shape, key).await);
+            };
             unit.note_held(std::slice::from_ref(&root), lock)?;
             let reach = Self::find(registry, catalog, unit.conn(), (shape, root), kind).await?;
             let wants = if needs_a_plan { reach.wants(unit).await? } else { Wants::default() };
@@ -36,7 +37,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
             }
             let rows = unit.lock_wants(&wants).await?.remove(shape.info.name).unwrap_or_default();
             if !rows.contains_key(&reach.root.key()?) {
-                return Err(Error::NotFound);
+                return Err(unit.why_not_locked(shape, key).await);
             }
             held = wants;
         };

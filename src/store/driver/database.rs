@@ -89,6 +89,9 @@ pub trait Driver: sqlx::Database {
     ) -> BoxFuture<'_, sqlx::Result<Vec<Self::Column>>>;
 
     #[doc(hidden)]
+    fn is_null(row: &Self::Row, index: usize) -> sqlx::Result<bool>;
+
+    #[doc(hidden)]
     fn int(row: &Self::Row, index: usize) -> sqlx::Result<Option<i64>>;
 
     #[doc(hidden)]
@@ -161,6 +164,10 @@ macro_rules! shared_driver_methods {
             index: usize,
         ) -> sqlx::Result<T> {
             sqlx::Row::try_get(row, index)
+        }
+
+        fn is_null(row: &Self::Row, index: usize) -> sqlx::Result<bool> {
+            Ok(sqlx::ValueRef::is_null(&sqlx::Row::try_get_raw(row, index)?))
         }
 
         fn int(row: &Self::Row, index: usize) -> sqlx::Result<Option<i64>> {

@@ -86,6 +86,12 @@ pub trait Schemas {
     /// Turns `value` into one that a field of the type `field` reads from a column of the type `column`.
     fn convert(&self, value: &str, column: &str, field: &str) -> String;
 
+    /// Where a column's type does not say how values are written, selects one that `column` holds as text.
+    fn sample_text(&self, table: &str, column: &str) -> Option<String>;
+
+    /// Follows `INSERT` or `UPDATE`, so that a repeated unique value fails whatever the table says.
+    fn never_replace(&self) -> &'static str;
+
     /// Whether text can hold the character NUL.
     fn stores_nul(&self) -> bool;
 }

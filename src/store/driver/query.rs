@@ -136,10 +136,12 @@ impl<Db: Database> Columns<'_, Db> {
         &mut self,
         read: fn(&Db::Row, usize) -> sqlx::Result<Option<T>>,
     ) -> sqlx::Result<T> {
-        self.read(read)?.ok_or_else(|| sqlx::Error::ColumnDecode {
-            index: (self.next - 1).to_string(),
-            source: sqlx::error::UnexpectedNullError.into(),
-        })
+        self.read(read)?.ok_or_else(|| unexpected_null(self.next - 1))
+    }
+
+    /// sqlx reads SQLite's null as zero or an empty text, which as a key would name another row.
+    pub(crate) fn refuse_null(&self, index: usize) -> sqlx::Result<()> {
+        if Db::is_null(self.row, index)? { Err(unexpected_null(index)) } else { Ok(()) }
     }
 
     pub(crate) fn int(&mut self) -> sqlx::Result<i64> {
@@ -156,6 +158,13 @@ impl<Db: Database> Columns<'_, Db> {
 
     pub(crate) fn time(&mut self) -> sqlx::Result<DateTime<Utc>> {
         self.required(Db::time)
+    }
+}
+
+fn unexpected_null(index: usize) -> sqlx::Error {
+    sqlx::Error::ColumnDecode {
+        index: index.to_string(),
+        source: sqlx::error::UnexpectedNullError.into(),
     }
 }
 

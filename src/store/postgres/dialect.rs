@@ -106,6 +106,14 @@ impl Schemas for Words {
         format!("CAST({value} AS {column})")
     }
 
+    fn sample_text(&self, _: &str, _: &str) -> Option<String> {
+        None
+    }
+
+    fn never_replace(&self) -> &'static str {
+        ""
+    }
+
     fn stores_nul(&self) -> bool {
         false
     }

@@ -1,6 +1,6 @@
 //! Reads the database's catalog, and checks records against it.
 //!
-//! Nothing here runs a statement on the application's tables, so no row-level policy is asked.
+//! On PostgreSQL nothing here runs a statement on the application's tables, so no policy is asked.
 //! What is known is forgotten when a statement fails as if the schema had changed, and is read
 //! again from time to time. Whatever would go wrong in silence if it were out of date, such as how
 //! a lookup compares or whether a key is unique, is left to each statement instead.
@@ -117,10 +117,44 @@ async fn check_fit<Db: Database>(
                 (codec.sql_type)().name(),
             )));
         }
+        check_spelling(conn, shape, index).await?;
         let is_ours = shape.info.is_stamp(index) || shape.info.deleted_at == Some(index);
         if is_ours && facts.is_generated(name) {
             return Err(generated(table, name, "take the field's `#[record(…)]` mark away"));
         }
+    }
+    Ok(())
+}
+
+/// On SQLite, other programs may have written a column's values in another way than its field does.
+async fn check_spelling<Db: Database>(
+    conn: &mut Db::Connection,
+    shape: Shape<Db>,
+    index: usize,
+) -> Result<()> {
+    let field = (shape.codec(index)?.rust_name)().trim_end_matches('>');
+    let (is_uuid, is_zoned) = (
+        field.ends_with("uuid::Uuid"),
+        field.contains("::DateTime<") || field.ends_with("::OffsetDateTime"),
+    );
+    let sample = Db::DIALECT.sample_text(&shape.table(), &shape.name(index));
+    let Some(sample) = sample.filter(|_| is_uuid || is_zoned) else { return Ok(()) };
+    let sample = Query::<Db>::new().sql(sample).fetch(conn, |row| row.text()).await?.pop();
+    let column = format!("{}.{}", shape.info.name, shape.info.column(index).name);
+    match sample {
+        Some(_) if is_uuid => {
+            return Err(Error::misuse(format!(
+                "{column} holds text, but a `Uuid` is stored as 16 bytes, which would match none of it; \
+                 give its field in `{}` the type `String`, `uuid::fmt::Hyphenated` or `uuid::fmt::Simple`",
+                shape.info.record,
+            )));
+        }
+        Some(time) if !time.contains('T') => tracing::warn!(
+            column,
+            "this column holds times without a `T`, and its field writes them with one, so SQL will \
+             compare the two kinds wrongly; a `NaiveDateTime` or a `PrimitiveDateTime` writes them alike",
+        ),
+        _ => {}
     }
     Ok(())
 }

@@ -13,6 +13,9 @@ pub(crate) struct Facts {
     /// Whether a foreign key leads here, so that inserts elsewhere lock its rows.
     pub(crate) is_referred_to: bool,
     pub(crate) has_policies: bool,
+    /// Whether a write that repeats a unique value deletes the row that had it.
+    #[serde(default)]
+    pub(crate) replaces_rows: bool,
     names_ignore_case: bool,
 }
 

@@ -114,7 +114,7 @@ impl<Db: Database> Shape<Db> {
     /// The error for a key that turned out to name several rows.
     pub(super) async fn key_is_not_unique(self, conn: &mut Db::Connection) -> Error {
         let facts = describe::<Db>(conn, self.info.name).await.unwrap_or_default();
-        let cure = match facts.primary_key() {
+        let cure = match facts.primary_key().filter(|columns| *columns != self.info.key_names()) {
             Some(columns) => format!("mark each of {} with `#[record(key)]`", list(columns)),
             None => "mark the fields that tell them apart with `#[record(key)]`".to_owned(),
         };

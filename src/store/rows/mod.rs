@@ -20,4 +20,4 @@ pub(crate) use reads::Among;
 pub(crate) use shape::Shape;
 pub use shape::Stored;
 pub(crate) use spellings::Spellings;
-pub(crate) use writes::{Cells, keys, skipped};
+pub(crate) use writes::{Cells, OnRepeat, keys, skipped};

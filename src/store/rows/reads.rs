@@ -10,7 +10,7 @@ use super::shape::Shape;
 use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::Row;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::{Database, Query};
 
 /// Which rows a lookup is after.
@@ -54,7 +54,9 @@ impl<Db: Database> Shape<Db> {
             let mut query = Query::new();
             let sql = format!("{} {locking}", self.select_keys(&mut query, chunk)?);
             let found = query.sql(sql).fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
-            for (row, place) in found.map_err(|error| self.blame(error))? {
+            for (row, place) in
+                found.map_err(|error| self.blame_lock(locking, self.blame(error)))?
+            {
                 let Some(key) = chunk.get(place.unsigned_abs() as usize) else { continue };
                 if rows.insert(key.clone(), row).is_some() {
                     return Err(self.key_is_not_unique(conn).await);
@@ -130,7 +132,21 @@ impl<Db: Database> Shape<Db> {
         let mut query = Query::new();
         let equal = cells.iter().map(|(column, cell)| self.equals(&mut query, *column, *cell));
         let condition = equal.chain(self.is_among(among, "own")).collect::<Vec<_>>().join(" AND ");
-        self.fetch(conn, query.sql(self.select_where(&condition, limit, lock))).await
+        let rows = self.fetch(conn, query.sql(self.select_where(&condition, limit, lock))).await;
+        rows.map_err(|error| self.blame_lock(&Db::DIALECT.lock_rows(lock, "own", true), error))
+    }
+
+    fn blame_lock(self, locking: &str, error: Error) -> Error {
+        match error {
+            Error::Database(error) if !locking.is_empty() && error.may_not_lock() => {
+                Error::misuse(format!(
+                    "a row of {} must be locked before it is changed or deleted, and cannot be: {error}; \
+                 grant the role `UPDATE` on it, or if it is a view, write to its table",
+                    self.info.name
+                ))
+            }
+            other => other,
+        }
     }
 
     /// In SQL nothing equals null. The comparison stays, for a JSON column that holds `null`.

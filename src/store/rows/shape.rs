@@ -44,7 +44,11 @@ impl<Db: Database> Clone for Shape<Db> {
 
 impl<Db: Database> Shape<Db> {
     pub(crate) fn of<R: Stored<Db>>() -> Self {
-        Self { info: R::INFO, codecs: R::CODECS, read: |columns| Ok(Arc::new(R::read(columns)?)) }
+        let read = |columns: &mut Columns<'_, Db>| -> sqlx::Result<Row> {
+            R::INFO.key.iter().try_for_each(|&column| columns.refuse_null(column))?;
+            Ok(Arc::new(R::read(columns)?))
+        };
+        Self { info: R::INFO, codecs: R::CODECS, read }
     }
 
     pub(crate) fn codec(self, column: usize) -> Result<&'static Codec<Db>> {

@@ -16,6 +16,23 @@ use crate::store::{Database, Query};
 /// Values for some columns of one row.
 pub(crate) type Cells = Vec<(usize, Box<dyn Cell>)>;
 
+/// What a write does about a unique value that another row has.
+#[derive(Clone, Copy)]
+pub(crate) enum OnRepeat {
+    AsTheTableSays,
+    /// For a table that would delete that row, where no rule could see it.
+    Fail,
+}
+
+impl OnRepeat {
+    fn sql<Db: Database>(self) -> &'static str {
+        match self {
+            Self::AsTheTableSays => "",
+            Self::Fail => Db::DIALECT.never_replace(),
+        }
+    }
+}
+
 impl<Db: Database> Shape<Db> {
     /// `None` if a row with the same `unique` columns exists, when any are given.
     pub(crate) async fn insert(
@@ -23,11 +40,16 @@ impl<Db: Database> Shape<Db> {
         conn: &mut Db::Connection,
         cells: &Cells,
         unique: &[usize],
+        on_repeat: OnRepeat,
     ) -> Result<Option<Row>> {
         let mut query = Query::new();
         let (values, conflict) = (self.values(&mut query, cells), self.unless_taken(unique));
-        let sql =
-            format!("INSERT INTO {} {values} {conflict} RETURNING {}", self.table(), self.names());
+        let sql = format!(
+            "INSERT {} INTO {} {values} {conflict} RETURNING {}",
+            on_repeat.sql::<Db>(),
+            self.table(),
+            self.names()
+        );
         Ok(self.fetch(conn, query.sql(sql)).await?.pop())
     }
 
@@ -61,6 +83,7 @@ impl<Db: Database> Shape<Db> {
         conn: &mut Db::Connection,
         columns: &[usize],
         rows: &[Row],
+        on_repeat: OnRepeat,
     ) -> Result<Vec<Row>> {
         let most = 30_000 / (columns.len() + self.info.key.len());
         let mut stored = Vec::new();
@@ -70,7 +93,12 @@ impl<Db: Database> Shape<Db> {
                 [row] => self.set_one(&mut query, columns, row)?,
                 _ => self.set_many(&mut query, columns, chunk),
             };
-            let sql = format!("UPDATE {} SET {change} RETURNING {}", self.table(), self.names());
+            let sql = format!(
+                "UPDATE {} {} SET {change} RETURNING {}",
+                on_repeat.sql::<Db>(),
+                self.table(),
+                self.names()
+            );
             let reached = self.fetch(conn, query.sql(sql)).await?;
             if reached.len() > chunk.len() {
                 return Err(self.key_is_not_unique(conn).await);
@@ -110,7 +138,12 @@ impl<Db: Database> Shape<Db> {
         )
     }
 
-    pub(crate) async fn delete(self, conn: &mut Db::Connection, rows: &[Row]) -> Result<()> {
+    pub(crate) async fn delete(
+        self,
+        conn: &mut Db::Connection,
+        rows: &[Row],
+        is_view: bool,
+    ) -> Result<()> {
         for chunk in keys(rows)?.chunks(self.keys_per_statement()) {
             let (mut query, table) = (Query::new(), self.table());
             let sql =
@@ -119,8 +152,9 @@ impl<Db: Database> Shape<Db> {
             if deleted > chunk.len() as u64 {
                 return Err(self.key_is_not_unique(conn).await);
             }
-            // The count leaves out rows that went by a view's trigger or the database's own cascade.
-            if deleted < chunk.len() as u64 && !self.load(conn, chunk, Lock::None).await?.is_empty()
+            // The count leaves out the database's own cascade, and a view's trigger can say anything.
+            if (is_view || deleted < chunk.len() as u64)
+                && !self.load(conn, chunk, Lock::None).await?.is_empty()
             {
                 return Err(skipped("delete", self.info.name));
             }

@@ -16,6 +16,8 @@ truth (yes, no) AS (SELECT 'true', 'false')
 SELECT json_object(
     'is_view', json(iif(EXISTS (SELECT 1 FROM sqlite_schema
         WHERE type = 'view' AND name = source.name COLLATE NOCASE), yes, no)),
+    'replaces_rows', json(iif(
+        replace(upper(source.text), 'NULL ON CONFLICT', '') LIKE '%ON CONFLICT REPLACE%', yes, no)),
     'has_policies', json(no),
     'names_ignore_case', json(yes),
     'is_referred_to', json(no),

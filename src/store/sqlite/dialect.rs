@@ -66,6 +66,16 @@ impl Schemas for Words {
         }
     }
 
+    fn sample_text(&self, table: &str, column: &str) -> Option<String> {
+        Some(format!(
+            "SELECT {column} FROM (SELECT {column} FROM {table} LIMIT 20) WHERE typeof({column}) = 'text' LIMIT 1"
+        ))
+    }
+
+    fn never_replace(&self) -> &'static str {
+        "OR ABORT"
+    }
+
     fn stores_nul(&self) -> bool {
         true
     }

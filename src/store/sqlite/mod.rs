@@ -21,6 +21,9 @@ use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
 use super::{Database, Driver, Param};
 
+/// Of the year 9999. As milliseconds, it is in 1978.
+const LAST_SECOND: i64 = 253_402_300_799;
+
 impl Database for Sqlite {}
 
 impl Driver for Sqlite {
@@ -76,17 +79,22 @@ impl Driver for Sqlite {
         })
     }
 
-    /// A `NUMERIC` column stores 2.0 as an integer, and so do sums.
     fn field<T: for<'r> Decode<'r, Self> + Type<Self>>(
         row: &SqliteRow,
         index: usize,
     ) -> sqlx::Result<T> {
-        if T::type_info().name() == "REAL"
-            && row.try_get_raw(index)?.type_info().name() == "INTEGER"
-        {
-            return row.try_get_unchecked(index);
+        let is_integer =
+            || Ok::<_, sqlx::Error>(row.try_get_raw(index)?.type_info().name() == "INTEGER");
+        match T::type_info().name() {
+            // A `NUMERIC` column stores 2.0 as an integer, and so do sums.
+            "REAL" if is_integer()? => row.try_get_unchecked(index),
+            "DATETIME" if is_integer()? && row.try_get::<i64, _>(index)? > LAST_SECOND => {
+                let cause = "mismatched types: it holds milliseconds, which would be read as seconds; \
+                             store the times as text, or give the field an integer type";
+                Err(sqlx::Error::ColumnDecode { index: index.to_string(), source: cause.into() })
+            }
+            _ => row.try_get(index),
         }
-        row.try_get(index)
     }
 
     /// A column takes any value, but these two kinds turn every number into their own.

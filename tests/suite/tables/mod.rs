@@ -7,6 +7,8 @@ mod migrating;
 mod policies;
 mod skipped;
 mod times;
+#[cfg(not(feature = "postgres"))]
+mod untyped;
 
 use enact::audit::Audit;
 

@@ -84,3 +84,16 @@ async fn a_parent_that_a_policy_hides_or_freezes_is_an_error_and_not_a_wrong_cou
     assert_eq!(count(&db, "docs").await, 0);
     role.remove(&db).await;
 }
+
+#[tokio::test]
+async fn a_row_that_can_be_seen_and_not_locked_is_refused_with_the_cause() {
+    let (db, role, app) = secured().await;
+    let doc = Doc { id: 1, folder_id: 1, title: "draft".into() };
+    as_a(&app, async |tx| tx.insert(doc.clone()).await).await.unwrap();
+    execute(&db, "CREATE POLICY fixed ON docs AS RESTRICTIVE FOR UPDATE USING (false)").await;
+    let deleted = as_a(&app, async |tx| tx.delete(&doc).await).await;
+    assert!(matches!(deleted, Err(Error::Conflict(why)) if why.contains("row-level policy")));
+    execute(&db, &format!("REVOKE UPDATE ON docs FROM {}", role.name)).await;
+    assert_misuse(as_a(&app, async |tx| tx.delete(&doc).await).await, "grant the role `UPDATE`");
+    role.remove(&db).await;
+}
