@@ -13,7 +13,7 @@ use crate::store::{Database, Shape};
 
 pub(crate) struct ColumnRule<Db: Database> {
     pub(crate) table: Shape<Db>,
-    pub(super) column: usize,
+    pub(crate) column: usize,
     pub(super) watches: Vec<Watch<Db>>,
     pub(super) method: Method<Db>,
     /// The rows that are left as they are.
@@ -102,6 +102,11 @@ impl<Db: Database> ColumnRule<Db> {
             Method::Count(tally) => Some(&**tally),
             _ => None,
         }
+    }
+
+    /// A counter's value for a row with no children.
+    pub(crate) fn zero(&self) -> Result<Option<Box<dyn Cell>>> {
+        self.tally().map(|tally| tally.adjust(None, &Moves::default())).transpose()
     }
 
     /// The table of the rows that `watch` is on.

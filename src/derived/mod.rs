@@ -24,6 +24,7 @@
 //! # }
 //! ```
 
+mod checks;
 mod column;
 mod computed;
 mod counter;

@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::column::{ColumnRule, Method, Watch};
+use super::column::{ColumnRule, Watch};
 use super::dependent::{Declared, Dependency, Dependent};
 use super::relation::Relation;
 use super::touch::Touch;
 use crate::error::{Error, Result};
-use crate::store::rows::catalog::{generated, misfit};
-use crate::store::rows::expression::Expression;
+use crate::store::rows::Lock;
 use crate::store::rows::links::Join;
-use crate::store::rows::{Catalog, Lock};
 use crate::store::{Database, Shape, Stored};
 
 pub(crate) struct Registry<Db: Database> {
@@ -92,27 +90,6 @@ impl<Db: Database> Registry<Db> {
         }
     }
 
-    /// Checks what the rules say, beyond their records, against the database.
-    pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
-        for join in &self.joins {
-            join.check(conn).await?;
-        }
-        for rule in &self.columns {
-            let (shape, column) = (rule.table, rule.column);
-            let (facts, name) =
-                (catalog.record(conn, shape).await?, shape.info.column(column).name);
-            if facts.is_generated(name) {
-                return Err(generated(shape.info.name, name, "remove its rule"));
-            }
-            if let Method::Sql(sql) = rule.method {
-                let checked = Expression { shape, column, sql }.check(conn, &facts).await;
-                let what = format!("the SQL for {} does not fit the database", rule.name());
-                checked.map_err(|error| misfit(&what, error, "correct it"))?;
-            }
-        }
-        Ok(())
-    }
-
     pub(crate) fn has_rules_to_settle(&self) -> bool {
         !self.columns.is_empty() || !self.dependencies.is_empty()
     }
@@ -123,6 +100,14 @@ impl<Db: Database> Registry<Db> {
 
     pub(crate) fn derives_in(&self, shape: Shape<Db>) -> bool {
         self.columns.iter().any(|rule| rule.table.info.is(shape.info))
+    }
+
+    pub(super) fn counts_links_in(&self, table: &str) -> bool {
+        let counters = self.columns.iter().filter(|rule| rule.tally().is_some());
+        counters
+            .flat_map(|rule| &rule.watches)
+            .filter_map(Watch::join)
+            .any(|join| join.info.table == table)
     }
 
     pub(crate) fn touches(&self) -> bool {
@@ -139,6 +124,15 @@ impl<Db: Database> Registry<Db> {
 
     pub(super) fn watches(&self) -> impl Iterator<Item = &Watch<Db>> {
         self.columns.iter().flat_map(|rule| &rule.watches)
+    }
+
+    /// Every relation that any rule follows.
+    pub(super) fn relations(&self) -> impl Iterator<Item = &Relation<Db>> {
+        let of_dependents = self.dependencies.iter().map(|dependency| &dependency.relation);
+        self.watches()
+            .filter_map(Watch::relation)
+            .chain(of_dependents)
+            .chain(self.touched.values().flatten())
     }
 
     pub(super) fn dependencies_of(

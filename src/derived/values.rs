@@ -138,7 +138,7 @@ async fn recount_linked<Db: Database>(
     owners: &[Key],
 ) -> Result<Values> {
     let mut totals = zeroes(tally, owners)?;
-    for pairs in Vec::from_iter(join.pairs(unit.conn(), owners).await?).chunks(5000) {
+    for pairs in Vec::from_iter(unit.pairs(join, owners).await?).chunks(5000) {
         let targets = Vec::from_iter(pairs.iter().map(|(_, target)| target.clone()));
         let targets = unit.load(join.target, &targets, Lock::None).await?;
         for (owner, target) in

@@ -28,6 +28,12 @@ impl DatabaseError {
         self
     }
 
+    /// The place in the statement's result of a column that was null, and must not be.
+    pub(crate) fn unexpected_null(&self) -> Option<usize> {
+        let sqlx::Error::ColumnDecode { index, source } = &self.0.cause else { return None };
+        index.parse().ok().filter(|_| source.is::<sqlx::error::UnexpectedNullError>())
+    }
+
     /// Whether a migration has outdated a statement that the connection had prepared.
     pub(crate) fn is_an_outdated_statement(&self) -> bool {
         self.routine() == Some("RevalidateCachedQuery")

@@ -39,9 +39,22 @@ impl<Db: Database> Enact<Db> {
             (&self.rules().derived.columns, self.context(), DriftReport::default());
         let (mut session, mut total) = (self.store().session().await?, 0);
         for rule in rules {
+            rule.refuse_if_blind(session.conn(), &self.rules().tables.catalog).await?;
+            if let Some(zero) = rule.zero()? {
+                report.drifted += match aim {
+                    Aim::Commit => {
+                        rule.table.fill_nulls(session.conn(), rule.column, &*zero).await?
+                    }
+                    _ => rule.table.count_nulls(session.conn(), rule.column).await?,
+                };
+            }
             total += rule.table.count_all(session.conn()).await?;
         }
         session.finish().await?;
+        if report.drifted > 0 && aim != Aim::Commit {
+            // Rows with a NULL for a total cannot be read.
+            return Ok(report);
+        }
 
         for (place, rule) in rules.iter().enumerate() {
             let mut last = None;

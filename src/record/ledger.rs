@@ -12,6 +12,8 @@ pub(crate) struct Ledger {
     pub(super) traces: Vec<Trace>,
     /// Whether a statement may have changed rows that are not among `writes`.
     pub(crate) has_stray_write: bool,
+    /// In a repair, any total may be wrong, so none is a base for a difference.
+    pub(crate) distrusts_totals: bool,
 }
 
 pub(crate) struct LedgerMark {

@@ -13,8 +13,16 @@ use crate::store::rows::links::Join;
 use crate::store::rows::{Lock, skipped};
 
 impl<Db: Database> Unit<'_, Db> {
+    pub(crate) async fn pairs(
+        &mut self,
+        join: &Join<Db>,
+        owners: &[Key],
+    ) -> Result<BTreeSet<(Key, Key)>> {
+        join.pairs(self.transaction.conn(), &self.tables.catalog, owners).await
+    }
+
     pub(crate) async fn targets(&mut self, join: &Join<Db>, owner: &Key) -> Result<BTreeSet<Key>> {
-        let pairs = join.pairs(self.conn(), std::slice::from_ref(owner)).await?;
+        let pairs = self.pairs(join, std::slice::from_ref(owner)).await?;
         Ok(pairs.into_iter().map(|(_, target)| target).collect())
     }
 
@@ -35,7 +43,9 @@ impl<Db: Database> Unit<'_, Db> {
         let stamps = record.map(|shape| with_first_stamps(shape, Vec::new())).transpose()?;
 
         self.ledger.has_stray_write = true;
-        let removed = join.remove(self.conn(), record, &key, &links.removed).await?;
+        let removed = join
+            .remove(self.transaction.conn(), &self.tables.catalog, record, &key, &links.removed)
+            .await?;
         let added = join.add(self.conn(), record.zip(stamps.as_ref()), &key, &links.added).await?;
         // A link that was there twice, or a view, gives another count for the same result.
         let is_as_counted =
@@ -67,8 +77,12 @@ impl<Db: Database> Unit<'_, Db> {
 
         self.ledger.has_stray_write = true;
         let record = self.tables.ruled(join.info.table);
-        let of_owners = join.clear(self.conn(), record, owners).await?;
-        let of_targets = join.reversed().clear(self.conn(), record, targets).await?;
+        let of_owners =
+            join.clear(self.transaction.conn(), &self.tables.catalog, record, owners).await?;
+        let of_targets = join
+            .reversed()
+            .clear(self.transaction.conn(), &self.tables.catalog, record, targets)
+            .await?;
         if of_owners.count + of_targets.count != count
             && !self.links_of_either(join, owners, targets).await?.is_empty()
         {
@@ -92,8 +106,8 @@ impl<Db: Database> Unit<'_, Db> {
         owners: &[Key],
         targets: &[Key],
     ) -> Result<BTreeSet<(Key, Key)>> {
-        let mut pairs = join.pairs(self.conn(), owners).await?;
-        let of_targets = join.reversed().pairs(self.conn(), targets).await?;
+        let mut pairs = self.pairs(join, owners).await?;
+        let of_targets = self.pairs(&join.reversed(), targets).await?;
         pairs.extend(of_targets.into_iter().map(|(target, owner)| (owner, target)));
         Ok(pairs)
     }

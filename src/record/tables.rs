@@ -63,7 +63,11 @@ impl<Db: Database> Tables<Db> {
 
     /// A second record on a table that has rules would write past them.
     pub(crate) fn admit(&self, table: &TableInfo) -> Result<()> {
-        match self.ruled.get(table.name) {
+        let in_another_case = || {
+            let mut known = self.ruled.values().filter(|_| Db::DIALECT.names_ignore_case());
+            known.find(|known| known.info.name.eq_ignore_ascii_case(table.name))
+        };
+        match self.ruled.get(table.name).or_else(in_another_case) {
             Some(known) if !known.info.is(table) => Err(Error::misuse(format!(
                 "the rules of the table {} are declared on `{}`, so it cannot be written through `{}`",
                 table.name, known.info.record, table.record,

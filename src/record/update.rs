@@ -105,11 +105,13 @@ impl<Db: Database> Unit<'_, Db> {
         changes: Vec<(Row, Row)>,
     ) -> Result<Vec<Row>> {
         let (old, new): (Vec<Row>, Vec<Row>) = changes.into_iter().unzip();
-        let on_repeat = self.on_repeat(shape).await?;
+        let (on_repeat, facts) = (self.on_repeat(shape).await?, self.facts(shape).await?);
         self.ledger.has_stray_write = true;
-        let mut stored = by_key(shape.update(self.conn(), columns, &new, on_repeat).await?)?;
+        let stored =
+            shape.update(self.conn(), columns, &new, on_repeat, facts.skips_idle_updates).await?;
+        let mut stored = by_key(stored)?;
         // A view returns what its trigger was given, whatever that did with it.
-        if !new.is_empty() && self.facts(shape).await?.is_view {
+        if facts.is_view || stored.len() < new.len() {
             stored.extend(self.load(shape, &keys(&new)?, Lock::None).await?);
         }
         let mut old = by_key(old)?;

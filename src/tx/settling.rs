@@ -75,6 +75,7 @@ impl<Db: Database> Tx<Db> {
             rule.ok_or_else(|| Error::misuse(format!("this worker has no rule for {}", job.rule)))?;
         let mut unit = self.unit(None);
         unit.heed_lesson().await?;
+        rule.refuse_if_blind(unit.transaction.conn(), &unit.tables.catalog).await?;
         rule.recompute(&mut unit, &[job.key]).await.map(drop)
     }
 
@@ -89,6 +90,7 @@ impl<Db: Database> Tx<Db> {
         let rule = enact.rules().derived.columns.get(place).ok_or(Error::NotFound)?;
         let mut unit = self.unit(None);
         unit.heed_lesson().await?;
+        unit.ledger.distrusts_totals = true;
         let keys = keys(&rule.table.page(unit.conn(), after, limit).await?)?;
         let drifts = rule.recompute(&mut unit, &keys).await?;
         Ok((keys, drifts))

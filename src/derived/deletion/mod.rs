@@ -5,7 +5,7 @@
 mod lock;
 mod reach;
 
-use chrono::{DateTime, SubsecRound, Utc};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use serde_json::Value;
 
 use self::reach::{Kind, Reach};
@@ -65,6 +65,13 @@ pub(crate) async fn mark<Db: Database>(
             shape.info.record
         )));
     }
+    if registry.counts_links_in(shape.info.name) {
+        return Err(Error::misuse(format!(
+            "a row of {} is a link for as long as it is there, so it cannot be soft-deleted; \
+             delete it, or count these rows as children",
+            shape.info.name
+        )));
+    }
     let (kind, time) = match marking {
         Marking::Deleted => (Kind::SoftDelete, Some(now())),
         Marking::DeletedAt(time) => (Kind::SoftDelete, Some(time)),
@@ -78,11 +85,16 @@ pub(crate) async fn mark<Db: Database>(
         refuse_if_blocked(&reach, unit).await?;
     }
     let digits = shared_digits(&reach, unit).await?;
+    let mut time = time.map(|time| time.trunc_subsecs(digits));
+    // A child that was deleted by itself, within the column's precision, must not come back with these.
+    while let Some(taken) = time.filter(|time| reach.other_times.contains(time)) {
+        time = Some(taken + TimeDelta::microseconds(10_i64.pow(6 - u32::from(digits.min(6)))));
+    }
     let mut marked = None;
     for (table, rows) in reach.tables() {
         let Some(column) = table.info.deleted_at else { continue };
         let mark = match time {
-            Some(time) => table.stamp(column, time.trunc_subsecs(digits))?,
+            Some(time) => table.stamp(column, time)?,
             None => table.parse(column, Value::Null)?,
         };
         let stored = unit.update_all(table, &rows, &vec![(column, mark)]).await?;

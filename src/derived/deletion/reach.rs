@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use chrono::{DateTime, Utc};
 use indexmap::IndexMap;
 
 use crate::change::Key;
@@ -31,6 +32,8 @@ pub(super) struct Reach<'a, Db: Database> {
     pub(super) root: Row,
     rows: IndexMap<(&'static str, Key), (Shape<Db>, Row)>,
     pub(super) kind: Kind,
+    /// When the children that it leaves out were soft-deleted.
+    pub(super) other_times: Vec<DateTime<Utc>>,
 }
 
 impl<'a, Db: Database> Reach<'a, Db> {
@@ -43,7 +46,8 @@ impl<'a, Db: Database> Reach<'a, Db> {
         kind: Kind,
     ) -> Result<Self> {
         let rows = IndexMap::from([((shape.info.name, root.key()?), (shape, root.clone()))]);
-        let (mut reach, mut done) = (Self { registry, catalog, root, rows, kind }, 0);
+        let (mut reach, mut done) =
+            (Self { registry, catalog, root, rows, kind, other_times: Vec::new() }, 0);
         while done < reach.rows.len() {
             let generation = by_table(reach.rows[done..].values());
             done = reach.rows.len();
@@ -72,6 +76,8 @@ impl<'a, Db: Database> Reach<'a, Db> {
                     self.rows
                         .entry((relation.child.info.name, child.key()?))
                         .or_insert((relation.child, child));
+                } else {
+                    self.other_times.extend(deleted_at(&child));
                 }
             }
         }

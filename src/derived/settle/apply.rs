@@ -18,6 +18,10 @@ use crate::store::{Database, Shape};
 impl<Db: Database> Settling<'_, '_, Db> {
     pub(super) async fn apply(&mut self, place: usize) -> Result<()> {
         let rule = &self.rules.columns[place];
+        if self.unit.ledger.distrusts_totals {
+            let keys = self.agenda.take(place).into_keys();
+            self.agenda.afresh(place, keys);
+        }
         // What the rule reads must be in the database first. That may change values, so the plan goes again.
         let reads = self.agenda.due(place).values().any(|due| matches!(due, Due::Afresh));
         if reads && self.write_back(|table, column| rule.reads_stored(table, column)).await? {

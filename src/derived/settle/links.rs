@@ -118,7 +118,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
         let changed = Vec::from_iter(
             targets.iter().filter(|(_, rows)| matters(rows)).map(|(key, _)| key.clone()),
         );
-        let present = join.reversed().pairs(self.unit.conn(), &changed).await?;
+        let present = self.unit.pairs(&join.reversed(), &changed).await?;
         self.unit.trace(join.target.info, changed, Tracing::Look);
 
         let present = present.into_iter().map(|(target, owner)| (owner, target));

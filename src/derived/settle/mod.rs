@@ -7,6 +7,7 @@
 
 mod agenda;
 mod apply;
+mod circles;
 mod links;
 mod lock;
 mod orphans;
@@ -53,6 +54,7 @@ pub(crate) async fn settle<Db: Database>(
     let agenda = Agenda::new(rules.columns.len());
     let mut settling = Settling { rules, unit, agenda, rows: LockedRows::default(), seen: start };
     let arrivals = settling.plan_arrivals()?;
+    settling.refuse_circles(start).await?;
     settling.plan_new_and_gone_rows().await?;
     for round in 1.. {
         settling.plan().await?;
@@ -67,6 +69,8 @@ pub(crate) async fn settle<Db: Database>(
         settling.refuse_endless_rounds(round)?;
     }
     settling.lock_the_rest().await?;
+    // Again, since a rival may have moved a row before these locks were held.
+    settling.refuse_circles(start).await?;
     settling.refuse_orphans(arrivals).await?;
     Ok(settling.deferred_jobs())
 }

@@ -23,6 +23,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
                 self.agenda.gone.insert(row);
             } else if change.old.is_none() {
                 recreated.extend(self.agenda.gone.take(&row));
+                self.recount_unless_zero(&change)?;
                 created.entry(change.table.name).or_default().push(change.key);
             }
         }
@@ -41,6 +42,18 @@ impl<Db: Database> Settling<'_, '_, Db> {
                 self.unit.lock_gate(shape, Lock::Share).await?;
                 self.recount_in(shape.info.name, &keys);
                 self.unit.trace(shape.info, keys, Tracing::Unlockable);
+            }
+        }
+        Ok(())
+    }
+
+    /// A column's default may be anything.
+    fn recount_unless_zero(&mut self, created: &Net) -> Result<()> {
+        for (place, rule) in self.rules.columns.iter().enumerate() {
+            if let Some(row) = created.new.as_ref().filter(|row| rule.table.info.is(row.info()))
+                && rule.zero()?.is_some_and(|zero| !zero.same(row.at(rule.column)))
+            {
+                self.agenda.afresh(place, [created.key.clone()]);
             }
         }
         Ok(())

@@ -89,8 +89,13 @@ pub trait Schemas {
     /// Where a column's type does not say how values are written, selects one that `column` holds as text.
     fn sample_text(&self, table: &str, column: &str) -> Option<String>;
 
+    /// A condition that holds if policies apply to the table of this `name`, and it is not empty.
+    fn guards_rows(&self, name: &dyn Display) -> String;
+
     /// Follows `INSERT` or `UPDATE`, so that a repeated unique value fails whatever the table says.
     fn never_replace(&self) -> &'static str;
+
+    fn names_ignore_case(&self) -> bool;
 
     /// Whether text can hold the character NUL.
     fn stores_nul(&self) -> bool;

@@ -2,6 +2,8 @@
 SELECT json_build_object(
     'is_view', class.relkind IN ('v', 'm', 'f'),
     'has_policies', class.relrowsecurity,
+    'skips_idle_updates', EXISTS (SELECT FROM pg_trigger
+        WHERE tgrelid = class.oid AND tgfoid = 'suppress_redundant_updates_trigger'::regproc),
     'names_ignore_case', false,
     'is_referred_to', EXISTS (SELECT FROM pg_depend
         WHERE refclassid = 'pg_class'::regclass AND refobjid = class.oid
@@ -48,11 +50,12 @@ SELECT json_build_object(
         SELECT json_build_object(
             'column', (SELECT attname FROM pg_attribute WHERE attrelid = conrelid AND attnum = conkey[1]),
             'parent_table', (SELECT relname FROM pg_class WHERE oid = confrelid),
-            'parent_column', (SELECT attname FROM pg_attribute WHERE attrelid = confrelid AND attnum = confkey[1])
+            'parent_column', (SELECT attname FROM pg_attribute WHERE attrelid = confrelid AND attnum = confkey[1]),
+            'is_immediate', convalidated AND NOT condeferrable,
+            'acts_on_delete', confdeltype IN ('c', 'n', 'd')
         )
         FROM pg_constraint
         WHERE conrelid = class.oid AND contype = 'f' AND cardinality(conkey) = 1
-        AND convalidated AND NOT condeferrable
         ORDER BY oid
     )
 )::text

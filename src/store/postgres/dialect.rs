@@ -110,8 +110,21 @@ impl Schemas for Words {
         None
     }
 
+    fn guards_rows(&self, name: &dyn Display) -> String {
+        let table = format!("to_regclass({name})");
+        format!(
+            "row_security_active({table}) AND pg_relation_size({table}) > 0
+             AND (pg_stat_get_live_tuples({table}) > 0
+                 OR pg_stat_get_tuples_inserted({table}) = 0 AND pg_stat_get_tuples_deleted({table}) = 0)"
+        )
+    }
+
     fn never_replace(&self) -> &'static str {
         ""
+    }
+
+    fn names_ignore_case(&self) -> bool {
+        false
     }
 
     fn stores_nul(&self) -> bool {

@@ -74,14 +74,14 @@ impl Driver for Postgres {
         row: &PgRow,
         index: usize,
     ) -> sqlx::Result<T> {
-        if is_timestamp(&T::type_info()) && is_timestamp(row.try_column(index)?.type_info()) {
+        if reads_alike(&T::type_info(), row.try_column(index)?.type_info()) {
             return row.try_get_unchecked(index);
         }
         row.try_get(index)
     }
 
     fn fits<T: Type<Self>>(stored: &PgTypeInfo) -> bool {
-        T::compatible(stored) || (is_timestamp(&T::type_info()) && is_timestamp(stored))
+        T::compatible(stored) || reads_alike(&T::type_info(), stored)
     }
 
     fn is_text(own: &PgTypeInfo) -> bool {
@@ -113,6 +113,13 @@ impl Driver for Postgres {
             Ok(())
         })
     }
+}
+
+/// Whether a field of the type `own` loses nothing by reading a column of another type.
+fn reads_alike(own: &PgTypeInfo, stored: &PgTypeInfo) -> bool {
+    let is_wider =
+        matches!((own.name(), stored.name()), ("INT8", "INT4" | "INT2") | ("INT4", "INT2"));
+    is_wider || (is_timestamp(own) && is_timestamp(stored))
 }
 
 /// Both kinds are sent as microseconds, so a time without a zone is taken to be in UTC.

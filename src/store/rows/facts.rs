@@ -7,7 +7,7 @@ use serde::Deserialize;
 pub(crate) struct Facts {
     pub(crate) columns: Vec<ColumnFacts>,
     pub(crate) unique: Vec<UniqueIndex>,
-    /// Those of one column that the database checks after every statement.
+    /// Those of one column.
     foreign_keys: Vec<ForeignKeyFacts>,
     pub(crate) is_view: bool,
     /// Whether a foreign key leads here, so that inserts elsewhere lock its rows.
@@ -16,6 +16,9 @@ pub(crate) struct Facts {
     /// Whether a write that repeats a unique value deletes the row that had it.
     #[serde(default)]
     pub(crate) replaces_rows: bool,
+    /// Whether an update that would store what is there reaches no row.
+    #[serde(default)]
+    pub(crate) skips_idle_updates: bool,
     names_ignore_case: bool,
 }
 
@@ -54,6 +57,9 @@ struct ForeignKeyFacts {
     parent_table: String,
     /// `None` for the primary key.
     parent_column: Option<String>,
+    /// Whether the database checks it after every statement.
+    is_immediate: bool,
+    acts_on_delete: bool,
 }
 
 impl Facts {
@@ -95,17 +101,50 @@ impl Facts {
 
     /// The table and the column that the database checks `column` against.
     pub(crate) fn parent_of(&self, column: &str) -> Option<(&str, Option<&str>)> {
-        let key = self.foreign_keys.iter().find(|key| self.same_name(&key.column, column))?;
+        let key = self
+            .foreign_keys
+            .iter()
+            .find(|key| key.is_immediate && self.same_name(&key.column, column))?;
         Some((&key.parent_table, key.parent_column.as_deref()))
     }
 
     /// Whether `column` can never refer to a row of `parent` that is not there.
     pub(crate) fn enforces(&self, column: &str, parent: &str, parent_column: &str) -> bool {
-        let parent = parent.rsplit('.').next().unwrap_or(parent);
-        self.foreign_keys.iter().any(|key| {
-            self.same_name(&key.column, column)
-                && self.same_name(&key.parent_table, parent)
+        self.keys_to(column, parent).any(|key| {
+            key.is_immediate
                 && key.parent_column.as_ref().is_none_or(|name| self.same_name(name, parent_column))
         })
+    }
+
+    /// The column of `parent` that `column` refers to, if that is not the one called `expected`.
+    pub(crate) fn refers_elsewhere(
+        &self,
+        column: &str,
+        parent: (&str, &Self),
+        expected: &str,
+    ) -> Option<String> {
+        let primary = parent.1.primary_key().map(|columns| columns.concat());
+        let targets = self
+            .keys_to(column, parent.0)
+            .filter_map(|key| key.parent_column.clone().or(primary.clone()));
+        let mut targets = Vec::from_iter(targets);
+        if targets.iter().any(|target| self.same_name(target, expected)) {
+            None
+        } else {
+            targets.pop()
+        }
+    }
+
+    fn keys_to(&self, column: &str, parent: &str) -> impl Iterator<Item = &ForeignKeyFacts> {
+        let parent = parent.rsplit('.').next().unwrap_or(parent);
+        let keys = self.foreign_keys.iter();
+        keys.filter(move |key| {
+            self.same_name(&key.column, column) && self.same_name(&key.parent_table, parent)
+        })
+    }
+
+    /// The columns through which the database deletes or changes rows by itself.
+    pub(crate) fn acting_on_delete(&self) -> impl Iterator<Item = &str> {
+        self.foreign_keys.iter().filter(|key| key.acts_on_delete).map(|key| &*key.column)
     }
 }

@@ -4,6 +4,7 @@
 //! That is the rule of the databases' own constraints.
 
 use super::catalog::Catalog;
+use super::facts::ColumnFacts;
 use super::keys::LIST;
 use super::names::list;
 use super::reads::Among;
@@ -76,22 +77,11 @@ impl<Db: Database> ForeignKey<Db> {
         let (children, parents) =
             (catalog.record(conn, self.child).await?, catalog.record(conn, self.parent).await?);
         let own = format!("own.{}", self.child.name(self.column));
-        let columns =
-            (children.column(self.column_name()), parents.column(self.parent_column_name()));
-        let compared = match columns {
-            (Some(child), Some(parent)) if parent.collation.is_some() => {
-                let alike =
-                    (&child.sql_type, &child.collation) == (&parent.sql_type, &parent.collation);
-                let collation = parent.collation.as_deref().unwrap_or_default();
-                match alike {
-                    true => Some(own),
-                    // A conversion hides the child's index, so it is made only where it matters.
-                    false => (child.is_lenient || parent.is_lenient)
-                        .then(|| format!("CAST({own} AS {}) COLLATE {collation}", parent.sql_type)),
-                }
-            }
-            _ => Some(own),
-        };
+        let compared = as_the_parent_compares(
+            own,
+            children.column(self.column_name()),
+            parents.column(self.parent_column_name()),
+        );
         Ok(Family { key: self, compared })
     }
 
@@ -99,6 +89,26 @@ impl<Db: Database> ForeignKey<Db> {
     pub(crate) fn family_by_spelling(self) -> Family<Db> {
         Family { key: self, compared: None }
     }
+}
+
+/// `own`, which is the column `child`, as SQL to compare with the key `parent`. `None` if equal values
+/// are spelt alike, and a comparison would need a conversion.
+pub(super) fn as_the_parent_compares(
+    own: String,
+    child: Option<&ColumnFacts>,
+    parent: Option<&ColumnFacts>,
+) -> Option<String> {
+    let Some(((child, parent), collation)) =
+        child.zip(parent).zip(parent.and_then(|parent| parent.collation.as_ref()))
+    else {
+        return Some(own);
+    };
+    if (&child.sql_type, &child.collation) == (&parent.sql_type, &parent.collation) {
+        return Some(own);
+    }
+    // A conversion hides the child's index, so it is made only where it matters.
+    (child.is_lenient || parent.is_lenient)
+        .then(|| format!("CAST({own} AS {}) COLLATE {collation}", parent.sql_type))
 }
 
 impl<Db: Database> Family<Db> {

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::catalog::{Catalog, misfit, result_types};
+use super::foreign::as_the_parent_compares;
 use super::keys::LIST;
 use super::names::{list, quoted};
 use super::shape::{Shape, Stored};
+use super::spellings::Spellings;
 use super::writes::Cells;
 use crate::change::row::Row;
 use crate::change::{Key, Link, LinkInfo};
@@ -53,23 +55,79 @@ impl<Db: Database> Join<Db> {
         Ok(facts.enforces(self.info.owner, self.owner.info.name, &key))
     }
 
-    /// The links of `owners`, as pairs of owner and target.
+    async fn is_lenient(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<bool> {
+        let key = self.owner.info.key_names().concat();
+        Ok(self.owner.has_text_key() && catalog.record(conn, self.owner).await?.is_lenient(&key))
+    }
+
+    /// The condition that a link belongs to one of `owners`, as their key compares.
+    async fn is_of(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+        query: &mut Query<Db>,
+        owners: &[Key],
+    ) -> Result<String> {
+        let [table, owner, _] = self.names();
+        let is_spelt_so = format!("{owner} IN ({})", list(self.owner.bind_keys(query, owners)?));
+        if !self.is_lenient(conn, catalog).await? {
+            return Ok(is_spelt_so);
+        }
+        let (links, parents) = (
+            catalog.table::<Db>(conn, self.info.table).await?,
+            catalog.record(conn, self.owner).await?,
+        );
+        let (own, key) =
+            (format!("own.{owner}"), parents.column(&self.owner.info.key_names().concat()));
+        let is_known_alike =
+            |compared: &String| *compared == own && key.is_some_and(|key| key.collation.is_some());
+        let compared = as_the_parent_compares(own.clone(), links.column(self.info.owner), key);
+        let Some(compared) = compared.filter(|compared| !is_known_alike(compared)) else {
+            return Ok(is_spelt_so);
+        };
+        Ok(format!(
+            "({is_spelt_so} OR {owner} IN (SELECT {own} FROM {} AS parent CROSS JOIN {table} AS own WHERE {} AND {} = {compared}))",
+            self.owner.table(),
+            self.owner.has_key(query, "parent", owners)?,
+            self.owner.key_names("parent"),
+        ))
+    }
+
+    /// The links of `owners`, as pairs of owner and target, each spelt as its row has it.
     pub(crate) async fn pairs(
         &self,
         conn: &mut Db::Connection,
+        catalog: &Catalog,
         owners: &[Key],
     ) -> Result<BTreeSet<(Key, Key)>> {
-        let ([table, owner, target], mut pairs) = (self.names(), BTreeSet::new());
+        let ([table, owner, target], mut pairs) = (self.names(), Vec::new());
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
-            let owners = list(self.owner.bind_keys(&mut query, chunk)?);
-            let sql = format!("SELECT {owner}, {target} FROM {table} WHERE {owner} IN ({owners})");
+            let is_theirs = self.is_of(conn, catalog, &mut query, chunk).await?;
+            let sql = format!(
+                "SELECT {owner}, {target} FROM {table} WHERE {is_theirs} AND {target} IS NOT NULL"
+            );
             let read = |row: &mut Columns<'_, Db>| {
                 Ok((self.owner.read_key(row)?, self.target.read_key(row)?))
             };
             pairs.extend(query.sql(sql).fetch(conn, read).await?);
         }
-        Ok(pairs)
+        let (owners, targets): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+        let owners = self.respelt(conn, catalog, owners).await?;
+        Ok(owners.into_iter().zip(self.reversed().respelt(conn, catalog, targets).await?).collect())
+    }
+
+    async fn respelt(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+        owners: Vec<Key>,
+    ) -> Result<Vec<Key>> {
+        if !self.is_lenient(conn, catalog).await? {
+            return Ok(owners);
+        }
+        let spellings = Spellings::read(conn, self.owner, &owners).await?;
+        Ok(owners.iter().map(|key| spellings.of(key).clone()).collect())
     }
 
     /// `stamps` are further values for each new row of `record`.
@@ -103,16 +161,18 @@ impl<Db: Database> Join<Db> {
     pub(crate) async fn remove(
         &self,
         conn: &mut Db::Connection,
+        catalog: &Catalog,
         record: Option<Shape<Db>>,
         owner_key: &Key,
         targets: &[Key],
     ) -> Result<Reached> {
-        let ([table, owner, target], mut reached) = (self.names(), Reached::default());
+        let ([table, ..], mut reached) = (self.names(), Reached::default());
         for chunk in targets.chunks(LIST) {
             let mut query = Query::new();
-            let one = self.owner.bind_key(&mut query, owner_key)?;
-            let many = list(self.target.bind_keys(&mut query, chunk)?);
-            let sql = format!("DELETE FROM {table} WHERE {owner} = {one} AND {target} IN ({many})");
+            let one =
+                self.is_of(conn, catalog, &mut query, std::slice::from_ref(owner_key)).await?;
+            let many = self.reversed().is_of(conn, catalog, &mut query, chunk).await?;
+            let sql = format!("DELETE FROM {table} WHERE {one} AND {many}");
             reached.run(conn, record, query, sql).await?;
         }
         Ok(reached)
@@ -122,14 +182,17 @@ impl<Db: Database> Join<Db> {
     pub(crate) async fn clear(
         &self,
         conn: &mut Db::Connection,
+        catalog: &Catalog,
         record: Option<Shape<Db>>,
         owners: &[Key],
     ) -> Result<Reached> {
-        let ([table, owner, _], mut reached) = (self.names(), Reached::default());
+        let ([table, ..], mut reached) = (self.names(), Reached::default());
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
-            let owners = list(self.owner.bind_keys(&mut query, chunk)?);
-            let sql = format!("DELETE FROM {table} WHERE {owner} IN ({owners})");
+            let sql = format!(
+                "DELETE FROM {table} WHERE {}",
+                self.is_of(conn, catalog, &mut query, chunk).await?
+            );
             reached.run(conn, record, query, sql).await?;
         }
         Ok(reached)

@@ -189,6 +189,21 @@ impl<Db: Database> Shape<Db> {
         )
     }
 
+    /// Whether the table has rows, and policies let this transaction see none.
+    pub(crate) async fn is_all_hidden(self, conn: &mut Db::Connection) -> Result<bool> {
+        let (mut query, table) = (Query::<Db>::new(), self.table());
+        let is_guarded = Db::DIALECT.guards_rows(&query.bind(&table));
+        let sql =
+            format!("SELECT COUNT(*) WHERE {is_guarded} AND NOT EXISTS (SELECT 1 FROM {table})");
+        Ok(query.sql(sql).count(conn).await? > 0)
+    }
+
+    pub(crate) async fn count_nulls(self, conn: &mut Db::Connection, column: usize) -> Result<u64> {
+        let sql =
+            format!("SELECT COUNT(*) FROM {} WHERE {} IS NULL", self.table(), self.name(column));
+        Query::<Db>::new().sql(sql).count(conn).await
+    }
+
     pub(crate) async fn count_all(self, conn: &mut Db::Connection) -> Result<u64> {
         Query::<Db>::new().sql(format!("SELECT COUNT(*) FROM {}", self.table())).count(conn).await
     }

@@ -116,7 +116,16 @@ impl<Db: Database> Shape<Db> {
     /// Notes that a failed statement was on this table, and names a column that could not be read.
     pub(super) fn blame(self, error: Error) -> Error {
         let name = |index| format!("{}.{}", self.info.name, self.info.column(index).name);
+        let is_derived = |column: &usize| self.info.column(*column).derived;
         match error {
+            Error::Database(error)
+                if let Some(column) = error.unexpected_null().filter(is_derived) =>
+            {
+                Error::misuse(format!(
+                    "{} is NULL, which its field cannot hold; give the column a default, and run `repair_derived`",
+                    name(column)
+                ))
+            }
             Error::Database(error) => Error::Database(error.on_a_record(name)),
             other => other,
         }

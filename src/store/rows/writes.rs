@@ -77,13 +77,15 @@ impl<Db: Database> Shape<Db> {
         format!("ON CONFLICT ({columns}) {} DO NOTHING", live.unwrap_or_default())
     }
 
-    /// Sets `columns` of each row to what it holds in `rows`, and returns the rows as stored.
+    /// Sets `columns` of each row to what it holds in `rows`, and returns the rows as stored. It
+    /// `may_skip` some if the table leaves out updates that change nothing.
     pub(crate) async fn update(
         self,
         conn: &mut Db::Connection,
         columns: &[usize],
         rows: &[Row],
         on_repeat: OnRepeat,
+        may_skip: bool,
     ) -> Result<Vec<Row>> {
         let most = 30_000 / (columns.len() + self.info.key.len());
         let mut stored = Vec::new();
@@ -103,7 +105,9 @@ impl<Db: Database> Shape<Db> {
             if reached.len() > chunk.len() {
                 return Err(self.key_is_not_unique(conn).await);
             }
-            if BTreeSet::from_iter(keys(&reached)?) != BTreeSet::from_iter(keys(chunk)?) {
+            if !may_skip
+                && BTreeSet::from_iter(keys(&reached)?) != BTreeSet::from_iter(keys(chunk)?)
+            {
                 return Err(skipped("update", self.info.name));
             }
             stored.extend(reached);
@@ -136,6 +140,21 @@ impl<Db: Database> Shape<Db> {
             self.key_names(&self.table()),
             list((0..key.len()).map(given)),
         )
+    }
+
+    /// Sets `column` to `value` wherever it is null.
+    pub(crate) async fn fill_nulls(
+        self,
+        conn: &mut Db::Connection,
+        column: usize,
+        value: &dyn Cell,
+    ) -> Result<u64> {
+        let (mut query, name) = (Query::new(), self.name(column));
+        let value = self.bind(&mut query, column, value);
+        query
+            .sql(format!("UPDATE {} SET {name} = {value} WHERE {name} IS NULL", self.table()))
+            .execute(conn)
+            .await
     }
 
     pub(crate) async fn delete(

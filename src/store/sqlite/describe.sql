@@ -52,9 +52,14 @@ SELECT json_object(
         )
     )),
     'foreign_keys', json((
-        SELECT json_group_array(json_object('column', "from", 'parent_table', "table", 'parent_column', "to"))
-        FROM (SELECT * FROM pragma_foreign_key_list(source.name, ?2) GROUP BY id HAVING COUNT(*) = 1)
-        WHERE source.text NOT LIKE '%DEFERRED%' AND (SELECT foreign_keys FROM pragma_foreign_keys)
+        SELECT json_group_array(json_object(
+            'column', "from",
+            'parent_table', "table",
+            'parent_column', "to",
+            'is_immediate', json(iif(source.text NOT LIKE '%DEFERRED%' AND foreign_keys, yes, no)),
+            'acts_on_delete', json(iif(on_delete NOT IN ('NO ACTION', 'RESTRICT') AND foreign_keys, yes, no))
+        ))
+        FROM (SELECT * FROM pragma_foreign_key_list(source.name, ?2) GROUP BY id HAVING COUNT(*) = 1), pragma_foreign_keys
     ))
 )
 FROM source, truth

@@ -72,8 +72,16 @@ impl Schemas for Words {
         ))
     }
 
+    fn guards_rows(&self, _: &dyn Display) -> String {
+        "FALSE".to_owned()
+    }
+
     fn never_replace(&self) -> &'static str {
         "OR ABORT"
+    }
+
+    fn names_ignore_case(&self) -> bool {
+        true
     }
 
     fn stores_nul(&self) -> bool {

@@ -92,3 +92,20 @@ async fn repair_fills_in_a_tree_whatever_the_order_of_its_keys() {
     db.repair_derived(|_| {}).await.unwrap();
     assert_eq!(count(&db, "nodes WHERE descendants = id - 1 AND depth = 31 - id").await, 30);
 }
+
+#[tokio::test]
+async fn a_circle_is_refused_also_if_its_values_would_settle_or_are_deferred() {
+    let db = tree().await;
+    let top = create(&db, NewNode { parent_id: None, name: "a" }).await;
+    create(&db, NewNode { parent_id: Some(top.id), name: "b" }).await;
+    let rule = |sql| Computed::by_sql(Node::DEPTH, sql).watch_parent(Node::PARENT_ID, Node::DEPTH);
+    let inherited = rule("SELECT above.depth FROM nodes above WHERE above.id = nodes.parent_id");
+    let deferred =
+        rule("SELECT above.depth + 1 FROM nodes above WHERE above.id = nodes.parent_id").deferred();
+    for rule in [inherited, deferred] {
+        let db = Enact::builder(db.pool().clone()).rule(rule).open().await.unwrap();
+        let moved =
+            attempt(&db, async |tx| tx.update(edited(&top, |node| node.parent_id = Some(2))).await);
+        assert!(matches!(moved.await, Err(Error::Conflict(why)) if why.contains("own ancestor")));
+    }
+}

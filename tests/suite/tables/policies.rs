@@ -97,3 +97,16 @@ async fn a_row_that_can_be_seen_and_not_locked_is_refused_with_the_cause() {
     assert_misuse(as_a(&app, async |tx| tx.delete(&doc).await).await, "grant the role `UPDATE`");
     role.remove(&db).await;
 }
+
+#[tokio::test]
+async fn a_repair_that_a_policy_would_blind_is_refused() {
+    let (db, role, app) = secured().await;
+    as_a(&app, async |tx| tx.insert(Doc { id: 1, folder_id: 1, title: "x".into() }).await)
+        .await
+        .unwrap();
+    let of_the_tenant = "tenant = current_setting('app.tenant', true)";
+    execute(&db, &format!("ALTER TABLE folders DISABLE ROW LEVEL SECURITY; ALTER POLICY own ON docs USING ({of_the_tenant})")).await;
+    assert_misuse(app.repair_derived(|_| {}).await, "hides all of docs");
+    assert_eq!(count(&db, "folders WHERE docs = 1").await, 1);
+    role.remove(&db).await;
+}
