@@ -10,7 +10,6 @@ use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::rules::{Rule, Rules};
-use crate::store::driver::backoff::retry_transient;
 use crate::store::{Database, Store, migrate};
 
 tokio::task_local! {
@@ -120,7 +119,7 @@ impl<Db: Database> Builder<Db> {
         let store = Store::new(self.pool, self.behind_pooler);
         let tables = self.rules.table_names();
         if self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok() {
-            retry_transient(10, || migrate::run(&store, &tables)).await?;
+            migrate::run(&store, &tables).await?;
         } else if migrate::missing(&store, &tables).await? > 0 {
             return Err(Error::misuse(
                 "the database's enact tables are missing or out of date; run the migrations",

@@ -97,6 +97,10 @@ impl DatabaseError {
         matches!(self.code(), Some(Code::Postgres(code)) if code == DEADLOCK)
     }
 
+    pub(crate) fn is_a_lock_timeout(&self) -> bool {
+        matches!(self.code(), Some(Code::Postgres(code)) if code == LOCK_NOT_AVAILABLE)
+    }
+
     pub(crate) fn is_cancelled_statement(&self) -> bool {
         matches!(self.code(), Some(Code::Postgres(code)) if code == QUERY_CANCELED)
     }
@@ -206,6 +210,7 @@ const DEADLOCK: &str = "40P01";
 /// With its statement cache off, as behind a pooler, sqlx loses a statement while it looks up a
 /// custom type of the result. The connection then knows the type.
 const STATEMENT_ELSEWHERE: &str = "26000";
+const LOCK_NOT_AVAILABLE: &str = "55P03";
 const QUERY_CANCELED: &str = "57014";
 
 impl fmt::Display for DatabaseError {

@@ -1,14 +1,34 @@
 //! The library's own migrations, with a history apart from the application's.
 
+use std::time::Duration;
+
+use super::driver::backoff::retry_transient;
 use super::driver::dialect::Migration;
 use super::driver::query::script;
 use super::{Database, Isolation, Query, Store};
 use crate::error::{Error, Result};
 
+/// About five minutes.
+const MOST_TRIES: u32 = 100;
+
 /// Applies what is missing, in one transaction. With nothing missing it writes nothing.
 ///
 /// `tables` are those that the application's rules name.
 pub(crate) async fn run<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
+    let mut tries = 0;
+    loop {
+        tries += 1;
+        match retry_transient(10, || run_once(store, tables)).await {
+            Err(Error::Database(error)) if error.is_a_lock_timeout() && tries < MOST_TRIES => {
+                tracing::warn!("the migration waits for a transaction that uses the enact tables");
+                tokio::time::sleep(Duration::from_secs(2)).await;
+            }
+            result => return result,
+        }
+    }
+}
+
+async fn run_once<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
     if is_settled(store, tables).await? {
         return Ok(());
     }
@@ -143,6 +163,7 @@ impl LaterTables {
     }
 }
 
+/// How many of this release's migrations the database has.
 async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
     let mut exists = Query::<Db>::new();
     let sql = Db::DIALECT.count_tables(&exists.bind("enact_migrations"));
@@ -150,14 +171,24 @@ async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
         return Ok(0);
     }
     let newest = Query::<Db>::new().sql("SELECT COALESCE(MAX(version), 0) FROM enact_migrations");
-    let version = newest.fetch(conn, |row| row.int()).await?.pop().unwrap_or_default();
-    let known = Db::DIALECT.migrations().len();
-    usize::try_from(version).ok().filter(|&version| version <= known).ok_or_else(|| {
-        Error::misuse(format!(
+    let (version, known) = (newest.count(conn).await? as usize, Db::DIALECT.migrations().len());
+    if version <= known {
+        return Ok(version);
+    }
+    // A migration that says nothing can run beside the format just before it.
+    let mut query = Query::<Db>::new();
+    let sql = format!(
+        "SELECT MAX(COALESCE(oldest, version - 1)) FROM enact_migrations
+         LEFT JOIN enact_compatibility USING (version) WHERE version > {}",
+        query.bind(known)
+    );
+    match query.sql(sql).count(conn).await? as usize {
+        oldest if oldest <= known => Ok(known),
+        oldest => Err(Error::misuse(format!(
             "the database is newer than this program: its enact tables are at version {version}, \
-             and this release of enact knows {known}; upgrade enact"
-        ))
-    })
+             which needs a release that knows version {oldest}, and this one knows {known}; upgrade enact"
+        ))),
+    }
 }
 
 /// A script that does what [`run`] does to a database at version `after`.

@@ -36,7 +36,7 @@ async fn a_url_for_the_other_database_is_refused_by_name_without_its_password() 
 /// A database with no table at all.
 async fn bare() -> (enact::testing::TestDb<Db>, sqlx::Pool<Db>) {
     let db = database("SELECT 1").await;
-    let tables = "audit audit_parents audit_unlock job_keys jobs migrations paused_queues requests versions workers";
+    let tables = "audit audit_parents audit_unlock compatibility job_keys job_tickets jobs migrations paused_queues requests schedules versions workers";
     for table in tables.split(' ') {
         execute(&db, &format!("DROP TABLE enact_{table}")).await;
     }
@@ -80,7 +80,7 @@ async fn many_pools_can_migrate_at_once() {
         async move { reopen(&url).await }
     })
     .await;
-    assert_eq!(count(&db, "enact_migrations").await, 6);
+    assert_eq!(count(&db, "enact_migrations").await, 7);
 }
 
 #[tokio::test]
@@ -97,11 +97,50 @@ async fn the_printed_sql_does_what_opening_does() {
 }
 
 #[tokio::test]
-async fn a_database_that_is_newer_than_the_library_is_refused() {
+async fn a_newer_database_opens_unless_one_of_its_migrations_says_that_it_cannot() {
+    let db = database("SELECT 1").await;
+    let own = count(&db, "enact_migrations").await;
+    assert_eq!(count(&db, "enact_compatibility").await, own - 5);
+    let migrate = async |version: i64, oldest: i64| {
+        execute(&db, &format!("INSERT INTO enact_migrations VALUES ({version}, 'newer')")).await;
+        execute(&db, &format!("INSERT INTO enact_compatibility VALUES ({version}, {oldest})"))
+            .await;
+    };
+    migrate(own + 1, own).await;
+    migrate(own + 2, own - 1).await;
+    Enact::open(db.pool().clone()).await.unwrap();
+    Enact::builder(db.pool().clone()).without_migrating().open().await.unwrap();
+
+    migrate(own + 3, own + 1).await;
+    migrate(own + 4, own).await;
+    let cause = format!("needs a release that knows version {}", own + 1);
+    assert_misuse(Enact::open(db.pool().clone()).await, &cause);
+}
+
+#[tokio::test]
+async fn a_database_that_is_far_newer_than_the_library_is_refused() {
     let db = database("SELECT 1").await;
     execute(&db, "INSERT INTO enact_migrations VALUES (999, 'from the future')").await;
     assert_misuse(
         Enact::open(db.pool().clone()).await,
         "newer than this program: its enact tables are at version 999",
     );
+}
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_migration_that_waits_for_a_long_transaction_lets_writers_pass() {
+    let db = database("SELECT 1").await;
+    back_to_version_4(&db).await;
+    let mut report = db.pool().begin().await.unwrap();
+    sqlx::query("SELECT FROM enact_jobs").execute(&mut *report).await.unwrap();
+    let meanwhile = async {
+        wait_for_count(&db, "pg_locks WHERE relation = 'enact_jobs'::regclass AND NOT granted", 1)
+            .await;
+        let write = execute(&db, "DELETE FROM enact_jobs");
+        tokio::time::timeout(DEADLINE, write).await.expect("the write got its turn");
+        report.commit().await.unwrap();
+    };
+    tokio::join!(reopen(db.url()), meanwhile);
+    assert_eq!(count(&db, "enact_schedules").await, 0);
 }

@@ -37,6 +37,7 @@ pub enum Lock {
 }
 
 /// A migration's version is its place in the dialect's list, from 1. A released one is never edited.
+/// Each says in `enact_compatibility` which earlier formats can still run beside it.
 pub struct Migration {
     pub(crate) name: &'static str,
     pub(crate) sql: &'static str,

@@ -22,7 +22,8 @@ impl Migrating for Words {
             "0003_audit",
             "0004_versions",
             "0005_operations",
-            "0006_audit_order"
+            "0006_job_lives",
+            "0007_audit_order"
         ]
     }
 

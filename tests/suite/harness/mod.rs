@@ -73,12 +73,15 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 /// Takes back the later migrations, so that the next opening has some to apply.
 #[cfg(feature = "postgres")]
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
-    execute(db, "DROP TABLE enact_paused_queues, enact_workers").await;
-    for (index, column) in
-        [("time", "created_at"), ("actor", "actor_id"), ("request", "request_id")]
-    {
-        execute(db, &format!("DROP INDEX enact_audit_by_{index}")).await;
-        execute(db, &format!("CREATE INDEX enact_audit_{index} ON enact_audit ({column})")).await;
+    let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
+    execute(db, &format!("DROP TABLE {tables}")).await;
+    for column in "started_at revoked losses refusals unique_key once_key failures".split(' ') {
+        execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
+    }
+    execute(db, "ALTER INDEX enact_jobs_ready_by_name RENAME TO enact_jobs_ready").await;
+    for index in ["time", "actor", "request"] {
+        execute(db, &format!("ALTER INDEX enact_audit_by_{index} RENAME TO enact_audit_{index}"))
+            .await;
     }
     execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }

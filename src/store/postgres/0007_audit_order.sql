@@ -7,3 +7,5 @@ DROP INDEX enact_audit_time, enact_audit_actor, enact_audit_request;
 CREATE INDEX IF NOT EXISTS enact_audit_by_time ON enact_audit (created_at, id);
 CREATE INDEX IF NOT EXISTS enact_audit_by_actor ON enact_audit (actor_id, actor_kind, id) WHERE actor_id IS NOT NULL;
 CREATE INDEX IF NOT EXISTS enact_audit_by_request ON enact_audit (request_id, id) WHERE request_id IS NOT NULL;
+
+INSERT INTO enact_compatibility VALUES (7, 5);

@@ -1,0 +1,40 @@
+-- While this waits for a long transaction, every writer waits behind it. So it gives up, and is tried again.
+SET LOCAL lock_timeout = '1s';
+
+-- None of these rewrites the table.
+ALTER TABLE enact_jobs
+    ADD COLUMN started_at TIMESTAMPTZ,
+    ADD COLUMN revoked    BIGINT,
+    ADD COLUMN losses     BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN refusals   BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN unique_key TEXT COLLATE "C",
+    ADD COLUMN once_key   TEXT COLLATE "C",
+    ADD COLUMN failures   TEXT;
+
+-- A claim reads only the names that it knows. With the priority negated, one comparison of rows finds
+-- a place in the order. On a long queue, this can be built beforehand with CREATE INDEX CONCURRENTLY.
+CREATE INDEX IF NOT EXISTS enact_jobs_ready_by_name ON enact_jobs (queue, name, (-priority), id) WHERE state = 'ready';
+DROP INDEX enact_jobs_ready;
+
+CREATE INDEX enact_jobs_suspects ON enact_jobs (queue, losses, id) WHERE state = 'ready' AND losses > 0;
+CREATE INDEX enact_jobs_once_key ON enact_jobs (once_key) WHERE once_key IS NOT NULL;
+
+CREATE TABLE enact_job_tickets (
+    ticket UUID PRIMARY KEY,
+    job_id BIGINT NOT NULL
+);
+
+CREATE INDEX enact_job_tickets_job ON enact_job_tickets (job_id);
+
+CREATE TABLE enact_schedules (
+    id        TEXT COLLATE "C" PRIMARY KEY,
+    last_tick TIMESTAMPTZ NOT NULL
+);
+
+-- For each version, the oldest format whose programs can run on it.
+CREATE TABLE enact_compatibility (
+    version BIGINT PRIMARY KEY,
+    oldest  BIGINT NOT NULL
+);
+
+INSERT INTO enact_compatibility VALUES (6, 5);
