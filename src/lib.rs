@@ -174,6 +174,7 @@ mod manual {
         guarantees: "../docs/guarantees.md",
         interactions: "../docs/interactions.md",
         jobs: "../docs/jobs.md",
+        worker: "../docs/worker.md",
         operations: "../docs/operations.md",
         performance: "../docs/performance.md",
         schemas: "../docs/schemas.md",

@@ -7,6 +7,7 @@ pub(crate) mod secret_key;
 use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
+use std::sync::Arc;
 
 pub use self::builder::Builder;
 #[cfg(feature = "cli")]
@@ -16,7 +17,7 @@ use crate::actor::Actor;
 use crate::audit::Auditing;
 use crate::audit::frames::Frame;
 use crate::error::{Error, Result};
-use crate::job::Origin;
+use crate::job::{Origin, Stopwatch};
 use crate::store::Database;
 
 /// One request's database, actor, request id and remote address.
@@ -34,6 +35,8 @@ pub struct Context<Db: Database> {
     pub(crate) origin: Origin,
     /// The job that is running, if one is.
     pub(crate) job: Option<&'static str>,
+    /// The time that its attempt has used.
+    pub(crate) stopwatch: Option<Arc<Stopwatch>>,
     pub(crate) idempotency: Option<Idempotency>,
     pub(crate) audit: Frame,
 }
@@ -52,6 +55,7 @@ impl<Db: Database> Enact<Db> {
             enact: self.clone(),
             origin: Origin::default(),
             job: None,
+            stopwatch: None,
             idempotency: None,
             audit: Frame::default(),
         }
@@ -149,6 +153,7 @@ impl<Db: Database> Clone for Context<Db> {
             enact: self.enact.clone(),
             origin: self.origin.clone(),
             job: self.job,
+            stopwatch: self.stopwatch.clone(),
             idempotency: self.idempotency.clone(),
             audit: self.audit.clone(),
         }

@@ -60,6 +60,8 @@ impl<Db: Database> Board<Db> {
             .priority()
             .map_or(job.priority, |priority| priority.try_into().unwrap_or(i16::MAX));
         Ok(NewJob {
+            uid: uuid::Uuid::new_v4(),
+            has_ticket: false,
             name: job.name,
             queue: job.queue,
             priority,

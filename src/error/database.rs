@@ -97,6 +97,10 @@ impl DatabaseError {
         matches!(self.code(), Some(Code::Postgres(code)) if code == DEADLOCK)
     }
 
+    pub(crate) fn is_a_unique_violation(&self) -> bool {
+        self.0.cause.as_database_error().is_some_and(|error| error.is_unique_violation())
+    }
+
     pub(crate) fn is_a_lock_timeout(&self) -> bool {
         matches!(self.code(), Some(Code::Postgres(code)) if code == LOCK_NOT_AVAILABLE)
     }

@@ -2,10 +2,12 @@ use std::fmt;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use uuid::Uuid;
 
 use super::Job;
 use crate::error::{Error, Result, json_fault};
 use crate::store::digest::digest;
+use crate::store::jobs::keys::JobKey;
 use crate::store::jobs::outbox::{NewJob, Repeat, Start};
 
 pub(crate) struct Settings {
@@ -26,7 +28,7 @@ impl Default for Settings {
 
 /// A job with options for one enqueueing.
 ///
-/// Keys are compared among jobs of the same name. Of [`once`](Self::once), [`unique`](Self::unique)
+/// Keys are compared among jobs of the same name, and its [`ALIASES`](Job::ALIASES). Of [`once`](Self::once), [`unique`](Self::unique)
 /// and [`debounce`](Self::debounce), the last one called applies.
 #[derive(Debug, Clone)]
 #[must_use = "pass it to `Tx::enqueue`"]
@@ -73,8 +75,8 @@ impl<J: Job> Enqueue<J> {
         Self { key: Key::Once(key.to_string()), ..self }
     }
 
-    /// Adds nothing while a job with this key waits for its first attempt. While one is running,
-    /// this adds one follow-up, which starts when that attempt has ended.
+    /// Adds nothing while a job with this key waits for its first attempt. Once it has started,
+    /// this adds one follow-up, which starts when that job has ended, after any retries.
     pub fn unique(self, key: impl ToString) -> Self {
         Self { key: Key::Unique(key.to_string()), ..self }
     }
@@ -104,7 +106,10 @@ impl<J: Job> Enqueue<J> {
         {
             return Err(refuse(format!("its payload cannot be read back: {}", json_fault(&error))));
         }
-        let scoped = |key: &str| digest(&[J::NAME, key]);
+        let scoped = |key: &str| JobKey {
+            present: digest(&[J::NAME, key]),
+            former: J::ALIASES.iter().map(|name| digest(&[name, key])).collect(),
+        };
         let repeat = match &self.key {
             Key::None => Repeat::Allowed,
             Key::Once(key) => {
@@ -114,6 +119,8 @@ impl<J: Job> Enqueue<J> {
             Key::Debounce(key) => Repeat::Merged { key: scoped(key), replace: true },
         };
         Ok(NewJob {
+            uid: Uuid::new_v4(),
+            has_ticket: false,
             name: J::NAME,
             queue: J::QUEUE,
             priority: self.priority,

@@ -5,8 +5,9 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::{Filter, LiveWorker, Pruned, State, StoredJob};
+use super::{Filter, LiveWorker, Pruned, State, StoredJob, Ticket};
 use crate::error::{Error, Result};
+use crate::store::jobs::life::Step;
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
 
@@ -76,33 +77,45 @@ impl<Db: Database> Jobs<'_, Db> {
         self.list(&Filter::id(id), 1).await?.pop().ok_or(Error::NotFound)
     }
 
-    /// Makes a job ready now. One that was parked, discarded or cancelled gets all its attempts
-    /// again. One that is ready, running or done is [`Error::Conflict`].
-    pub async fn retry(&self, id: i64) -> Result<()> {
-        let changed = self.retry_all(&Filter::id(id)).await?;
-        self.explain(id, changed, "retried").await
+    /// The job that `ticket` was given for, or the one that it merged into or repeated. Once that has
+    /// been pruned, or if the enqueueing did not commit, it is [`Error::NotFound`].
+    pub async fn find(&self, ticket: Ticket) -> Result<StoredJob> {
+        self.list(&Filter::ticket(ticket.0), 1).await?.pop().ok_or(Error::NotFound)
     }
 
-    /// Retries those that `filter` finds and that can be, and returns their number.
+    /// Makes a job ready now. One that was parked, discarded or cancelled gets all its attempts
+    /// again. One that is ready, running or done is [`Error::Conflict`], as is a unique one whose
+    /// twin is waiting.
+    pub async fn retry(&self, id: i64) -> Result<()> {
+        if self.retry_all(&Filter::id(id)).await? > 0 {
+            return Ok(());
+        }
+        Err(match self.get(id).await?.state {
+            State::Parked | State::Discarded | State::Cancelled => Error::conflict(format!(
+                "job {id} cannot be retried while another with its key is waiting"
+            )),
+            state => refusal(id, state, "retried"),
+        })
+    }
+
+    /// Retries those that `filter` finds and that can be, and returns their number. Of several
+    /// with one unique key, it takes the newest.
     pub async fn retry_all(&self, filter: &Filter) -> Result<u64> {
-        self.store.retry_jobs(filter).await.inspect(|_| self.wakes.wake_local(None))
+        self.store.steer(&Step::Retry, filter).await.inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Ends a job that is waiting, running or parked. A running attempt can no longer commit, and
-    /// is stopped at its next lease renewal.
+    /// is [stopped](crate::Attempt::stopping) within about a second.
     pub async fn cancel(&self, id: i64) -> Result<()> {
-        let changed = self.store.cancel_jobs(&Filter::id(id)).await?;
-        self.explain(id, changed, "cancelled").await
-    }
-
-    async fn explain(&self, id: i64, changed: u64, verb: &str) -> Result<()> {
-        match changed {
-            0 => Err(Error::conflict(format!(
-                "job {id} is {}, so it cannot be {verb}",
-                self.get(id).await?.state
-            ))),
+        match self.cancel_all(&Filter::id(id)).await? {
+            0 => Err(refusal(id, self.get(id).await?.state, "cancelled")),
             _ => Ok(()),
         }
+    }
+
+    /// Cancels those that `filter` finds and that can be, and returns their number.
+    pub async fn cancel_all(&self, filter: &Filter) -> Result<u64> {
+        self.store.steer(&Step::Cancel, filter).await.inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Stops every worker from starting the jobs of `queue`. Running ones finish.
@@ -125,6 +138,10 @@ impl<Db: Database> Jobs<'_, Db> {
     pub async fn workers(&self) -> Result<Vec<LiveWorker>> {
         self.store.live_workers().await
     }
+}
+
+fn refusal(id: i64, state: State, verb: &str) -> Error {
+    Error::conflict(format!("job {id} is {state}, so it cannot be {verb}"))
 }
 
 impl<Db: Database> fmt::Debug for Jobs<'_, Db> {

@@ -6,6 +6,8 @@ mod enqueue;
 mod manage;
 mod origin;
 mod retry;
+mod stopwatch;
+mod ticket;
 
 use std::time::Duration;
 
@@ -18,8 +20,10 @@ pub use enqueue::{Enqueue, Enqueued};
 pub use manage::{Jobs, QueueStats};
 pub(crate) use origin::Origin;
 pub use retry::Retry;
+pub(crate) use stopwatch::Stopwatch;
+pub use ticket::Ticket;
 
-pub use crate::store::jobs::stored::{Filter, State, StoredJob};
+pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
 pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
@@ -50,7 +54,7 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// The name under which it is stored. To change it, move the old one to `ALIASES`.
     const NAME: &'static str;
 
-    /// Its earlier names. Jobs stored under them still run.
+    /// Its earlier names. Jobs stored under them still run, and their keys still hold.
     const ALIASES: &'static [&'static str] = &[];
 
     /// Its queue. A worker's concurrency is set per queue.
@@ -59,7 +63,7 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// Among the ready jobs of a queue, a higher priority starts first, and then the oldest.
     const PRIORITY: i16 = 0;
 
-    /// How long one attempt may take. The default is five minutes.
+    /// How long one attempt may take, apart from any wait for its transaction. The default is five minutes.
     const TIMEOUT: Duration = DEFAULT_TIMEOUT;
 
     /// How often it is tried, and how long it waits in between.

@@ -6,6 +6,7 @@ use sqlx::{AssertSqlSafe, Connection};
 use tempfile::TempDir;
 
 use super::driver::query::script;
+use super::jobs::life::Step;
 use super::rows::names::quoted;
 use super::{Database, Query, Store};
 use crate::error::{Error, Result};
@@ -72,10 +73,7 @@ impl<Db: Database> Store<Db> {
             "SELECT id FROM enact_jobs WHERE state = 'scheduled' AND name {} ORDER BY run_at LIMIT 1",
             query.among(names)
         );
-        Ok(self
-            .write(query.sql(format!("UPDATE enact_jobs SET state = 'ready' WHERE id = ({first})")))
-            .await?
-            > 0)
+        Ok(self.write(Step::Promote.statement(query, &format!("id = ({first})"), "")).await? > 0)
     }
 
     /// Makes a job ready again, as if its ending had been lost.

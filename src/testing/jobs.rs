@@ -8,7 +8,7 @@ use super::assertions::{described, listed, sound};
 use crate::error::Result;
 use crate::job::{Filter, Job, State, StoredJob};
 use crate::store::Database;
-use crate::store::jobs::claims::Wanted;
+use crate::store::jobs::claims::{Stretch, Wanted};
 use crate::worker::Worker;
 
 const MOST_ATTEMPTS: usize = 10_000;
@@ -46,14 +46,13 @@ impl<Db: Database> TestDb<Db> {
         job: J,
         mut observe: impl FnMut() -> T,
     ) {
-        let encoded = sound(crate::job::Enqueue::from(job).priority(i16::MAX).encode(&self.0.jobs));
+        let encoded = sound(crate::job::Enqueue::from(job).encode(&self.0.jobs));
         sound(self.enqueue_alone(encoded).await);
         let id =
             sound(self.jobs().list(&Filter::default(), 1).await).first().map_or(0, |job| job.id);
         let mut deliver = async || {
             sound(self.store().redeliver(id).await);
-            let wanted = Wanted { queue: J::QUEUE, names: &[J::NAME], held: &[], most: 1 };
-            let job = sound(self.attempt_at(worker, &wanted).await)
+            let job = sound(self.attempt_at(worker, &Wanted::Only(id)).await)
                 .unwrap_or_else(|| panic!("the worker does not know the job `{}`", J::NAME));
             assert!(
                 matches!(job.state, State::Done | State::Discarded),
@@ -92,15 +91,20 @@ impl<Db: Database> TestDb<Db> {
     ) -> Result<Option<StoredJob>> {
         worker.registry.check()?;
         let names = worker.registry.names();
+        let stretches = Vec::from_iter(names.iter().copied().map(Stretch::whole));
         loop {
-            for queue in worker.queue_names() {
-                if let Some(job) = self
-                    .attempt_at(
-                        worker,
-                        &Wanted { queue: &queue, names: &names, held: &[], most: 1 },
-                    )
-                    .await?
-                {
+            for queue in &worker.queue_names() {
+                let wanted = match self.store().look(queue, &names).await?.suspect {
+                    Some(suspect) => Wanted::Only(suspect.id),
+                    None => Wanted::First {
+                        queue,
+                        stretches: &stretches,
+                        jobs: 1,
+                        connections: 1,
+                        most: 1,
+                    },
+                };
+                if let Some(job) = self.attempt_at(worker, &wanted).await? {
                     return Ok(Some(job));
                 }
             }
@@ -116,7 +120,7 @@ impl<Db: Database> TestDb<Db> {
         wanted: &Wanted<'_>,
     ) -> Result<Option<StoredJob>> {
         let Some(job) =
-            self.store().claim(wanted, 1, "test", Duration::from_secs(24 * 60 * 60)).await?.pop()
+            self.store().claim(wanted, "test", Duration::from_secs(24 * 60 * 60)).await?.pop()
         else {
             return Ok(None);
         };

@@ -2,9 +2,10 @@
 
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::job::{Enqueue, Job};
+use crate::job::{Enqueue, Job, Ticket};
 use crate::store::Database;
-use crate::store::jobs::{outbox, wake};
+use crate::store::jobs::outbox::{self, NewJob};
+use crate::store::jobs::wake;
 
 impl<Db: Database> Context<Db> {
     /// Writes a job through `conn`, so that it commits with the plain sqlx transaction that `conn`
@@ -23,23 +24,35 @@ impl<Db: Database> Context<Db> {
         conn: &mut sqlx::Transaction<'_, Db>,
         job: impl Into<Enqueue<J>>,
     ) -> Result<()> {
-        let mut jobs = vec![job.into().encode(&self.enact.0.jobs)?];
-        outbox::drop_repeats::<Db>(conn, &mut jobs).await?;
-        outbox::write::<Db>(
-            conn,
-            &jobs,
-            &serde_json::to_string(&self.origin).map_err(Error::internal)?,
-            None,
-        )
-        .await?;
-        wake::notify_on_commit::<Db>(conn, J::QUEUE).await
+        self.write_job(conn, job.into().encode(&self.enact.0.jobs)?).await
+    }
+
+    /// The same, and returns a ticket, as [`Tx::enqueue_with_ticket`](crate::Tx::enqueue_with_ticket) does.
+    pub async fn enqueue_with_ticket<J: Job>(
+        &self,
+        conn: &mut sqlx::Transaction<'_, Db>,
+        job: impl Into<Enqueue<J>>,
+    ) -> Result<Ticket> {
+        let job = NewJob { has_ticket: true, ..job.into().encode(&self.enact.0.jobs)? };
+        let ticket = Ticket(job.uid);
+        self.write_job(conn, job).await?;
+        Ok(ticket)
+    }
+
+    async fn write_job(&self, conn: &mut Db::Connection, job: NewJob) -> Result<()> {
+        let origin = serde_json::to_string(&self.origin).map_err(Error::internal)?;
+        let (queue, mut jobs) = (job.queue, vec![job]);
+        let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
+        outbox::write::<Db>(conn, &jobs, &origin, None).await?;
+        outbox::redirect_tickets::<Db>(conn, &repeats).await?;
+        wake::notify_on_commit::<Db>(conn, queue).await
     }
 }
 
 #[cfg(any(feature = "cron", feature = "dashboard", feature = "testing"))]
 impl<Db: Database> crate::context::Enact<Db> {
     /// Stores a job that no run has caused.
-    pub(crate) async fn enqueue_alone(&self, job: outbox::NewJob) -> Result<()> {
+    pub(crate) async fn enqueue_alone(&self, job: NewJob) -> Result<()> {
         let enqueue = async move |tx: &mut super::Tx<Db>| {
             tx.journal.jobs.push(job);
             Ok(())

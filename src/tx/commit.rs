@@ -11,8 +11,8 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
 use crate::store::audit::{Author, lock_subjects};
-use crate::store::jobs::claims::{self, Ending};
-use crate::store::jobs::outbox;
+use crate::store::jobs::life::Ending;
+use crate::store::jobs::{holds, outbox};
 use crate::store::{Database, Isolation};
 
 /// The worker that performed a job no longer holds it.
@@ -26,7 +26,12 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         retries: &mut Retries<'_>,
     ) -> Result<Self> {
-        let mut transaction = ctx.enact.store().begin(plan.isolation).await?;
+        let (store, stopwatch) = (ctx.enact.store(), plan.hold.and(ctx.stopwatch.as_deref()));
+        stopwatch.inspect(|stopwatch| stopwatch.pause());
+        let mut transaction = match plan.hold {
+            Some(hold) => store.begin_job(plan.isolation, hold.label()).await?,
+            None => store.begin(plan.isolation).await?,
+        };
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
         }
@@ -35,8 +40,9 @@ impl<Db: Database> Tx<Db> {
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
         if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
-            claims::pin::<Db>(transaction.conn(), hold).await?;
+            holds::pin::<Db>(transaction.conn(), hold).await?;
         }
+        stopwatch.inspect(|stopwatch| stopwatch.resume());
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
         Ok(Self { transaction, journal, ctx: ctx.clone(), plan: *plan })
@@ -92,7 +98,7 @@ impl<Db: Database> Tx<Db> {
             self.write_outbox(&pending).await?;
         }
         let Some(hold) = self.plan.hold else { return Ok(()) };
-        if claims::fence::<Db>(self.transaction.conn(), hold, &ending, in_passing).await? {
+        if holds::fence::<Db>(self.transaction.conn(), hold, &ending, in_passing).await? {
             return Ok(());
         }
         self.transaction.verify().await?;
@@ -101,7 +107,7 @@ impl<Db: Database> Tx<Db> {
 
     async fn write_outbox(&mut self, pending: &[Pending]) -> Result<()> {
         let (conn, ctx) = (self.transaction.conn(), &self.ctx);
-        outbox::drop_repeats::<Db>(conn, &mut self.journal.jobs).await?;
+        let repeats = outbox::take_repeats::<Db>(conn, &mut self.journal.jobs).await?;
         let unlocked: Vec<_> = pending
             .iter()
             .filter(|pending| !pending.is_row)
@@ -125,6 +131,7 @@ impl<Db: Database> Tx<Db> {
             returning: pending.iter().any(Pending::needs_its_id),
         };
         let written = outbox::write::<Db>(conn, &self.journal.jobs, &origin, Some(audited)).await?;
+        outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         audit::finish::<Db>(conn, pending, &written).await
     }
 }

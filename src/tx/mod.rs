@@ -24,7 +24,8 @@ use self::journal::Journal;
 use self::wish::Wish;
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::job::{Enqueue, Job};
+use crate::job::{Enqueue, Job, Ticket};
+use crate::store::jobs::outbox::NewJob;
 use crate::store::{Database, Transaction};
 
 pub(crate) use attempt::{Ended, attempt_until_settled};
@@ -63,10 +64,22 @@ impl<Db: Database> Tx<Db> {
     ///
     /// If its payload is too large or cannot be serialized, this fails and the transaction cannot commit.
     pub fn enqueue<J: Job>(&mut self, job: impl Into<Enqueue<J>>) -> Result<()> {
+        self.add_job(job.into(), false).map(drop)
+    }
+
+    /// As [`enqueue`](Self::enqueue), and returns a ticket by which the job can be
+    /// [found](crate::job::Jobs::find) after the commit, also if it merges into a twin.
+    pub fn enqueue_with_ticket<J: Job>(&mut self, job: impl Into<Enqueue<J>>) -> Result<Ticket> {
+        self.add_job(job.into(), true)
+    }
+
+    fn add_job<J: Job>(&mut self, job: Enqueue<J>, has_ticket: bool) -> Result<Ticket> {
         let step = self.journal.begin_step("enqueueing a job");
-        self.journal.jobs.push(job.into().encode(&self.ctx.enact.0.jobs)?);
+        let job = NewJob { has_ticket, ..job.encode(&self.ctx.enact.0.jobs)? };
+        let ticket = Ticket(job.uid);
+        self.journal.jobs.push(job);
         self.journal.end_step(step);
-        Ok(())
+        Ok(ticket)
     }
 
     /// Commits what was done so far, and still returns `error` to the caller. Return its result at once.

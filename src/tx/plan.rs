@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::error::{Error, Result};
 use crate::store::Isolation;
-use crate::store::jobs::claims::Hold;
+use crate::store::jobs::life::Hold;
 
 pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 

@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::stop::{Signal, Stop};
 use crate::context::Context;
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
@@ -13,6 +14,7 @@ pub struct Attempt<Db: Database, S = ()> {
     pub(super) state: Arc<S>,
     pub(super) job: Arc<Claimed>,
     pub(super) attempts: u32,
+    pub(super) signal: Arc<Signal>,
 }
 
 impl<Db: Database, S> Attempt<Db, S> {
@@ -44,7 +46,36 @@ impl<Db: Database, S> Attempt<Db, S> {
 
     /// Whether the job is parked if this attempt fails.
     pub fn is_last(&self) -> bool {
-        self.number() >= self.attempts
+        self.number().saturating_sub(self.job.excused) >= self.attempts
+    }
+
+    /// Ends when the attempt has to stop, so that the job can tidy up before it is dropped.
+    ///
+    /// After a shutdown or a cancel it has the worker's [grace](super::Worker::shutdown_grace) for
+    /// that. If it then returns an error, no attempt is used.
+    ///
+    /// ```
+    /// # use enact::prelude::*;
+    /// # async fn upload() -> JobResult { Ok(()) }
+    /// # async fn abort_the_upload() {}
+    /// # async fn perform(attempt: Attempt<sqlx::Sqlite>) -> JobResult {
+    /// tokio::select! {
+    ///     result = upload() => result,
+    ///     _ = attempt.stopping() => {
+    ///         abort_the_upload().await;
+    ///         Err("stopped".into())
+    ///     }
+    /// }
+    /// # }
+    /// ```
+    pub async fn stopping(&self) -> Stop {
+        self.signal.heed();
+        self.signal.at_least(Stop::Shutdown).await
+    }
+
+    /// The same without waiting, for a loop to ask between its steps.
+    pub fn should_stop(&self) -> Option<Stop> {
+        self.signal.heed()
     }
 }
 
@@ -55,6 +86,7 @@ impl<Db: Database, S> Clone for Attempt<Db, S> {
             state: self.state.clone(),
             job: self.job.clone(),
             attempts: self.attempts,
+            signal: self.signal.clone(),
         }
     }
 }

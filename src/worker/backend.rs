@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use apalis_core::backend::finalize::Ephemeral;
 use apalis_core::backend::{Backend, BackendConfig};
@@ -22,11 +23,12 @@ use super::error::panicked;
 use super::lease::Lease;
 use super::registry::Delivery;
 use crate::error::BoxError;
+use crate::store::jobs::life::Ending;
 
 /// apalis stops polling a backend while its service is not ready, and while it shuts down. A claim
 /// that stalled half way would keep SQLite's write lock, so claims run in a task that feeds this.
 #[derive(Clone)]
-pub(super) struct Feed(pub(super) Arc<Mutex<mpsc::UnboundedReceiver<(Delivery, Lease)>>>);
+pub(super) struct Feed(pub(super) Arc<Mutex<mpsc::UnboundedReceiver<Lease>>>);
 
 /// Carries a lease in a task's extensions, which have to be `Clone`.
 #[derive(Clone)]
@@ -50,7 +52,8 @@ impl Backend for Feed {
         _: &WorkerContext,
     ) -> Poll<Option<Result<Self::Task, Infallible>>> {
         self.0.lock().poll_recv(cx).map(|next| {
-            let (delivery, lease) = next?;
+            let lease = next?;
+            let delivery = lease.delivery.clone();
             // apalis counts this attempt when it starts the task.
             let (id, earlier) =
                 (delivery.job_id().cast_unsigned(), delivery.attempt().saturating_sub(1));
@@ -90,6 +93,8 @@ impl BackendConfig for Feed {
 pub(super) struct Conclude<S> {
     pub(super) inner: S,
     pub(super) tasks: TaskTracker,
+    /// How long a cancelled job that listens gets to stop by itself.
+    pub(super) grace: Duration,
     /// Told when a layer can take no more jobs.
     pub(super) broken: mpsc::UnboundedSender<BoxError>,
 }
@@ -113,13 +118,14 @@ where
 
     fn call(&mut self, task: Task<Delivery>) -> Self::Future {
         let lease = task.ctx().data().get::<Carried>().and_then(|carried| carried.0.lock().take());
-        let (delivery, attempt) = (task.args.clone(), caught(|| self.inner.call(task)));
+        let (grace, attempt) = (self.grace, caught(|| self.inner.call(task)));
         let job = AbortOnDropHandle::new(self.tasks.spawn(async move {
             let Some(mut lease) = lease else { return };
+            let delivery = &lease.delivery;
             lease.ending = tokio::select! {
                 biased;
                 ending = delivery.conclude(async { attempt?.await }) => ending,
-                () = lease.lost.notified() => None,
+                () = delivery.signal.time_is_up(grace) => Some(Ending::GivenBack),
             };
         }));
         Box::pin(async move { Ok(job.await?) })

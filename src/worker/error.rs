@@ -4,7 +4,14 @@ use std::time::Duration;
 
 use crate::error::{BoxError, Error};
 use crate::job::Retry;
-use crate::store::jobs::claims::Ending;
+use crate::store::jobs::life::Ending;
+
+/// With the waits below, a payload that no worker can read is parked after about a day.
+const MOST_REFUSALS: u32 = 150;
+const BETWEEN_REFUSALS: Retry =
+    Retry::attempts(MOST_REFUSALS).backoff(Duration::from_secs(1), Duration::from_secs(600));
+
+const POSTPONEMENT: Duration = Duration::from_secs(1);
 
 /// What a job returns.
 pub type JobResult = Result<(), JobError>;
@@ -27,6 +34,12 @@ pub(super) enum Failure {
     Park(String),
     #[error("{0}")]
     Discard(String),
+    /// Another release may be able to.
+    #[error("{0}")]
+    Undecodable(String),
+    /// The job's function was not called, for want of a transaction.
+    #[error("{0}")]
+    NotBegun(String),
 }
 
 impl JobError {
@@ -49,6 +62,10 @@ impl JobError {
     pub fn discard(reason: impl fmt::Display) -> Self {
         Self(Failure::Discard(reason.to_string()))
     }
+}
+
+pub(super) fn undecodable(cause: impl fmt::Display) -> JobError {
+    JobError(Failure::Undecodable(format!("the payload cannot be decoded: {cause}")))
 }
 
 impl<E: Into<BoxError>> From<E> for JobError {
@@ -80,7 +97,7 @@ impl fmt::Display for JobError {
 }
 
 impl Failure {
-    pub(super) fn ending(self, retry: Retry, attempt: u32) -> Ending {
+    pub(super) fn ending(self, retry: Retry, attempt: u32, refusals: u32) -> Ending {
         let mut error = self.to_string();
         if let Self::Failed(failed) = &self {
             for cause in
@@ -97,6 +114,11 @@ impl Failure {
             Self::Snooze(delay) => Ending::Snoozed(delay),
             Self::Discard(_) => Ending::Discarded(error),
             Self::Park(_) => Ending::Parked(error),
+            Self::NotBegun(reason) => Ending::Postponed { delay: POSTPONEMENT, reason },
+            Self::Undecodable(_) if refusals >= MOST_REFUSALS => Ending::Parked(error),
+            Self::Undecodable(reason) => {
+                Ending::Refused { delay: BETWEEN_REFUSALS.wait_after(refusals + 1), reason }
+            }
             _ if attempt >= retry.attempts => Ending::Parked(error),
             Self::RetryIn(delay, _) => Ending::Retry { delay, error },
             Self::Failed(_) => Ending::Retry { delay: retry.wait_after(attempt), error },

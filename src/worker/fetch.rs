@@ -1,68 +1,102 @@
-//! Claims the jobs of one queue, as slots for them come free.
+//! Claims the jobs of one queue, as room for them comes free.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
-use tokio::sync::{Semaphore, mpsc, watch};
-use tokio::time::Instant;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
+use tokio::time::timeout;
 
+use super::floors::{Floors, Lane};
 use super::lease::Lease;
-use super::outage::{patiently, pause};
-use super::registry::Delivery;
+use super::outage::pause;
+use super::pace::Pace;
+use super::recovery::runs_alone;
 use super::state::Running;
+use super::stop::Stop;
 use crate::error::Result;
 use crate::store::Database;
-use crate::store::jobs::claims::Wanted;
+use crate::store::jobs::claims::{Suspect, Wanted};
 
 /// How long to wait for more slots under load, so that jobs are claimed in batches.
 const GATHER: Duration = Duration::from_millis(2);
+
+/// How soon to look again when a job was there, and another transaction had it locked.
+const WHILE_LOCKED: Duration = Duration::from_millis(50);
 
 pub(super) struct Fetcher<Db: Database> {
     running: Arc<Running<Db>>,
     queue: String,
     concurrency: usize,
     slots: Arc<Semaphore>,
+    deliveries: mpsc::UnboundedSender<Lease>,
     wakes: watch::Receiver<()>,
-    /// Whether the next claim is likely to find something.
-    promising: bool,
+    floors: Floors,
+    pace: Pace,
+    hopes: Hopes,
+    /// What it has taken of the worker's connections for the next claim.
+    connections: Vec<OwnedSemaphorePermit>,
     /// Waiting for every slot pays only when jobs are very short. After it has failed, this many
     /// claims wait for half of them.
     halves: u8,
-    next_look: Instant,
+}
+
+/// What the next claim is likely to find.
+#[derive(Default)]
+struct Hopes {
+    outside_transactions: bool,
+    in_transactions: bool,
+    suspect: Option<Suspect>,
 }
 
 impl<Db: Database> Fetcher<Db> {
-    pub(super) fn new(running: Arc<Running<Db>>, queue: String, concurrency: usize) -> Self {
-        let (slots, wakes) =
-            (Arc::new(Semaphore::new(concurrency)), running.wakes.subscribe(&queue));
+    pub(super) fn new(
+        running: Arc<Running<Db>>,
+        queue: String,
+        concurrency: usize,
+        deliveries: mpsc::UnboundedSender<Lease>,
+    ) -> Self {
+        let lanes = running.registry.by_name().map(|(name, job)| {
+            (name, Lane::new(job.in_transaction, job.queue == queue, job.priority))
+        });
         Self {
+            floors: Floors::new(lanes, !Db::DIALECT.single_writer()),
+            wakes: running.wakes.subscribe(&queue),
+            slots: Arc::new(Semaphore::new(concurrency)),
             running,
             queue,
             concurrency,
-            slots,
-            wakes,
-            promising: false,
+            deliveries,
+            pace: Pace::new(),
+            hopes: Hopes::default(),
+            connections: Vec::new(),
             halves: 0,
-            next_look: Instant::now(),
         }
     }
 
-    pub(super) async fn run(mut self, deliveries: mpsc::UnboundedSender<(Delivery, Lease)>) {
-        let (stop, mut failures) = (self.running.stop.clone(), 0);
+    pub(super) async fn run(mut self) {
+        let (running, mut failures, mut is_busy) = (self.running.clone(), 0, true);
         // Only the waiting is cancelled by a shutdown: a claim that is dropped may have succeeded.
-        while stop.run_until_cancelled(self.wait()).await.is_some() && !stop.is_cancelled() {
-            let fetched = patiently(self.fetch()).await;
+        while running.stop.run_until_cancelled(self.wait()).await.is_some()
+            && !running.stop.is_cancelled()
+        {
+            let fetched = self.fetch().await;
+            self.connections.clear();
             if fetched.is_err() == (failures == 0) {
-                self.running.settings.health.set_failing(fetched.is_err());
+                running.settings.health.set_failing(fetched.is_err());
             }
             match fetched {
-                Ok(jobs) => {
-                    failures = 0;
-                    jobs.into_iter().for_each(|job| drop(deliveries.send(job)));
-                }
-                Err(error) => {
-                    stop.run_until_cancelled(pause("fetch jobs", error, &mut failures)).await;
-                }
+                Ok(()) => failures = 0,
+                Err(error) => drop(
+                    running
+                        .stop
+                        .run_until_cancelled(pause("fetch jobs", error, &mut failures))
+                        .await,
+                ),
+            }
+            let has_hopes = self.hopes.outside_transactions || self.hopes.in_transactions;
+            if std::mem::replace(&mut is_busy, has_hopes) != has_hopes {
+                running.busy_fetchers.fetch_add(if has_hopes { 1 } else { -1 }, Ordering::Relaxed);
             }
         }
     }
@@ -70,55 +104,204 @@ impl<Db: Database> Fetcher<Db> {
     /// Waits for a free slot, and for a reason to ask the database.
     async fn wait(&mut self) {
         drop(self.slots.acquire().await);
-        if self.promising {
-            let all = u32::try_from(self.concurrency).unwrap_or(u32::MAX);
-            let wanted = if self.halves == 0 { all } else { all.div_ceil(2) };
-            let gathered =
-                tokio::time::timeout(GATHER, self.slots.acquire_many(wanted)).await.is_ok();
-            self.halves =
-                if self.halves == 0 && !gathered { 32 } else { self.halves.saturating_sub(1) };
-        } else if let Ok(Ok(())) =
-            tokio::time::timeout_at(self.next_look, self.wakes.changed()).await
-        {
-            self.promising = true;
+        if !self.hopes.outside_transactions {
+            let running = self.running.clone();
+            let Running { connections, suspects, .. } = &*running;
+            let has_suspect = self.hopes.suspect.is_some();
+            let suspect_s_turn = has_suspect && suspects.available_permits() > 0;
+            let wants_connection =
+                self.hopes.in_transactions || (suspect_s_turn && self.suspect_needs_connection());
+            tokio::select! {
+                Ok(permit) = connections.clone().acquire_owned(), if wants_connection => self.connections.push(permit),
+                _ = suspects.acquire(), if has_suspect && !(suspect_s_turn && wants_connection) => {}
+                Ok(()) = self.wakes.changed() => self.hope_for_any(),
+                () = tokio::time::sleep_until(self.pace.next_look()) => {}
+            }
+        } else if self.wakes.has_changed().unwrap_or_default() {
+            self.hope_for_any();
+        }
+        if self.hopes.outside_transactions || !self.connections.is_empty() {
+            self.gather().await;
+        }
+        self.running.settings.health.may_claim().await;
+    }
+
+    fn hope_for_any(&mut self) {
+        self.wakes.mark_unchanged();
+        self.hopes.outside_transactions = self.floors.has_kind(false);
+        self.hopes.in_transactions = self.floors.has_kind(true);
+        if !(self.hopes.outside_transactions || self.hopes.in_transactions) {
+            self.pace.look_within(Duration::ZERO);
         }
     }
 
-    async fn fetch(&mut self) -> Result<Vec<(Delivery, Lease)>> {
-        let Running { store, leases, registry, names, id, settings, .. } = &*self.running;
-        let held = leases.ids();
-        let wanted = Wanted { queue: &self.queue, names, held: &held, most: self.concurrency };
-        let looks = Instant::now() >= self.next_look;
-        if looks {
-            let outlook = store.look(&wanted).await?;
-            let due = outlook.next_due.is_some_and(|wait| wait.is_zero());
-            let promoted = due && store.promote(&self.queue).await? > 0;
-            self.promising |= outlook.claimable || promoted;
-            let wait = match outlook.next_due {
-                _ if promoted => Duration::ZERO,
-                // Due but not promoted: another transaction has it locked.
-                Some(_) if due => settings.poll_interval.min(Duration::from_millis(50)),
-                Some(wait) => wait.min(settings.poll_interval),
-                None => settings.poll_interval,
-            };
-            self.next_look = Instant::now() + wait;
-        }
-        if !self.promising {
-            return Ok(Vec::new());
-        }
+    async fn gather(&mut self) {
+        let all = u32::try_from(self.concurrency).unwrap_or(u32::MAX);
+        let wanted = if self.halves == 0 { all } else { all.div_ceil(2) };
+        let gathered = timeout(GATHER, self.slots.acquire_many(wanted)).await.is_ok();
+        self.halves =
+            if self.halves == 0 && !gathered { 32 } else { self.halves.saturating_sub(1) };
+    }
 
-        self.wakes.mark_unchanged();
-        let free = self.slots.available_permits();
-        let claimed = store.claim(&wanted, free, id, settings.lease).await?;
-        self.promising = claimed.len() == free;
-        if claimed.is_empty() && !looks {
-            // The wake may have been for a job that is due later.
-            self.next_look = Instant::now();
+    async fn fetch(&mut self) -> Result<()> {
+        let running = self.running.clone();
+        let has_looked = tokio::time::Instant::now() >= self.pace.next_look();
+        if has_looked {
+            running.patiently(self.look()).await?;
         }
-        let jobs = claimed.into_iter().filter_map(|job| {
-            let lease = leases.hold(job.hold, self.slots.clone().try_acquire_owned().ok());
-            Some((registry.delivery(job)?, lease))
-        });
-        Ok(jobs.collect())
+        self.claim_the_suspect().await?;
+        let Some(_claiming) = running.stop.run_until_cancelled(running.claiming.read()).await
+        else {
+            return Ok(());
+        };
+        running.patiently(self.claim_the_first(has_looked)).await
+    }
+
+    async fn look(&mut self) -> Result<()> {
+        let (Running { store, names, settings, .. }, started) = (&*self.running, Instant::now());
+        let mut outlook = store.look(&self.queue, names).await?;
+        let (cost, is_due) =
+            (started.elapsed(), outlook.next_due.is_some_and(|wait| wait.is_zero()));
+        let has_promoted = is_due && store.promote(&self.queue).await? > 0;
+        if has_promoted {
+            outlook = store.look(&self.queue, names).await?;
+        }
+        let next_due = match outlook.next_due {
+            _ if is_due && !has_promoted => WHILE_LOCKED,
+            wait => wait.unwrap_or(Duration::MAX),
+        };
+        self.pace.note_look(cost, next_due.min(settings.poll_interval));
+        self.floors.note_look(&outlook);
+        self.hopes = Hopes {
+            outside_transactions: self.floors.has_jobs(false),
+            in_transactions: self.floors.has_jobs(true),
+            suspect: outlook.suspect,
+        };
+        Ok(())
+    }
+
+    async fn claim_the_first(&mut self, has_looked: bool) -> Result<()> {
+        let jobs = self.slots.available_permits();
+        self.take_connections(if self.hopes.in_transactions { jobs } else { 0 });
+        let connections = if self.hopes.in_transactions { self.connections.len() } else { 0 };
+        if jobs == 0 || (connections == 0 && !self.hopes.outside_transactions) {
+            return Ok(());
+        }
+        let (queue, stretches) = (self.queue.clone(), self.floors.stretches(connections > 0));
+        let most = if self.floors.has_kind(false) {
+            self.concurrency
+        } else {
+            self.running.most_connections
+        };
+        let wanted = Wanted::First {
+            queue: &queue,
+            stretches: &stretches,
+            jobs,
+            connections,
+            most: most.min(self.concurrency),
+        };
+        let claimed = self.claim(&wanted, None).await?;
+        if claimed < jobs {
+            let lacks_connections = self.connections.is_empty() && self.hopes.in_transactions;
+            if !lacks_connections || self.hopes.outside_transactions {
+                // There may be jobs that are due later, or further back, or that others had locked.
+                self.pace.look_within(if claimed == 0 && has_looked {
+                    WHILE_LOCKED
+                } else {
+                    Duration::ZERO
+                });
+            }
+            (self.hopes.outside_transactions, self.hopes.in_transactions) =
+                (false, lacks_connections);
+        }
+        Ok(())
+    }
+
+    fn take_connections(&mut self, wanted: usize) {
+        let free = std::iter::from_fn(|| self.running.connections.clone().try_acquire_owned().ok());
+        let more = wanted.saturating_sub(self.connections.len());
+        self.connections.extend(free.take(more));
+    }
+
+    fn suspect_needs_connection(&self) -> bool {
+        let suspect = self.hopes.suspect.as_ref();
+        suspect
+            .and_then(|job| self.running.registry.definition(&job.name))
+            .is_some_and(|job| job.in_transaction)
+    }
+
+    async fn claim_the_suspect(&mut self) -> Result<()> {
+        let (running, needed) =
+            (self.running.clone(), usize::from(self.suspect_needs_connection()));
+        let Some(Suspect { id, ref name, losses, attempts }) = self.hopes.suspect else {
+            return Ok(());
+        };
+        let job = running.registry.definition(name);
+        let is_alone = job.is_some_and(|job| runs_alone(job, attempts.saturating_add(1), losses));
+        let Ok(turn) = running.suspects.clone().try_acquire_owned() else { return Ok(()) };
+        self.take_connections(needed);
+        if self.connections.len() < needed {
+            return Ok(());
+        }
+        self.hopes.suspect = None;
+        self.pace.look_within(Duration::ZERO);
+        if !is_alone {
+            return running.patiently(self.claim(&Wanted::Only(id), Some(turn))).await.map(drop);
+        }
+        // Neither wait is endless, or one long job would keep the whole worker idle.
+        let lease = running.settings.terms.lease;
+        let alone = async {
+            let others = running.claiming.write().await;
+            let _ = timeout(lease, running.leases.emptied()).await;
+            others
+        };
+        let Some(_others) = running.stop.run_until_cancelled(alone).await else { return Ok(()) };
+        running.patiently(self.claim(&Wanted::Only(id), Some(turn))).await?;
+        running
+            .stop
+            .run_until_cancelled(timeout(lease.saturating_mul(3), running.suspects.acquire()))
+            .await;
+        Ok(())
+    }
+
+    /// Claims jobs and hands them on, and returns their number.
+    async fn claim(
+        &mut self,
+        wanted: &Wanted<'_>,
+        mut suspect_s_turn: Option<OwnedSemaphorePermit>,
+    ) -> Result<usize> {
+        let Running { store, leases, keeper, registry, id, settings, stop, .. } = &*self.running;
+        let (lease, sent, mut held) = (settings.terms.lease, Instant::now(), Vec::new());
+        for job in store.claim(wanted, id, lease).await? {
+            if suspect_s_turn.is_none() {
+                self.floors.note_claim(&job.name, job.priority, job.hold.id);
+            }
+            let Some(delivery) = registry.delivery(job) else { continue };
+            let connection =
+                delivery.definition().in_transaction.then(|| self.connections.pop()).flatten();
+            held.push((
+                delivery,
+                [self.slots.clone().try_acquire_owned().ok(), connection, suspect_s_turn.take()],
+            ));
+        }
+        // After a long wait, as for SQLite's lock, only the database knows how much of the lease is left.
+        let is_late = sent.elapsed() > lease / 2;
+        let safe_until =
+            if is_late { Instant::now() + settings.terms.handover() } else { sent + lease };
+        let held =
+            Vec::from_iter(held.into_iter().map(|(job, room)| leases.hold(job, safe_until, room)));
+        if is_late {
+            keeper
+                .check(store, &Vec::from_iter(held.iter().map(|lease| lease.delivery.job.hold)))
+                .await?;
+        }
+        let claimed = held.len();
+        for lease in held {
+            if stop.is_cancelled() {
+                lease.delivery.signal.raise(Stop::Shutdown);
+            }
+            drop(self.deliveries.send(lease));
+        }
+        Ok(claimed)
     }
 }

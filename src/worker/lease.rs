@@ -1,68 +1,132 @@
-//! The jobs that this worker holds: renewing their leases, and storing how they ended.
+//! The jobs that this worker holds.
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 use parking_lot::Mutex;
-use tokio::sync::{Notify, OwnedSemaphorePermit, mpsc, watch};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 
-use super::outage::persist;
-use crate::store::jobs::claims::{Ending, Hold};
-use crate::store::{Database, Store};
+use super::registry::Delivery;
+use super::stop::{Signal, Stop};
+use crate::store::jobs::life::{Ending, Hold};
 
 pub(super) struct Leases {
     /// A job stays here until its ending is stored.
     held: Mutex<HashMap<i64, Held>>,
-    endings: mpsc::UnboundedSender<(Hold, Ending)>,
+    reports: mpsc::UnboundedSender<Report>,
     emptied: watch::Sender<()>,
 }
 
 struct Held {
     token: i64,
-    lost: Arc<Notify>,
+    since: Instant,
+    /// No other worker can start the job before this.
+    safe_until: Instant,
+    signal: Arc<Signal>,
 }
 
-/// A held job and its slot. Dropping it hands in its ending, so no path can forget to.
+/// What is left to do when an attempt is over.
+pub(super) struct Report {
+    pub(super) hold: Hold,
+    /// `None` if the attempt has stored its ending itself.
+    pub(super) ending: Option<Ending>,
+    /// Whether it was dropped in its transaction.
+    pub(super) was_cut_off: bool,
+    /// The queue in which a follow-up may be waiting for it.
+    pub(super) follow_up_in: Option<&'static str>,
+}
+
+/// A held job, and the room that it takes. Dropping it hands in its report, so no path can forget to.
 pub(super) struct Lease {
     leases: Arc<Leases>,
-    hold: Hold,
-    pub(super) lost: Arc<Notify>,
-    /// `None` if there is nothing to store.
+    pub(super) delivery: Delivery,
     pub(super) ending: Option<Ending>,
-    _slot: Option<OwnedSemaphorePermit>,
+    _room: [Option<OwnedSemaphorePermit>; 3],
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        match self.ending.take() {
-            Some(ending) => drop(self.leases.endings.send((self.hold, ending))),
-            None => self.leases.forget([self.hold]),
+        let Delivery { job, stopwatch, .. } = &self.delivery;
+        let report = Report {
+            hold: job.hold,
+            ending: self.ending.take(),
+            was_cut_off: stopwatch.was_cut_off(),
+            follow_up_in: job.has_key.then(|| self.delivery.definition().queue),
+        };
+        if report.ending.is_none() && report.follow_up_in.is_none() {
+            self.leases.forget([report.hold]);
+        } else {
+            drop(self.leases.reports.send(report));
         }
     }
 }
 
 impl Leases {
-    pub(super) fn new() -> (Arc<Self>, mpsc::UnboundedReceiver<(Hold, Ending)>) {
-        let (endings, receiver) = mpsc::unbounded_channel();
+    pub(super) fn new() -> (Arc<Self>, mpsc::UnboundedReceiver<Report>) {
+        let (reports, receiver) = mpsc::unbounded_channel();
         (
-            Arc::new(Self { held: Mutex::default(), endings, emptied: watch::Sender::new(()) }),
+            Arc::new(Self { held: Mutex::default(), reports, emptied: watch::Sender::new(()) }),
             receiver,
         )
     }
 
-    pub(super) fn hold(self: &Arc<Self>, hold: Hold, slot: Option<OwnedSemaphorePermit>) -> Lease {
-        let lost = Arc::new(Notify::new());
-        if let Some(older) =
-            self.held.lock().insert(hold.id, Held { token: hold.token, lost: lost.clone() })
-        {
-            older.lost.notify_one();
+    pub(super) fn hold(
+        self: &Arc<Self>,
+        delivery: Delivery,
+        safe_until: Instant,
+        room: [Option<OwnedSemaphorePermit>; 3],
+    ) -> Lease {
+        let Hold { id, token } = delivery.job.hold;
+        let held =
+            Held { token, since: Instant::now(), safe_until, signal: delivery.signal.clone() };
+        if let Some(older) = self.held.lock().insert(id, held) {
+            older.signal.raise(Stop::LeaseLost);
         }
-        Lease { leases: self.clone(), hold, lost, ending: Some(Ending::GivenBack), _slot: slot }
+        Lease { leases: self.clone(), delivery, ending: Some(Ending::GivenBack), _room: room }
     }
 
-    pub(super) fn ids(&self) -> Vec<i64> {
-        self.held.lock().keys().copied().collect()
+    /// Those that were claimed before `time`.
+    pub(super) fn held_since(&self, time: Instant) -> Vec<Hold> {
+        let held = self.held.lock();
+        let older = held.iter().filter(|(_, held)| held.since <= time);
+        older.map(|(&id, held)| Hold { id, token: held.token }).collect()
+    }
+
+    pub(super) fn has_job(&self, id: i64) -> bool {
+        self.held.lock().contains_key(&id)
+    }
+
+    pub(super) fn is_current(&self, hold: Hold) -> bool {
+        self.with(hold, |_| ()).is_some()
+    }
+
+    fn with<T>(&self, hold: Hold, change: impl FnOnce(&mut Held) -> T) -> Option<T> {
+        self.held.lock().get_mut(&hold.id).filter(|held| held.token == hold.token).map(change)
+    }
+
+    pub(super) fn extend(&self, hold: Hold, safe_until: Instant) {
+        self.with(hold, |held| held.safe_until = held.safe_until.max(safe_until));
+    }
+
+    /// Returns whether that is news to the attempt.
+    pub(super) fn stop(&self, hold: Hold, reason: Stop) -> bool {
+        self.with(hold, |held| held.signal.raise(reason)).unwrap_or_default()
+    }
+
+    /// Stops the attempts that are not safe until `time`, and returns the ids of their jobs.
+    pub(super) fn stop_unsafe(&self, time: Instant) -> Vec<i64> {
+        let held = self.held.lock();
+        let stopped = held
+            .iter()
+            .filter(|(_, held)| held.safe_until < time && held.signal.raise(Stop::LeaseLost));
+        stopped.map(|(&id, _)| id).collect()
+    }
+
+    pub(super) fn announce_shutdown(&self) {
+        for held in self.held.lock().values() {
+            held.signal.raise(Stop::Shutdown);
+        }
     }
 
     /// Waits until every ending is stored.
@@ -70,75 +134,17 @@ impl Leases {
         let _ = self.emptied.subscribe().wait_for(|()| self.held.lock().is_empty()).await;
     }
 
-    /// Stops holding these jobs, and stops any attempt that is still running under these holds.
-    fn forget(&self, holds: impl IntoIterator<Item = Hold>) {
+    pub(super) fn forget(&self, holds: impl IntoIterator<Item = Hold>) {
         let mut held = self.held.lock();
         for hold in holds {
-            if held.get(&hold.id).is_some_and(|current| current.token == hold.token)
-                && let Some(forgotten) = held.remove(&hold.id)
-            {
-                forgotten.lost.notify_one();
+            if held.get(&hold.id).is_some_and(|current| current.token == hold.token) {
+                held.remove(&hold.id);
             }
         }
         let empty = held.is_empty();
         drop(held);
         if empty {
             self.emptied.send_replace(());
-        }
-    }
-
-    pub(super) async fn keep_renewing<Db: Database>(&self, store: &Store<Db>, lease: Duration) {
-        loop {
-            tokio::time::sleep(lease / 4).await;
-            let lost = persist("renew leases", || async {
-                let holds: Vec<_> = self
-                    .held
-                    .lock()
-                    .iter()
-                    .map(|(&id, held)| Hold { id, token: held.token })
-                    .collect();
-                if holds.is_empty() { Ok(holds) } else { store.renew(&holds, lease).await }
-            });
-            let lost = lost.await;
-            for hold in &lost {
-                tracing::warn!(
-                    job_id = hold.id,
-                    "stopping a job that was cancelled, or taken over after its lease ran out"
-                );
-            }
-            self.forget(lost);
-        }
-    }
-
-    /// Stores endings in batches: all that arrived while the last batch was being written.
-    pub(super) async fn keep_settling<Db: Database>(
-        &self,
-        store: &Store<Db>,
-        mut endings: mpsc::UnboundedReceiver<(Hold, Ending)>,
-        requeued: impl Fn(),
-    ) {
-        let mut batch = Vec::new();
-        while endings.recv_many(&mut batch, 5000).await > 0 {
-            persist("record finished jobs", || async {
-                let current: Vec<_> = {
-                    let held = self.held.lock();
-                    let is_current = |hold: &Hold| {
-                        held.get(&hold.id).is_some_and(|held| held.token == hold.token)
-                    };
-                    batch
-                        .iter()
-                        .filter(|(hold, _)| is_current(hold))
-                        .map(|(hold, ending)| (*hold, ending))
-                        .collect()
-                };
-                store.settle(&current).await
-            })
-            .await;
-            let any_requeued = batch.iter().any(|(_, ending)| *ending != Ending::Done);
-            self.forget(batch.drain(..).map(|(hold, _)| hold));
-            if any_requeued {
-                requeued();
-            }
         }
     }
 }

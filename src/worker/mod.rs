@@ -2,18 +2,25 @@
 
 mod attempt;
 mod backend;
+mod endings;
 mod error;
 mod fetch;
+mod floors;
 mod health;
+mod keeper;
 mod later;
 mod lease;
 mod outage;
+mod pace;
 mod perform;
+mod recovery;
 #[cfg(feature = "cron")]
 mod recurring;
 mod registry;
 mod running;
 mod state;
+mod stop;
+mod terms;
 mod upkeep;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -35,6 +42,8 @@ pub use perform::Perform;
 pub use recurring::Schedule;
 pub use registry::Delivery;
 use registry::Registry;
+pub use stop::Stop;
+use terms::Terms;
 
 use crate::context::Enact;
 use crate::derived::Recompute;
@@ -47,8 +56,8 @@ pub type JobService = BoxService<Task<Delivery>, (), BoxError>;
 
 type Wrap = Box<dyn Fn(JobService) -> JobService + Send + Sync>;
 
-/// The task that enqueues a recurring job. The mutex is only there to keep a [`Worker`] `Sync`.
-type Ticking = std::sync::Mutex<futures_util::future::BoxFuture<'static, ()>>;
+/// The task that enqueues a recurring job.
+type Ticking = futures_util::future::BoxFuture<'static, ()>;
 
 /// Claims and performs jobs. Any number of workers can share a database.
 ///
@@ -79,7 +88,7 @@ pub struct Worker<Db: Database, S = ()> {
     state: Arc<S>,
     pub(crate) registry: Registry,
     settings: Settings,
-    ticks: Vec<(String, Ticking)>,
+    ticks: Vec<(String, std::sync::Mutex<Ticking>)>,
     layers: Vec<Wrap>,
 }
 
@@ -87,7 +96,7 @@ struct Settings {
     concurrency: usize,
     per_queue: BTreeMap<String, usize>,
     only: Option<Vec<String>>,
-    lease: Duration,
+    terms: Terms,
     poll_interval: Duration,
     shutdown_grace: Duration,
     until_empty: bool,
@@ -139,7 +148,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             concurrency: 10,
             per_queue: BTreeMap::new(),
             only: None,
-            lease: Duration::from_secs(20),
+            terms: Terms { lease: Duration::from_secs(20) },
             poll_interval: Db::DIALECT.poll_interval().min(if enact.store().behind_pooler {
                 Duration::from_millis(100)
             } else {
@@ -162,7 +171,8 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         self
     }
 
-    /// How many jobs of each queue run at once. The default is 10.
+    /// How many jobs of each queue run at once. The default is 10. Those that take a transaction are
+    /// also limited, over all queues, to seven eighths of the pool.
     pub fn concurrency(mut self, jobs: usize) -> Self {
         self.settings.concurrency = jobs;
         self
@@ -180,10 +190,11 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         self
     }
 
-    /// How long the jobs of a dead worker wait to run again. A live one renews its leases four
-    /// times as often. The default is 20 seconds, and the least is 100 ms.
+    /// How long a worker can be out of touch before it loses its jobs. It renews its leases four
+    /// times as often. The default is 20 seconds, and the least is 100 ms. Give all workers the same.
     pub fn lease(mut self, lease: Duration) -> Self {
-        self.settings.lease = lease.max(Duration::from_millis(100));
+        self.settings.terms.lease =
+            lease.clamp(Duration::from_millis(100), Duration::from_secs(365 * 24 * 60 * 60));
         self
     }
 
@@ -196,7 +207,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     }
 
     /// How long running jobs get to finish at a shutdown, before they are stopped and given back.
-    /// The default is 25 seconds.
+    /// A cancelled job gets as long if it [listens](Attempt::stopping). The default is 25 seconds.
     pub fn shutdown_grace(mut self, grace: Duration) -> Self {
         self.settings.shutdown_grace = grace;
         self
@@ -257,7 +268,9 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
 
     /// Runs until `stop` ends, and leaves signals alone.
     pub async fn run_until(self, stop: impl Future<Output = ()> + Send) -> Result<()> {
-        running::run(self.enact, self.registry, self.settings, self.ticks, self.layers, stop).await
+        let schedules =
+            self.ticks.into_iter().filter_map(|(_, task)| task.into_inner().ok()).collect();
+        running::run(self.enact, self.registry, self.settings, schedules, self.layers, stop).await
     }
 }
 

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::store::driver::backoff;
 
 /// A connection that is cut without a word never answers.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Repeats `step` until it succeeds. `what` follows "could not" in the log.
 pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
@@ -15,15 +15,18 @@ pub(super) async fn persist<T, F: Future<Output = Result<T>>>(
 ) -> T {
     let mut failures = 0;
     loop {
-        match patiently(step()).await {
+        match within(PATIENCE, step()).await {
             Ok(value) => return value,
             Err(error) => pause(what, error, &mut failures).await,
         }
     }
 }
 
-pub(super) async fn patiently<T>(step: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::time::timeout(PATIENCE, step).await.unwrap_or(Err(Error::TimedOut))
+pub(super) async fn within<T>(
+    patience: Duration,
+    step: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    tokio::time::timeout(patience, step).await.unwrap_or(Err(Error::TimedOut))
 }
 
 pub(super) async fn pause(what: &str, error: Error, failures: &mut u32) {

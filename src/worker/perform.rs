@@ -5,11 +5,12 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
-use super::error::Failure;
+use super::error::{Failure, undecodable};
 use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
 use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
 use crate::store::Database;
+use crate::store::jobs::life::Ending;
 use crate::tx::{Ended, Plan, Tx, attempt_until_settled};
 
 /// An `async fn` that performs a job `J`. Its arguments choose how.
@@ -42,7 +43,6 @@ pub struct Definition {
     pub(crate) name: &'static str,
     pub(super) aliases: &'static [&'static str],
     pub(crate) queue: &'static str,
-    #[cfg(feature = "dashboard")]
     pub(crate) priority: i16,
     pub(super) timeout: Duration,
     pub(super) retry: Retry,
@@ -55,13 +55,43 @@ impl Definition {
         Self {
             name: J::NAME,
             aliases: J::ALIASES,
-            #[cfg(feature = "dashboard")]
             priority: J::PRIORITY,
             queue: J::QUEUE,
             timeout: J::TIMEOUT,
             retry: J::RETRY,
             in_transaction,
         }
+    }
+
+    /// Logs and counts how an attempt ended.
+    pub(super) fn observe(&self, job_id: i64, attempt: u32, ending: &Ending) {
+        let job = self.name;
+        match ending {
+            Ending::Retry { delay, error } => {
+                tracing::warn!(job, job_id, attempt, ?delay, error, "job failed")
+            }
+            Ending::Parked(error) => tracing::error!(job, job_id, attempt, error, "job parked"),
+            Ending::Discarded(reason) => {
+                tracing::info!(job, job_id, attempt, reason, "job discarded")
+            }
+            Ending::Postponed { delay, reason } | Ending::Refused { delay, reason } => {
+                tracing::warn!(job, job_id, ?delay, reason, "job postponed")
+            }
+            Ending::Excused => {
+                tracing::warn!(job, job_id, attempt, "job lost with its worker; it will run again")
+            }
+            Ending::Done | Ending::Snoozed(_) | Ending::GivenBack => {}
+        }
+        let outcome = match ending {
+            Ending::Done => "done",
+            Ending::Retry { .. } => "failed",
+            Ending::Parked(_) => "parked",
+            Ending::Discarded(_) => "discarded",
+            Ending::Postponed { .. } | Ending::Refused { .. } => "postponed",
+            Ending::Snoozed(_) | Ending::GivenBack => "snoozed",
+            Ending::Excused => "lost",
+        };
+        metrics::counter!("enact_jobs_total", "job" => job, "queue" => self.queue, "outcome" => outcome).increment(1);
     }
 }
 
@@ -136,9 +166,7 @@ where
 pub(super) fn payload<J: serde::de::DeserializeOwned, Db: Database, S>(
     attempt: &Attempt<Db, S>,
 ) -> Result<J, JobError> {
-    serde_json::from_str(&attempt.job.payload).map_err(|error| {
-        JobError::park(format!("the payload cannot be decoded: {}", json_fault(&error)))
-    })
+    serde_json::from_str(&attempt.job.payload).map_err(|error| undecodable(json_fault(&error)))
 }
 
 type Caller<F, J, Db, S> =

@@ -11,14 +11,16 @@ use tracing::Instrument;
 
 use super::error::{Failure, panicked};
 use super::perform::Definition;
+use super::stop::Signal;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
-use crate::job::Origin;
+use crate::job::{Origin, Stopwatch};
 use crate::store::Database;
-use crate::store::jobs::claims::{Claimed, Ending};
+use crate::store::jobs::claims::Claimed;
+use crate::store::jobs::life::{Ending, LOST};
 
-type Performer = Box<dyn Fn(Arc<Claimed>) -> BoxFuture<'static, JobResult> + Send + Sync>;
+type Performer = Box<dyn Fn(&Delivery) -> BoxFuture<'static, JobResult> + Send + Sync>;
 
 struct Known {
     definition: Definition,
@@ -40,8 +42,10 @@ impl Registry {
     ) {
         let (definition, function) = (function.definition(), Arc::new(function));
         let (enact, state) = (enact.clone(), state.clone());
-        let perform: Performer = Box::new(move |job| {
-            let mut ctx = enact.context();
+        let perform: Performer = Box::new(move |delivery| {
+            let (job, signal, mut ctx) =
+                (delivery.job.clone(), delivery.signal.clone(), enact.context());
+            ctx.stopwatch = Some(delivery.stopwatch.clone());
             ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
             ctx.job = Some(definition.name);
             let span = tracing::info_span!(
@@ -52,8 +56,13 @@ impl Registry {
                 caused_by = ctx.origin.run.map(tracing::field::display),
                 request_id = ctx.request_id(),
             );
-            let attempt =
-                Attempt { ctx, state: state.clone(), job, attempts: definition.retry.attempts };
+            let attempt = Attempt {
+                ctx,
+                state: state.clone(),
+                job,
+                signal,
+                attempts: definition.retry.attempts,
+            };
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))
         });
@@ -90,8 +99,23 @@ impl Registry {
         self.jobs.values().map(|known| known.definition).collect()
     }
 
+    /// Each name that jobs are stored under, with their settings.
+    pub(super) fn by_name(&self) -> impl Iterator<Item = (&'static str, &Definition)> {
+        self.jobs.iter().map(|(name, known)| (*name, &known.definition))
+    }
+
+    pub(super) fn definition(&self, name: &str) -> Option<&Definition> {
+        Some(&self.jobs.get(name)?.definition)
+    }
+
     pub(crate) fn delivery(&self, job: Claimed) -> Option<Delivery> {
-        Some(Delivery { known: self.jobs.get(&*job.name)?.clone(), job: Arc::new(job) })
+        let known = self.jobs.get(&*job.name)?.clone();
+        Some(Delivery {
+            known,
+            job: Arc::new(job),
+            signal: Arc::default(),
+            stopwatch: Arc::default(),
+        })
     }
 }
 
@@ -100,6 +124,8 @@ impl Registry {
 pub struct Delivery {
     known: Arc<Known>,
     pub(super) job: Arc<Claimed>,
+    pub(super) signal: Arc<Signal>,
+    pub(super) stopwatch: Arc<Stopwatch>,
 }
 
 impl Delivery {
@@ -118,20 +144,32 @@ impl Delivery {
         self.job.attempt
     }
 
+    /// The attempt's number as its policy sees it.
+    fn counted_attempt(&self) -> u32 {
+        self.attempt().saturating_sub(self.job.excused)
+    }
+
+    pub(super) fn definition(&self) -> &Definition {
+        &self.known.definition
+    }
+
     pub(crate) async fn perform(self) -> Result<(), BoxError> {
         let Definition { timeout, retry, .. } = self.known.definition;
-        // A failed attempt parks the job when it is the last, so the last one never reported back.
-        if self.attempt() > retry.attempts {
-            return Err(Failure::Park(
-                "its attempts are used up, and its worker died or lost its lease during the last"
-                    .into(),
-            )
-            .into());
+        // Its policy was shortened, or a worker of format 5 counted a lost attempt.
+        if self.counted_attempt() > retry.attempts {
+            return Err(Failure::Park(format!("its attempts are used up, or {LOST}")).into());
         }
-        match tokio::time::timeout(timeout, (self.known.perform)(self.job)).await {
-            Ok(result) => result.map_err(|JobError(failure)| failure.into()),
-            Err(_) => Err(format!("timed out after {timeout:?}").into()),
+        let failure = match self.stopwatch.limit(timeout, (self.known.perform)(&self)).await {
+            Some(Ok(())) => return Ok(()),
+            Some(Err(JobError(failure))) => failure,
+            None => Failure::Failed(Error::internal(format!("timed out after {timeout:?}"))),
+        };
+        Err(if self.stopwatch.never_began() {
+            Failure::NotBegun(failure.to_string())
+        } else {
+            failure
         }
+        .into())
     }
 
     /// Awaits `attempt`, and says what is left to record: nothing if it marked the job done itself.
@@ -139,33 +177,21 @@ impl Delivery {
         &self,
         attempt: impl Future<Output = Result<(), BoxError>>,
     ) -> Option<Ending> {
-        let (definition, started) = (&self.known.definition, std::time::Instant::now());
+        let (definition, started) = (self.definition(), std::time::Instant::now());
         let result = AssertUnwindSafe(attempt).catch_unwind().await;
-        let result = result.unwrap_or_else(|panic| Err(panicked(&*panic)));
-        let ending = match result {
+        let ending = match result
+            .unwrap_or_else(|panic| Err(panicked(&*panic)))
+            .map_err(JobError::from)
+        {
             Ok(()) => Ending::Done,
-            Err(error) => JobError::from(error).0.ending(definition.retry, self.attempt()),
-        };
-        let (job, job_id, attempt) = (definition.name, self.job_id(), self.attempt());
-        match &ending {
-            Ending::Retry { delay, error } => {
-                tracing::warn!(job, job_id, attempt, ?delay, error, "job failed")
+            Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
+            Err(JobError(failure)) => {
+                failure.ending(definition.retry, self.counted_attempt(), self.job.refusals)
             }
-            Ending::Parked(error) => tracing::error!(job, job_id, attempt, error, "job parked"),
-            Ending::Discarded(reason) => {
-                tracing::info!(job, job_id, attempt, reason, "job discarded")
-            }
-            _ => {}
-        }
-        let outcome = match ending {
-            Ending::Done => "done",
-            Ending::Retry { .. } => "failed",
-            Ending::Snoozed(_) | Ending::GivenBack => "snoozed",
-            Ending::Parked(_) => "parked",
-            Ending::Discarded(_) => "discarded",
         };
-        metrics::counter!("enact_jobs_total", "job" => job, "queue" => definition.queue, "outcome" => outcome).increment(1);
-        metrics::histogram!("enact_job_duration_seconds", "job" => job).record(started.elapsed());
+        definition.observe(self.job_id(), self.attempt(), &ending);
+        metrics::histogram!("enact_job_duration_seconds", "job" => definition.name)
+            .record(started.elapsed());
         Some(ending).filter(|ending| !(*ending == Ending::Done && definition.in_transaction))
     }
 }

@@ -1,7 +1,9 @@
 //! A worker from its start to its shutdown.
 
+use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use apalis_core::monitor::Monitor;
 use apalis_core::task::Task;
@@ -9,18 +11,18 @@ use apalis_core::worker::builder::WorkerBuilder;
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::backend::{Conclude, Feed};
+use super::error::panicked;
 use super::fetch::Fetcher;
-use super::lease::Leases;
+use super::lease::Report;
 use super::outage::persist;
 use super::registry::{Delivery, Registry};
 use super::state::Running;
 use super::{JobService, Settings, Ticking, Wrap};
 use crate::context::Enact;
-use crate::error::{Error, Result};
+use crate::error::{BoxError, Error, Result};
 use crate::store::Database;
 
 /// How long a stopping worker waits to store its last endings. Past that, their leases run out.
@@ -30,69 +32,16 @@ pub(super) async fn run<Db: Database>(
     enact: Enact<Db>,
     registry: Registry,
     settings: Settings,
-    ticks: Vec<(String, Ticking)>,
+    schedules: Vec<Ticking>,
     layers: Vec<Wrap>,
     stop: impl Future<Output = ()> + Send,
 ) -> Result<()> {
-    registry.check()?;
-    let queues = settings.queues(&registry)?;
-    // One connection per fetcher, and one each to listen, renew, settle and do the rest.
-    let connections = u32::try_from(queues.len().min(4) + 4).unwrap_or(u32::MAX);
-    let host = std::env::var("HOSTNAME").map(|host| host + "-").unwrap_or_default();
-    let (leases, endings) = Leases::new();
-    let running = Arc::new(Running {
-        id: format!("{host}{}-{:08x}", std::process::id(), uuid::Uuid::new_v4().as_fields().0),
-        store: enact.store().with_own_connections(connections),
-        wakes: enact.0.wakes.clone(),
-        leases,
-        names: registry.names(),
-        registry,
-        queues,
-        settings,
-        stop: CancellationToken::new(),
-    });
+    let (running, reports) = Running::new(&enact, registry, settings)?;
     tracing::info!(worker = running.id, queues = ?running.queues, "worker started");
-
-    let mut upkeep = JoinSet::new();
-    let (this, keep_finished) = (running.clone(), enact.0.jobs.keep_finished);
-    ticks
-        .into_iter()
-        .filter_map(|(_, ticking)| ticking.into_inner().ok())
-        .for_each(|ticking| drop(upkeep.spawn(ticking)));
-    upkeep.spawn(async move {
-        tokio::join!(
-            this.leases.keep_renewing(&this.store, this.settings.lease),
-            this.leases.keep_settling(&this.store, endings, || this.wakes.wake_local(None)),
-            this.keep_listening(),
-            this.keep_reporting(),
-            this.keep_following_credentials(),
-            this.keep_pruning(keep_finished),
-            this.keep_measuring(),
-        );
-    });
-
-    let (mut fetchers, tasks) = (JoinSet::new(), TaskTracker::new());
+    let mut upkeep = running.start_upkeep(&enact, reports, schedules);
+    let (mut fetchers, jobs) = (Tasks::default(), TaskTracker::new());
     let (broken, mut breakage) = mpsc::unbounded_channel();
-    let (mut monitor, layers) = (Monitor::new(), Arc::new(layers));
-    for (queue, &concurrency) in &running.queues {
-        let (deliveries, feed) = mpsc::unbounded_channel();
-        fetchers.spawn(Fetcher::new(running.clone(), queue.clone(), concurrency).run(deliveries));
-        let (name, feed) = (queue.clone(), Feed(Arc::new(Mutex::new(feed))));
-        let (layers, tasks, broken) = (layers.clone(), tasks.clone(), broken.clone());
-        monitor = monitor.register(move |_| {
-            let perform =
-                JobService::new(tower::service_fn(|task: Task<Delivery>| task.args.perform()));
-            let (tasks, broken) = (tasks.clone(), broken.clone());
-            WorkerBuilder::new(&*name)
-                .backend(feed.clone())
-                .layer(tower::layer::layer_fn(move |inner| Conclude {
-                    inner,
-                    tasks: tasks.clone(),
-                    broken: broken.clone(),
-                }))
-                .build(layers.iter().rev().fold(perform, |service, wrap| wrap(service)))
-        });
-    }
+    let monitor = running.start_queues(&mut fetchers, layers, &jobs, &broken);
 
     let mut fault = None;
     let signal = async {
@@ -100,8 +49,11 @@ pub(super) async fn run<Db: Database>(
             () = stop => {}
             () = running.ran_dry() => {}
             error = breakage.recv() => fault = error,
+            error = upkeep.first_to_end() => fault = Some(error),
+            error = fetchers.first_to_end() => fault = Some(error),
         }
-        running.stop.cancel();
+        fault.iter().for_each(|error| tracing::error!(%error, "the worker cannot go on"));
+        running.begin_to_stop();
         Ok(())
     };
     let grace = running.settings.shutdown_grace;
@@ -110,26 +62,7 @@ pub(super) async fn run<Db: Database>(
         .run_with_signal(signal)
         .await;
     let asked = running.stop.is_cancelled();
-    running.stop.cancel();
-
-    // The monitor is gone, which aborts the jobs that are still running, and gives them back.
-    tasks.close();
-    let last_writes = async {
-        fetchers.join_all().await;
-        tasks.wait().await;
-        running.leases.emptied().await;
-    };
-    if tokio::time::timeout(LAST_WRITES, last_writes).await.is_err() {
-        tracing::warn!(
-            "some jobs could not be given back; they will run again when their leases end"
-        );
-    }
-    upkeep.shutdown().await;
-    running.settings.health.set_alive(false);
-    let leave =
-        async { (running.store.sign_off(&running.id).await, running.store.pool.close().await) };
-    drop(tokio::time::timeout(Duration::from_millis(500), leave).await);
-    tracing::info!(worker = running.id, "worker stopped");
+    running.wind_up(fetchers, jobs, upkeep).await;
 
     ended.map_err(Error::internal)?;
     match fault.or(breakage.try_recv().ok()) {
@@ -141,7 +74,120 @@ pub(super) async fn run<Db: Database>(
     }
 }
 
+/// Tasks that run for as long as the worker does, each with what it is for.
+#[derive(Default)]
+struct Tasks(JoinSet<()>, HashMap<tokio::task::Id, &'static str>);
+
+impl Tasks {
+    fn spawn(&mut self, purpose: &'static str, task: impl Future<Output = ()> + Send + 'static) {
+        self.1.insert(self.0.spawn(task).id(), purpose);
+    }
+
+    async fn first_to_end(&mut self) -> BoxError {
+        let (id, how) = match self.0.join_next_with_id().await {
+            None => return std::future::pending().await,
+            Some(Ok((id, ()))) => (id, "ended".into()),
+            Some(Err(error)) => (
+                error.id(),
+                error.try_into_panic().map_or("ended".into(), |panic| panicked(&*panic)),
+            ),
+        };
+        format!("the worker's task that {} {how}", self.1.get(&id).unwrap_or(&"helps")).into()
+    }
+}
+
 impl<Db: Database> Running<Db> {
+    fn start_upkeep(
+        self: &Arc<Self>,
+        enact: &Enact<Db>,
+        reports: mpsc::UnboundedReceiver<Report>,
+        schedules: Vec<Ticking>,
+    ) -> Tasks {
+        let (mut tasks, keep_finished) = (Tasks::default(), enact.0.jobs.keep_finished);
+        tasks.spawn("renews leases", self.keeper.clone().run(enact.store().clone()));
+        let this = self.clone();
+        tasks.spawn("records endings", async move { this.keep_recording(reports).await });
+        let this = self.clone();
+        tasks.spawn("looks after the queues", async move {
+            tokio::select! {
+                () = this.keep_recovering() => {}
+                () = this.keep_listening() => {}
+                () = this.keep_reporting() => {}
+                () = this.keep_following_credentials() => {}
+                () = this.keep_pruning(keep_finished) => {}
+                () = this.keep_measuring() => {}
+            }
+        });
+        schedules.into_iter().for_each(|ticking| tasks.spawn("keeps a schedule", ticking));
+        tasks
+    }
+
+    /// For each queue, a fetcher that feeds one of apalis's workers.
+    fn start_queues(
+        self: &Arc<Self>,
+        fetchers: &mut Tasks,
+        layers: Vec<Wrap>,
+        jobs: &TaskTracker,
+        broken: &mpsc::UnboundedSender<BoxError>,
+    ) -> Monitor {
+        let (mut monitor, layers, grace) =
+            (Monitor::new(), Arc::new(layers), self.settings.shutdown_grace);
+        for (queue, &concurrency) in &self.queues {
+            let (deliveries, feed) = mpsc::unbounded_channel();
+            fetchers.spawn(
+                "claims jobs",
+                Fetcher::new(self.clone(), queue.clone(), concurrency, deliveries).run(),
+            );
+            let (name, feed) = (queue.clone(), Feed(Arc::new(Mutex::new(feed))));
+            let (layers, jobs, broken) = (layers.clone(), jobs.clone(), broken.clone());
+            monitor = monitor.register(move |_| {
+                let perform =
+                    JobService::new(tower::service_fn(|task: Task<Delivery>| task.args.perform()));
+                let (jobs, broken) = (jobs.clone(), broken.clone());
+                let conclude = move |inner| Conclude {
+                    inner,
+                    tasks: jobs.clone(),
+                    grace,
+                    broken: broken.clone(),
+                };
+                WorkerBuilder::new(&*name)
+                    .backend(feed.clone())
+                    .layer(tower::layer::layer_fn(conclude))
+                    .build(layers.iter().rev().fold(perform, |service, wrap| wrap(service)))
+            });
+        }
+        monitor
+    }
+
+    fn begin_to_stop(&self) {
+        self.stop.cancel();
+        self.leases.announce_shutdown();
+    }
+
+    /// The monitor is gone, which aborts the jobs that are still running, and gives them back.
+    async fn wind_up(&self, mut fetchers: Tasks, jobs: TaskTracker, mut upkeep: Tasks) {
+        self.begin_to_stop();
+        jobs.close();
+        let last_writes = async {
+            while fetchers.0.join_next().await.is_some() {}
+            jobs.wait().await;
+            self.leases.emptied().await;
+        };
+        if tokio::time::timeout(LAST_WRITES, last_writes).await.is_err() {
+            tracing::warn!(
+                "some jobs could not be given back; they will run again when their leases end"
+            );
+        }
+        upkeep.0.shutdown().await;
+        self.settings.health.set_alive(false);
+        let leave = async {
+            self.wakes.sent().await;
+            (self.store.sign_off(&self.id).await, self.store.pool.close().await)
+        };
+        drop(tokio::time::timeout(Duration::from_millis(500), leave).await);
+        tracing::info!(worker = self.id, "worker stopped");
+    }
+
     /// Ends when the worker is to stop once it is out of work, and is.
     async fn ran_dry(&self) {
         if !self.settings.until_empty {
@@ -151,10 +197,16 @@ impl<Db: Database> Running<Db> {
         loop {
             tokio::time::sleep(Duration::from_millis(10)).await;
             self.leases.emptied().await;
+            if self.busy_fetchers.load(Ordering::Relaxed) > 0 {
+                continue;
+            }
+            let started = Instant::now();
             if !persist("look for jobs", || self.store.has_work(&queues, &self.names)).await {
                 return;
             }
-            tokio::time::sleep(Duration::from_millis(40)).await;
+            let pause =
+                (started.elapsed() * 20).clamp(Duration::from_millis(40), Duration::from_secs(1));
+            tokio::time::sleep(pause).await;
         }
     }
 }

@@ -2,12 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicIsize;
+use std::time::Duration;
 
+use tokio::sync::{RwLock, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Settings;
-use super::lease::Leases;
+use super::keeper::Keeper;
+use super::lease::{Leases, Report};
+use super::outage::{PATIENCE, within};
 use super::registry::Registry;
+use crate::context::Enact;
+use crate::error::{Error, Result};
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
 
@@ -17,15 +24,72 @@ pub(super) struct Running<Db: Database> {
     pub(super) store: Store<Db>,
     pub(super) wakes: Arc<Wakes>,
     pub(super) leases: Arc<Leases>,
+    pub(super) keeper: Arc<Keeper>,
     pub(super) registry: Registry,
     pub(super) names: Vec<&'static str>,
     pub(super) queues: BTreeMap<String, usize>,
     pub(super) settings: Settings,
     pub(super) stop: CancellationToken,
+    /// A permit for each job in a transaction that the application's pool has room for.
+    pub(super) connections: Arc<Semaphore>,
+    pub(super) most_connections: usize,
+    /// One permit: suspects run one at a time.
+    pub(super) suspects: Arc<Semaphore>,
+    /// Fetchers share it while they claim. A job that has to run alone takes it from them.
+    pub(super) claiming: RwLock<()>,
+    /// How many fetchers expect to find a job.
+    pub(super) busy_fetchers: AtomicIsize,
 }
 
 impl<Db: Database> Running<Db> {
+    pub(super) fn new(
+        enact: &Enact<Db>,
+        registry: Registry,
+        settings: Settings,
+    ) -> Result<(Arc<Self>, mpsc::UnboundedReceiver<Report>)> {
+        registry.check()?;
+        let queues = settings.queues(&registry)?;
+        // One connection per fetcher, and one each to listen, to record and to do the rest.
+        let own_connections = u32::try_from(queues.len().min(3) + 3).unwrap_or(u32::MAX);
+        // An eighth of the pool is left for the other jobs, and for the application.
+        let pool = enact.pool().options().get_max_connections() as usize;
+        let most_connections = (pool - pool.div_ceil(8)).clamp(1, Semaphore::MAX_PERMITS);
+        let host = std::env::var("HOSTNAME").map(|host| host + "-").unwrap_or_default();
+        let (leases, reports) = Leases::new();
+        let running = Self {
+            id: format!("{host}{}-{:08x}", std::process::id(), uuid::Uuid::new_v4().as_fields().0),
+            store: enact.store().with_own_connections(own_connections),
+            wakes: enact.0.wakes.clone(),
+            keeper: Keeper::new(leases.clone(), settings.terms),
+            leases,
+            names: registry.names(),
+            registry,
+            busy_fetchers: AtomicIsize::new(queues.len().cast_signed()),
+            queues,
+            settings,
+            stop: CancellationToken::new(),
+            connections: Arc::new(Semaphore::new(most_connections)),
+            most_connections,
+            suspects: Arc::new(Semaphore::new(1)),
+            claiming: RwLock::new(()),
+        };
+        Ok((Arc::new(running), reports))
+    }
+
     pub(super) fn queue_names(&self) -> Vec<&str> {
         self.queues.keys().map(String::as_str).collect()
+    }
+
+    /// Awaits a step on the worker's own connections, and replaces them if it gets no answer.
+    pub(super) async fn patiently<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
+        let patience = match Db::DIALECT.single_writer() {
+            true => PATIENCE,
+            false => (self.settings.terms.lease / 2).clamp(Duration::from_secs(5), PATIENCE),
+        };
+        let result = within(patience, step).await;
+        if matches!(result, Err(Error::TimedOut)) {
+            self.store.close_idle_connections();
+        }
+        result
     }
 }

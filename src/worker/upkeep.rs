@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::Utc;
 use tokio::time::{Instant, sleep};
 
-use super::outage::{pause, persist};
+use super::outage::{PATIENCE, pause, persist, within};
 use super::state::Running;
 use crate::job::State;
 use crate::store::Database;
@@ -17,7 +17,7 @@ const SETTLING_IN: Duration = Duration::from_secs(1);
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_listening(&self) {
         if self.store.behind_pooler {
-            return;
+            return std::future::pending().await;
         }
         let mut failures = 0;
         loop {
@@ -38,8 +38,9 @@ impl<Db: Database> Running<Db> {
     pub(super) async fn keep_reporting(&self) {
         let queues = self.queue_names();
         loop {
-            if self.settings.health.can_fetch() {
-                persist("record a sign of life", || self.store.heartbeat(&self.id, &queues)).await;
+            if self.settings.health.is_sound() {
+                let beat = || self.patiently(self.store.heartbeat(&self.id, &queues));
+                persist("record a sign of life", beat).await;
                 self.settings.health.set_alive(true);
             }
             sleep(SILENCE / 3).await;
@@ -49,7 +50,7 @@ impl<Db: Database> Running<Db> {
     pub(super) async fn keep_pruning(&self, keep_finished: Duration) {
         sleep(SETTLING_IN).await;
         loop {
-            if let Err(error) = self.store.prune(keep_finished).await {
+            if let Err(error) = within(PATIENCE * 10, self.store.prune(keep_finished)).await {
                 tracing::warn!(%error, "could not prune finished jobs and expired keys");
             }
             sleep(Duration::from_secs(60)).await;
@@ -60,7 +61,10 @@ impl<Db: Database> Running<Db> {
         sleep(SETTLING_IN).await;
         loop {
             let started = Instant::now();
-            if let Ok(ready) = self.store.count_jobs(Some(State::Ready)).await {
+            let ready = within(PATIENCE, self.store.count_jobs(Some(State::Ready))).await;
+            if let Ok(ready) =
+                ready.inspect_err(|error| tracing::warn!(%error, "could not measure the queues"))
+            {
                 for queue in self.queues.keys() {
                     let waiting = ready.iter().find(|(name, ..)| name == queue);
                     let (depth, age) = waiting.map_or((0, 0.0), |(_, _, count, due)| {

@@ -68,22 +68,48 @@ impl Interaction<Db> for SetPin {
     }
 }
 
-#[tokio::test]
-async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
-    let dump = std::fs::read_to_string(format!(
-        "{}/tests/dumps/5-{DATABASE}.sql",
-        env!("CARGO_MANIFEST_DIR")
-    ))
-    .unwrap();
-    let db = enact::testing::TestDb::new(async |pool: sqlx::Pool<Db>| {
+/// The dump of format 5 after `more`, which is SQL of that format, opened by this release.
+async fn upgraded(more: String) -> enact::testing::TestDb<Db> {
+    let path = format!("{}/tests/dumps/5-{DATABASE}.sql", env!("CARGO_MANIFEST_DIR"));
+    let dump = std::fs::read_to_string(path).unwrap();
+    enact::testing::TestDb::new(async |pool: sqlx::Pool<Db>| {
         // On a connection of its own, since a dump changes its session's settings.
         let mut conn = pool.acquire().await?.detach();
         sqlx::raw_sql(sqlx::AssertSqlSafe(dump)).execute(&mut conn).await?;
         conn.close().await?;
+        sqlx::raw_sql(sqlx::AssertSqlSafe(more)).execute(&pool).await?;
         settings(Enact::builder(pool)).open().await
     })
-    .await;
+    .await
+}
 
+#[tokio::test]
+async fn jobs_that_format_5_left_running_scheduled_and_following_up_each_run_once_and_in_order() {
+    let copy = |state: &str, payload: &str, key: &str| {
+        format!(
+            "INSERT INTO enact_jobs (priority, created_at, run_at, uid, state, queue, name, payload, origin, waiting_key)
+             SELECT 9, created_at, run_at, uid, '{state}', queue, name, '\"{payload}\"', origin, {key} FROM enact_jobs WHERE id = 4;"
+        )
+    };
+    let claim =
+        "UPDATE enact_jobs SET token = 7, worker = 'gone', lease_until = created_at, attempts = 1,
+        running_key = waiting_key, waiting_key = NULL WHERE id = 4;";
+    let more = [
+        claim,
+        &copy("ready", "follow-up", "running_key"),
+        &copy("scheduled", "scheduled", "NULL"),
+    ];
+    let db = upgraded(more.concat()).await;
+    enqueue(&db, Echo("a repeat".into()).unique("unique")).await;
+    run_until_empty(Worker::new(&db).job(echo).concurrency(1).lease(Duration::from_secs(1))).await;
+    assert_eq!(echoes(&db).await, ["scheduled", "once", "unique", "follow-up"]);
+    let states = texts(&db, "SELECT state FROM enact_jobs WHERE id < 3 ORDER BY id").await;
+    assert_eq!(states, ["parked", "scheduled"]);
+}
+
+#[tokio::test]
+async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
+    let db = upgraded("SELECT 1".into()).await;
     let jobs = db.jobs().list(&Filter::default(), 10).await.unwrap();
     let states: Vec<_> = jobs.iter().rev().map(|job| job.state).collect();
     assert_eq!(states, [State::Parked, State::Retrying, State::Ready, State::Ready, State::Ready]);

@@ -2,38 +2,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use enact::worker::JobService;
 use tokio::sync::Semaphore;
-use tower::Service;
 
+use crate::harness::leases::*;
 use crate::harness::notes::*;
 use crate::harness::*;
-
-const HELD: &str = "enact_jobs WHERE lease_until IS NOT NULL";
-
-/// Holds each job back, after its claim, until the gate lets it through.
-fn gated(worker: Worker<Db>, gate: &Arc<Semaphore>) -> Worker<Db> {
-    let gate = gate.clone();
-    worker.layer(tower::layer::layer_fn(move |mut inner: JobService| {
-        let gate = gate.clone();
-        tower::service_fn(move |task| {
-            let (gate, job) = (gate.clone(), inner.call(task));
-            async move {
-                gate.acquire().await?.forget();
-                job.await
-            }
-        })
-    }))
-}
-
-async fn wait_for_renewals(db: &Enact<Db>, renewals: usize) {
-    let mut seen = std::collections::HashSet::new();
-    eventually("the lease has been renewed", async || {
-        seen.extend(texts(db, &format!("SELECT CAST(lease_until AS TEXT) FROM {HELD}")).await);
-        seen.len() > renewals
-    })
-    .await;
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_lease_is_renewed_while_every_slot_is_busy_and_during_shutdown() {
@@ -71,7 +44,10 @@ async fn a_worker_that_lost_its_lease_can_neither_commit_nor_record_a_failure() 
     wait_for_count(&db, HELD, 1).await;
     execute(&db, "UPDATE enact_jobs SET lease_until = created_at").await;
     let rival_gate = Arc::new(Semaphore::new(0));
-    let rival = start(gated(Worker::new(&reopen(db.url()).await).job(echo), &rival_gate));
+    let rival = start(gated(
+        Worker::new(&reopen(db.url()).await).job(echo).lease(Duration::from_secs(2)),
+        &rival_gate,
+    ));
     wait_for_count(&db, "enact_jobs WHERE attempts = 2", 1).await;
 
     gate.add_permits(1);
@@ -82,7 +58,8 @@ async fn a_worker_that_lost_its_lease_can_neither_commit_nor_record_a_failure() 
     assert_eq!(
         (
             count(&db, "echoes").await,
-            count(&db, "enact_jobs WHERE state = 'done' AND last_error IS NULL").await
+            count(&db, "enact_jobs WHERE state = 'done' AND last_error LIKE '%lost its lease%'")
+                .await
         ),
         (1, 1)
     );

@@ -28,6 +28,7 @@ mod operations;
 #[cfg(feature = "postgres")]
 mod outages;
 mod processes;
+mod queue;
 mod records;
 mod retries;
 #[cfg(feature = "postgres")]

@@ -15,6 +15,8 @@ const URL: &str = "ENACT_TEST_WORKER_URL";
 enum Step {
     WaitsForANote,
     KillsItsProcess,
+    /// Kills it once the others have had the time to start.
+    KillsItsNeighbours,
 }
 
 impl Job for Step {
@@ -27,15 +29,33 @@ async fn step(job: Step, attempt: Attempt<Db>) -> JobResult {
     execute(db, "INSERT INTO echoes (text) VALUES ('started')").await;
     match job {
         Step::WaitsForANote => wait_for_count(db, "notes", 1).await,
+        Step::KillsItsNeighbours => {
+            tokio::time::sleep(Duration::from_millis(200)).await;
+            kill_process(rustix::process::getpid(), Signal::KILL)?
+        }
         Step::KillsItsProcess => kill_process(rustix::process::getpid(), Signal::KILL)?,
     }
+    Ok(())
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Bystander;
+
+impl Job for Bystander {
+    const NAME: &str = "bystander";
+    const RETRY: Retry = Retry::attempts(1);
+}
+
+async fn bystander(_: Bystander, _: Attempt<Db>) -> JobResult {
+    tokio::time::sleep(Duration::from_millis(400)).await;
     Ok(())
 }
 
 /// In the child, is the worker and exits. In the test, returns a database for such workers.
 async fn database_or_be_the_worker() -> enact::testing::TestDb<Db> {
     let Ok(url) = std::env::var(URL) else { return database(SCHEMA).await };
-    let worker = Worker::new(&reopen(&url).await).job(step).lease(Duration::from_secs(1));
+    let worker =
+        Worker::new(&reopen(&url).await).job(step).job(bystander).lease(Duration::from_secs(1));
     worker.poll_interval(Duration::from_millis(50)).run().await.unwrap();
     std::process::exit(0)
 }
@@ -95,4 +115,20 @@ async fn a_job_that_kills_its_process_is_parked_in_the_end() {
     wait_for_count(&db, "enact_jobs WHERE state = 'parked' AND last_error LIKE '%worker died%'", 1)
         .await;
     assert_eq!(count(&db, "echoes").await, 2);
+}
+
+#[tokio::test]
+async fn of_the_jobs_that_died_together_only_those_that_kill_are_parked() {
+    let db = database_or_be_the_worker().await;
+    commit(&db, async |tx| {
+        (0..2).try_for_each(|_| tx.enqueue(Bystander).and(tx.enqueue(Step::KillsItsNeighbours)))?;
+        (0..4).try_for_each(|_| tx.enqueue(Bystander))
+    })
+    .await;
+    for _ in 0..3 {
+        assert!(!Process::start(db.url()).exited_well().await);
+    }
+    let _survivor = Process::start(db.url());
+    wait_for_count(&db, "enact_jobs WHERE name = 'step' AND state = 'parked'", 2).await;
+    wait_for_count(&db, "enact_jobs WHERE name = 'bystander' AND state = 'done'", 6).await;
 }

@@ -133,7 +133,7 @@ async fn backoff_doubles_with_jitter_is_stored_and_survives_a_restart() {
 }
 
 #[tokio::test]
-async fn an_undecodable_job_is_parked_and_an_unknown_one_is_left_for_another_worker() {
+async fn an_undecodable_job_and_an_unknown_one_are_left_for_another_worker() {
     let db = database(SCHEMA).await;
     enqueue(&db, Echo("spoilt".into())).await;
     enqueue(&db, Patient).await;
@@ -144,7 +144,7 @@ async fn an_undecodable_job_is_parked_and_an_unknown_one_is_left_for_another_wor
     assert_eq!(
         rows,
         [
-            "parked 1 the payload cannot be decoded: expected a string at line 1 column 4",
+            "scheduled 0 the payload cannot be decoded: expected a string at line 1 column 4",
             "ready 0 ",
             "done 1 "
         ]

@@ -24,6 +24,10 @@ pub trait Driver: sqlx::Database {
     #[doc(hidden)]
     fn options(url: &str) -> sqlx::Result<(PoolOptions<Self>, ConnectOptions<Self>)>;
 
+    /// Options with which a statement gives up soon on a database that is busy as a whole.
+    #[doc(hidden)]
+    fn impatient(options: ConnectOptions<Self>) -> ConnectOptions<Self>;
+
     /// Equal for two pools on one database.
     #[doc(hidden)]
     fn identity(options: &ConnectOptions<Self>) -> String;

@@ -1,11 +1,11 @@
 //! The words in which the two databases differ, grouped by what they are for.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::time::Duration;
 
 /// All of one database's words.
 pub trait Dialect:
-    Migrating + Schemas + Transactions + Clock + Lists + Locking + Waking + Phrases + Sync
+    Migrating + Schemas + Transactions + Clock + Lists + Locking + Queues + Phrases + Sync
 {
 }
 
@@ -34,6 +34,19 @@ pub enum Lock {
     Write,
     /// For deleting the row. It waits for those inserts, and holds up new ones.
     Delete,
+}
+
+/// Names the transaction of one attempt at a job. It is only numbers, as `BEGIN` takes no values.
+#[derive(Debug, Clone, Copy)]
+pub struct Label {
+    pub(crate) job: i64,
+    pub(crate) token: i64,
+}
+
+impl Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "enact job {} {:x}", self.job, self.token)
+    }
 }
 
 /// A migration's version is its place in the dialect's list, from 1. A released one is never edited.
@@ -106,6 +119,12 @@ pub trait Schemas {
 pub trait Transactions {
     fn begin(&self, isolation: Isolation) -> &'static str;
 
+    /// Lets other connections find the transaction that has just begun.
+    fn label(&self, label: Label) -> Option<String>;
+
+    /// Ends the transactions that have one of the list `labels`.
+    fn end_labelled(&self, labels: &dyn Display) -> Option<String>;
+
     /// Selects the transaction's mark, or null if it is known to have ended, and sets the next.
     /// A rollback must take a mark back.
     fn swap_mark(&self, next: &dyn Display) -> String;
@@ -131,6 +150,8 @@ pub trait Clock {
     fn after(&self, microseconds: &dyn Display) -> String;
 
     fn microseconds_until(&self, time: &str) -> String;
+
+    fn microseconds_since_1970(&self, time: &str) -> String;
 }
 
 /// What follows an expression, to test that it is one of many values.
@@ -157,6 +178,9 @@ pub trait Locking {
 
     fn skip_locked(&self) -> &'static str;
 
+    /// A condition that holds, and makes its statement fail if it has to wait long for a row.
+    fn unless_held_up(&self) -> Option<&'static str>;
+
     /// The quickest way back to a row that a subquery found.
     fn row_address(&self) -> &'static str;
 
@@ -170,8 +194,18 @@ pub trait Locking {
     fn lock_names(&self, names: &dyn Display) -> Option<String>;
 }
 
-/// Telling workers in other processes that there is work.
-pub trait Waking {
+/// Finding jobs, and telling workers in other processes that there are some.
+pub trait Queues {
+    /// Selects `address`, `id`, `name`, `priority` and `needs_connection` of the first `limit` jobs
+    /// that meet `condition`, in each of `count` stretches. These are given as a JSON list.
+    fn first_jobs(
+        &self,
+        stretches: &dyn Display,
+        count: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String;
+
     fn notify(&self, queue: &dyn Display) -> Option<String>;
 
     fn poll_interval(&self) -> Duration;
@@ -189,6 +223,8 @@ pub trait Phrases {
     fn own_key(&self) -> &'static str;
 
     fn contains(&self, text: &str, part: &dyn Display) -> String;
+
+    fn last_characters(&self, text: &str, count: usize) -> String;
 
     /// Two inserts as one round trip.
     fn insert_both(&self, first: &str, second: &str) -> String;

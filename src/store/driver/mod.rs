@@ -2,7 +2,7 @@
 
 pub(crate) mod backoff;
 pub(super) mod database;
-pub(super) mod dialect;
+pub(crate) mod dialect;
 mod lent;
 pub(super) mod pool;
 pub(super) mod query;

@@ -5,6 +5,7 @@ use sqlx::Pool;
 use sqlx::pool::PoolConnection;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::dialect::Label;
 use super::lent::Lent;
 use super::query::script;
 use super::{Columns, Database, Isolation, Query, Transaction};
@@ -46,9 +47,8 @@ pub async fn connect<Db: Database>(url: &str) -> Result<Pool<Db>> {
 pub(crate) struct Store<Db: Database> {
     pub(crate) pool: Pool<Db>,
     pub(crate) identity: Arc<str>,
-    /// SQLite makes a second writer sleep and retry, which is slow and unfair. Within a process,
-    /// writers queue here instead.
-    writers: Option<Arc<Mutex<()>>>,
+    /// Only where one transaction at a time can write.
+    turns: Option<Arc<Mutex<()>>>,
     /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
     /// servers, unless a transaction is open.
     pub(crate) behind_pooler: bool,
@@ -64,11 +64,11 @@ impl<Db: Database> Clone for Store<Db> {
 
 impl<Db: Database> Store<Db> {
     pub(crate) fn new(pool: Pool<Db>, behind_pooler: bool) -> Self {
-        let identity = Db::identity(&pool.connect_options()).into();
+        let identity = Db::identity(&pool.connect_options());
         Self {
             pool,
-            identity,
-            writers: Db::DIALECT.single_writer().then(Arc::default),
+            turns: Db::DIALECT.single_writer().then(Arc::default),
+            identity: identity.into(),
             behind_pooler,
             source: None,
         }
@@ -78,13 +78,14 @@ impl<Db: Database> Store<Db> {
         Self {
             pool,
             identity: self.identity.clone(),
-            writers: self.writers.clone(),
+            turns: self.turns.clone(),
             behind_pooler: self.behind_pooler,
             source: self.source.clone(),
         }
     }
 
     /// The same database through connections of its own, which a busy application cannot starve.
+    /// They belong to the runtime that opens them.
     pub(crate) fn with_own_connections(&self, connections: u32) -> Self {
         let options = self.pool.options().clone().min_connections(0).max_connections(connections);
         let connect = (*self.pool.connect_options()).clone();
@@ -92,24 +93,43 @@ impl<Db: Database> Store<Db> {
         Self { source: Some(self.pool.clone()), ..self.with_pool(own) }
     }
 
+    /// One such connection, for writes that cannot wait for this process's other writers. On SQLite
+    /// they fail soon if the lock is taken, so that they can be tried more often than anyone else's.
+    pub(crate) fn for_urgent_writes(&self) -> Self {
+        let urgent = Self { turns: None, ..self.with_own_connections(1) };
+        urgent.follow_credentials();
+        urgent
+    }
+
     /// Takes up a password that the application has changed with `Pool::set_connect_options`.
     pub(crate) fn follow_credentials(&self) {
-        if let Some(source) = &self.source {
-            self.pool.set_connect_options((*source.connect_options()).clone());
+        let Some(source) = &self.source else { return };
+        let options = (*source.connect_options()).clone();
+        self.pool.set_connect_options(if self.turns.is_none() {
+            Db::impatient(options)
+        } else {
+            options
+        });
+    }
+
+    /// Once one connection has gone silent, the others have too, most likely.
+    pub(crate) fn close_idle_connections(&self) {
+        if !Db::DIALECT.single_writer() {
+            let idle = std::iter::from_fn(|| self.pool.try_acquire()).take(self.pool.num_idle());
+            idle.for_each(|mut conn| conn.close_on_drop());
         }
     }
 
-    pub(crate) async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
-        let Some(writers) = &self.writers else { return Ok(None) };
+    async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
+        let Some(turns) = &self.turns else { return Ok(None) };
         let turn = tokio::time::timeout(
             self.pool.options().get_acquire_timeout(),
-            writers.clone().lock_owned(),
+            turns.clone().lock_owned(),
         );
         Ok(Some(turn.await.map_err(|_| sqlx::Error::PoolTimedOut)?))
     }
 
-    /// Another process gets SQLite's lock only if it happens to try while the lock is free, so long
-    /// work pauses between its transactions.
+    /// Long work that nobody waits for leaves SQLite's lock free between its transactions.
     pub(crate) async fn let_others_write(&self, busy_for: Duration) {
         if Db::DIALECT.single_writer() {
             tokio::time::sleep(busy_for / 4).await;
@@ -118,7 +138,28 @@ impl<Db: Database> Store<Db> {
 
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
         let turn = self.turn_to_write().await?;
-        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation).await
+        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation, None).await
+    }
+
+    /// The transaction of a job. [`Store::end_transactions`] finds it by its `label`.
+    pub(crate) async fn begin_job(
+        &self,
+        isolation: Isolation,
+        label: Label,
+    ) -> Result<Transaction<Db>> {
+        let turn = self.turn_to_write().await?;
+        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation, Some(label))
+            .await
+    }
+
+    /// Ends transactions whose connections were closed. A server does not notice that while it runs
+    /// a statement, or if the network has gone silent, and would keep their locks.
+    pub(crate) async fn end_transactions(&self, labels: &[Label]) -> Result<()> {
+        let (mut query, labels) =
+            (Query::new(), Vec::from_iter(labels.iter().map(Label::to_string)));
+        let labels = query.bind(&*Vec::from_iter(labels.iter().map(String::as_str)));
+        let Some(sql) = Db::DIALECT.end_labelled(&labels) else { return Ok(()) };
+        self.write(query.sql(sql)).await.map(drop)
     }
 
     /// A connection for statements that need no transaction. End it with [`Session::finish`].

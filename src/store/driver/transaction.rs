@@ -9,7 +9,7 @@ use std::time::Duration;
 use sqlx::{AssertSqlSafe, SqlSafeStr};
 use sqlx_core::transaction::TransactionManager;
 
-use super::dialect::Lock;
+use super::dialect::{Label, Lock};
 use super::lent::Lent;
 use super::query::script;
 use super::{Database, Isolation, Query};
@@ -42,8 +42,16 @@ enum Certainty {
 }
 
 impl<Db: Database> Transaction<Db> {
-    pub(super) async fn begin(mut lent: Lent<Db>, isolation: Isolation) -> Result<Self> {
-        let begin = Db::DIALECT.begin(isolation).into_sql_str();
+    pub(super) async fn begin(
+        mut lent: Lent<Db>,
+        isolation: Isolation,
+        label: Option<Label>,
+    ) -> Result<Self> {
+        let begin = Db::DIALECT.begin(isolation);
+        let begin = match label.and_then(|label| Db::DIALECT.label(label)) {
+            Some(label) => AssertSqlSafe(format!("{begin}; {label}")).into_sql_str(),
+            None => begin.into_sql_str(),
+        };
         Db::TransactionManager::begin(lent.conn(), Some(begin)).await?;
         Ok(Self { lent, certainty: Certainty::Untouched, mark: None })
     }

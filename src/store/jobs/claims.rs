@@ -1,27 +1,46 @@
-//! Claiming jobs, holding their leases, and recording how they ended.
+//! Finding the jobs that can start, and claiming them.
 
 use std::time::Duration;
 
+use serde::Serialize;
+use serde_json::json;
 use uuid::Uuid;
 
+use super::life::{Hold, Step, is_free};
 use crate::error::Result;
-use crate::store::{Database, Isolation, Query, Store};
+use crate::store::{Database, Query, Store};
 
-/// The jobs of one queue that a worker can perform.
-pub(crate) struct Wanted<'a> {
-    pub(crate) queue: &'a str,
-    pub(crate) names: &'a [&'a str],
-    /// Jobs that this worker is running. Their leases can lapse while it waits for SQLite's lock.
-    pub(crate) held: &'a [i64],
-    /// The most that it ever claims at once.
-    pub(crate) most: usize,
+/// A part of one name's ready jobs. They are in the order of their rank, which is the negated
+/// priority, and then of their id.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct Stretch<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) from_rank: i64,
+    pub(crate) from_id: i64,
+    /// The first rank that is not in it.
+    pub(crate) to_rank: i64,
+    /// Whether these jobs run in a transaction.
+    pub(crate) needs_connection: bool,
 }
 
-/// The right to finish a job. Each claim draws a new token, which ends any earlier holder's right.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Hold {
-    pub(crate) id: i64,
-    pub(crate) token: i64,
+impl<'a> Stretch<'a> {
+    pub(crate) fn whole(name: &'a str) -> Self {
+        Self { name, from_rank: i64::MIN, from_id: 0, to_rank: i64::MAX, needs_connection: false }
+    }
+}
+
+/// Which jobs to claim.
+pub(crate) enum Wanted<'a> {
+    First {
+        queue: &'a str,
+        stretches: &'a [Stretch<'a>],
+        jobs: usize,
+        /// How many of them may run in a transaction.
+        connections: usize,
+        /// The most that this worker ever claims at once.
+        most: usize,
+    },
+    Only(i64),
 }
 
 #[derive(Debug)]
@@ -29,71 +48,76 @@ pub(crate) struct Claimed {
     pub(crate) hold: Hold,
     pub(crate) priority: i64,
     pub(crate) attempt: u32,
+    /// How many of the earlier attempts do not count against its policy.
+    pub(crate) excused: u32,
+    /// How many workers in a row could not read it.
+    pub(crate) refusals: u32,
+    pub(crate) has_key: bool,
     pub(crate) uid: Uuid,
     pub(crate) name: String,
     pub(crate) payload: String,
     pub(crate) origin: String,
 }
 
-/// How an attempt ended.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Ending {
-    Done,
-    Retry {
-        delay: Duration,
-        error: String,
-    },
-    Snoozed(Duration),
-    Parked(String),
-    Discarded(String),
-    /// Not started, or stopped by a shutdown. The attempt is not counted.
-    GivenBack,
-}
-
-const LONGEST_ERROR: usize = 8 * 1024;
-
-/// Clears a lease. The token stays, so that a holder can tell its own finish from a takeover.
-const RELEASE: &str = "lease_until = NULL, running_key = NULL";
-
-impl Wanted<'_> {
-    /// `FROM … ORDER BY …` for the jobs that could start now.
-    fn claimable<Db: Database>(&self, query: &mut Query<Db>) -> String {
-        let (queue, names, held) =
-            (query.bind(self.queue), query.among(self.names), query.among(self.held));
-        let now = Db::DIALECT.now();
-        format!(
-            "FROM enact_jobs job WHERE state = 'ready' AND queue = {queue} AND name {names}
-             AND NOT EXISTS (SELECT 1 FROM enact_paused_queues WHERE queue = {queue})
-             AND (lease_until IS NULL OR (lease_until < {now} AND NOT (id {held})))
-             AND (waiting_key IS NULL OR NOT EXISTS (SELECT 1 FROM enact_jobs twin WHERE twin.running_key = job.waiting_key))
-             ORDER BY priority DESC, id"
-        )
-    }
-}
-
 /// What a look at a queue found. Looking takes no lock and writes nothing.
+#[derive(Default)]
 pub(crate) struct Outlook {
-    pub(crate) claimable: bool,
+    /// For each name that has one, the first job that can start.
+    pub(crate) heads: Vec<Head>,
+    pub(crate) suspect: Option<Suspect>,
+    pub(crate) newest_id: i64,
     /// Until the first scheduled job is due; zero if it is.
     pub(crate) next_due: Option<Duration>,
 }
 
+pub(crate) struct Head {
+    pub(crate) id: i64,
+    pub(crate) name: String,
+    pub(crate) priority: i64,
+}
+
+/// A job that can start, and whose last worker vanished.
+pub(crate) struct Suspect {
+    pub(crate) id: i64,
+    pub(crate) name: String,
+    pub(crate) losses: i64,
+    pub(crate) attempts: u32,
+}
+
 impl<Db: Database> Store<Db> {
-    pub(crate) async fn look(&self, wanted: &Wanted<'_>) -> Result<Outlook> {
+    /// Unlike a claim, this reads each name's jobs from their start.
+    pub(crate) async fn look(&self, queue: &str, names: &[&str]) -> Result<Outlook> {
         let mut query = Query::<Db>::new();
-        let (claimable, queue) = (wanted.claimable(&mut query), query.bind(wanted.queue));
-        let until = Db::DIALECT.microseconds_until("run_at");
+        let (queue, until) = (query.bind(queue), Db::DIALECT.microseconds_until("run_at"));
+        let (can_start, known) = (can_start::<Db>(&queue), query.among(names));
+        let whole = Vec::from_iter(names.iter().copied().map(Stretch::whole));
+        let heads = first_jobs(&mut query, &whole, &format!("{can_start} AND losses = 0"), 1);
         let sql = format!(
-            "SELECT (SELECT id {claimable} LIMIT 1),
-             (SELECT {until} FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} ORDER BY run_at LIMIT 1)"
+            "SELECT (SELECT {until} FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} ORDER BY run_at LIMIT 1),
+                 (SELECT MAX(id) FROM enact_jobs), suspect.*, head.id, head.name, head.priority
+             FROM (SELECT 1) one LEFT JOIN (
+                 SELECT attempts, id, name, losses FROM enact_jobs job
+                 WHERE state = 'ready' AND losses > 0 AND {can_start} AND name || '' {known} ORDER BY losses, id LIMIT 1
+             ) suspect ON TRUE LEFT JOIN ({heads}) head ON TRUE"
         );
-        let row = self
-            .read(query.sql(sql), |row| Ok((row.read(Db::int)?, row.read(Db::int)?)))
-            .await?
-            .pop();
-        let (first, until) = row.unwrap_or_default();
-        let next_due = until.map(|until| Duration::from_micros(until.try_into().unwrap_or(0)));
-        Ok(Outlook { claimable: first.is_some(), next_due })
+        let mut outlook = Outlook::default();
+        self.read(query.sql(sql), |row| {
+            let until = row.read(Db::int)?;
+            outlook.next_due =
+                until.map(|until| Duration::from_micros(until.try_into().unwrap_or(0)));
+            outlook.newest_id = row.read(Db::int)?.unwrap_or_default();
+            let attempts =
+                row.read(Db::int)?.and_then(|count| count.try_into().ok()).unwrap_or_default();
+            let mut job = || -> sqlx::Result<_> {
+                Ok(row.read(Db::int)?.zip(row.read(Db::text)?).zip(row.read(Db::int)?))
+            };
+            outlook.suspect =
+                job()?.map(|((id, name), losses)| Suspect { id, name, losses, attempts });
+            outlook.heads.extend(job()?.map(|((id, name), priority)| Head { id, name, priority }));
+            Ok(())
+        })
+        .await?;
+        Ok(outlook)
     }
 
     /// Makes due jobs ready. Keeping the others apart means that no claim has to step over them.
@@ -103,39 +127,33 @@ impl<Db: Database> Store<Db> {
         let due = unlocked::<Db>(&format!(
             "FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} AND run_at <= {now} ORDER BY run_at LIMIT 1000"
         ));
-        self.write(query.sql(format!("UPDATE enact_jobs SET state = 'ready' WHERE {due}"))).await
+        self.write(Step::Promote.statement(query, &due, "")).await
     }
 
     pub(crate) async fn claim(
         &self,
         wanted: &Wanted<'_>,
-        limit: usize,
         worker: &str,
         lease: Duration,
     ) -> Result<Vec<Claimed>> {
-        let token = crate::store::random();
-        let mut query = Query::<Db>::new();
-        // PostgreSQL plans each claim afresh for a bound limit. For a hidden one it expects a tenth of
-        // the table, and compiles the plan each time. So it is shown a size class, and reads only as
-        // far as the hidden limit around it.
-        let class = wanted.most.checked_next_power_of_two().unwrap_or(wanted.most);
-        let first = addresses::<Db>(&format!("{} LIMIT {class}", wanted.claimable(&mut query)));
-        let limit = query.bind(limit);
-        let chosen =
-            at::<Db>(&format!("SELECT address FROM ({first}) candidates LIMIT (SELECT {limit})"));
-        let (new_token, worker, until) =
-            (query.bind(token), query.bind(worker), query.after(lease));
-        let sql = format!(
-            "UPDATE enact_jobs SET token = {new_token}, worker = {worker}, lease_until = {until}, attempts = attempts + 1,
-             running_key = COALESCE(waiting_key, running_key), waiting_key = NULL
-             WHERE {chosen} RETURNING id, priority, attempts, uid, name, payload, origin"
-        );
+        let (mut query, token) = (Query::<Db>::new(), crate::store::random());
+        let step = Step::Claim { token, worker, lease };
+        let (candidates, limit) = wanted.candidates(&mut query);
+        let chosen = unlocked::<Db>(&format!(
+            "FROM enact_jobs job WHERE {candidates} AND {} ORDER BY priority DESC, id LIMIT (SELECT {})",
+            step.starts_from::<Db>(),
+            query.bind(limit),
+        ));
+        let returning = "RETURNING id, priority, attempts, excused, refusals, running_key, uid, name, payload, origin";
         let mut jobs = self
-            .write_returning(query.sql(sql), |row| {
+            .write_returning(step.statement(query, &chosen, returning), |row| {
                 Ok(Claimed {
                     hold: Hold { id: row.int()?, token },
                     priority: row.int()?,
                     attempt: row.int()?.try_into().unwrap_or(u32::MAX),
+                    excused: row.int()?.try_into().unwrap_or_default(),
+                    refusals: row.int()?.try_into().unwrap_or(u32::MAX),
+                    has_key: row.read(Db::text)?.is_some(),
                     uid: row.uuid()?,
                     name: row.text()?,
                     payload: row.text()?,
@@ -147,152 +165,83 @@ impl<Db: Database> Store<Db> {
         Ok(jobs)
     }
 
-    /// Extends the leases, and returns the holds that have passed to someone else.
-    pub(crate) async fn renew(&self, holds: &[Hold], lease: Duration) -> Result<Vec<Hold>> {
-        let mut query = Query::<Db>::new();
-        // A locked row is being finished; waiting for it would hold up every other lease.
-        let free = unlocked::<Db>(&format!("FROM enact_jobs WHERE {}", held(&mut query, holds)));
-        let until = query.after(lease);
-        let renewed = self
-            .write(query.sql(format!("UPDATE enact_jobs SET lease_until = {until} WHERE {free}")))
-            .await?;
-        if renewed == holds.len() as u64 {
-            return Ok(Vec::new());
-        }
-        let mut query = Query::<Db>::new();
-        let ids = query.among(&*holds.iter().map(|hold| hold.id).collect::<Vec<_>>());
-        let tokens = query.sql(format!("SELECT id, token FROM enact_jobs WHERE id {ids}"));
-        let tokens = self.read(tokens, |row| Ok((row.int()?, row.read(Db::int)?))).await?;
-        let tokens = std::collections::HashMap::<_, _>::from_iter(tokens);
-        Ok(holds
-            .iter()
-            .filter(|hold| tokens.get(&hold.id) != Some(&Some(hold.token)))
-            .copied()
-            .collect())
-    }
-
-    /// Records the endings of those jobs that are still held.
-    pub(crate) async fn settle(&self, endings: &[(Hold, &Ending)]) -> Result<()> {
-        let (done, others): (Vec<_>, Vec<_>) =
-            endings.iter().partition(|(_, ending)| **ending == Ending::Done);
-        let done: Vec<Hold> = done.into_iter().map(|(hold, _)| hold).collect();
-        if others.is_empty() {
-            return self.write(end(&done, &Ending::Done)).await.map(drop);
-        }
-        let mut transaction = self.begin(Isolation::ReadCommitted).await?;
-        if !done.is_empty() {
-            end::<Db>(&done, &Ending::Done).execute(transaction.conn()).await?;
-        }
-        for (hold, ending) in others {
-            end::<Db>(&[hold], ending).execute(transaction.conn()).await?;
-        }
-        transaction.commit().await
-    }
-
     /// Whether any of these jobs is running, or could start now.
     pub(crate) async fn has_work(&self, queues: &[&str], names: &[&str]) -> Result<bool> {
         let mut query = Query::<Db>::new();
-        let (queues, names, now) = (query.among(queues), query.among(names), Db::DIALECT.now());
-        let mine = format!(
-            "queue {queues} AND name {names} AND queue NOT IN (SELECT queue FROM enact_paused_queues)"
-        );
-        let sql = format!(
-            "SELECT id FROM enact_jobs WHERE state = 'ready' AND {mine} UNION ALL
-             SELECT id FROM enact_jobs WHERE state = 'scheduled' AND run_at <= {now} AND {mine} LIMIT 1"
-        );
+        let whole = Vec::from_iter(names.iter().copied().map(Stretch::whole));
+        let mut finds = Vec::new();
+        for &queue in queues {
+            let (is_served, now) = (is_served(&query.bind(queue)), Db::DIALECT.now());
+            finds.push(format!(
+                "SELECT id FROM ({}) ready",
+                first_jobs(&mut query, &whole, &is_served, 1)
+            ));
+            finds.push(format!(
+                "SELECT id FROM enact_jobs WHERE state = 'scheduled' AND run_at <= {now} AND {is_served} AND name {}",
+                query.among(names)
+            ));
+        }
+        let sql = format!("{} LIMIT 1", finds.join(" UNION ALL "));
         Ok(!self.read(query.sql(sql), |row| row.int()).await?.is_empty())
     }
 }
 
-/// Ends a job inside the transaction that performed it. `false` if the hold has passed on, in
-/// which case that transaction must not commit, or if `condition` does not hold.
-pub(crate) async fn fence<Db: Database>(
-    conn: &mut Db::Connection,
-    hold: Hold,
-    ending: &Ending,
-    condition: Option<&'static str>,
-) -> Result<bool> {
-    let query = end::<Db>(&[hold], ending).and(condition);
-    Ok(query.execute(conn).await? == 1)
+impl Wanted<'_> {
+    /// A condition for the jobs to choose from, and how many to choose. They are not locked yet.
+    fn candidates<Db: Database>(&self, query: &mut Query<Db>) -> (String, usize) {
+        let (queue, stretches, jobs, connections, most) = match *self {
+            Self::Only(id) => return (format!("id = {}", query.bind(id)), 1),
+            Self::First { queue, stretches, jobs, connections, most } => {
+                (queue, stretches, jobs, connections, most)
+            }
+        };
+        // PostgreSQL would plan each claim afresh for a bound limit, so it is shown a size class.
+        // That leaves room for the jobs that other workers are claiming at this moment.
+        let class = 2 * most.checked_next_power_of_two().unwrap_or(most) + 8;
+        let condition = format!("{} AND losses = 0", can_start::<Db>(&query.bind(queue)));
+        let mut first = first_jobs(query, stretches, &condition, class);
+        let needing = stretches.iter().filter(|stretch| stretch.needs_connection).count();
+        if connections < jobs && (1..stretches.len()).contains(&needing) {
+            first = format!(
+                "SELECT * FROM (
+                     SELECT *, ROW_NUMBER() OVER (PARTITION BY needs_connection ORDER BY priority DESC, id) AS place
+                     FROM ({first}) first
+                 ) placed WHERE NOT needs_connection OR place <= {}",
+                query.bind(connections)
+            );
+        }
+        let first =
+            format!("SELECT address FROM ({first}) first ORDER BY priority DESC, id LIMIT {class}");
+        (at::<Db>(&first), if needing == stretches.len() { jobs.min(connections) } else { jobs })
+    }
 }
 
-/// Keeps renewals and claims off a job until the transaction ends.
-pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> Result<()> {
-    let mut query = Query::<Db>::new();
-    let held = held(&mut query, &[hold]);
-    query.sql(format!("UPDATE enact_jobs SET token = token WHERE {held}")).execute(conn).await?;
-    Ok(())
+fn is_served(queue: &dyn std::fmt::Display) -> String {
+    format!(
+        "queue = {queue} AND NOT EXISTS (SELECT 1 FROM enact_paused_queues WHERE queue = {queue})"
+    )
+}
+
+fn can_start<Db: Database>(queue: &dyn std::fmt::Display) -> String {
+    format!("{} AND {}", is_served(queue), is_free::<Db>())
+}
+
+pub(super) fn first_jobs<Db: Database>(
+    query: &mut Query<Db>,
+    stretches: &[Stretch<'_>],
+    condition: &str,
+    limit: usize,
+) -> String {
+    let list = query.bind(&json!(stretches).to_string());
+    Db::DIALECT.first_jobs(&list, stretches.len().next_power_of_two(), condition, limit)
 }
 
 /// A condition for the rows that `from` selects and that no other transaction has locked.
 pub(super) fn unlocked<Db: Database>(from: &str) -> String {
-    at::<Db>(&addresses::<Db>(from))
-}
-
-/// Selects and locks those rows, each as its `address`.
-fn addresses<Db: Database>(from: &str) -> String {
-    format!("SELECT {} AS address {from} {}", Db::DIALECT.row_address(), Db::DIALECT.skip_locked())
+    at::<Db>(&format!("SELECT {} {from} {}", Db::DIALECT.row_address(), Db::DIALECT.skip_locked()))
 }
 
 /// A condition for the rows at the addresses that a subquery selects.
-fn at<Db: Database>(addresses: &str) -> String {
+pub(super) fn at<Db: Database>(addresses: &str) -> String {
     format!("{} {}", Db::DIALECT.row_address(), Db::DIALECT.in_subquery(addresses))
-}
-
-/// The fence. Ids and tokens need not be paired, because a worker only ever passes the newest hold
-/// that it has on each job. It names no state, which would tempt the planner off the primary key.
-fn held<Db: Database>(query: &mut Query<Db>, holds: &[Hold]) -> String {
-    if let [hold] = holds {
-        return format!(
-            "id = {} AND token = {} AND lease_until IS NOT NULL",
-            query.bind(hold.id),
-            query.bind(hold.token)
-        );
-    }
-    let (ids, mut tokens): (Vec<i64>, Vec<i64>) =
-        holds.iter().map(|hold| (hold.id, hold.token)).unzip();
-    tokens.sort_unstable();
-    tokens.dedup();
-    format!(
-        "id {} AND token {} AND lease_until IS NOT NULL",
-        Db::DIALECT.in_unseen_ids(&query.bind(&*ids)),
-        query.among(&*tokens)
-    )
-}
-
-fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
-    let (mut query, now) = (Query::new(), Db::DIALECT.now());
-    let set = match ending {
-        Ending::Done => format!("state = 'done', finished_at = {now}"),
-        Ending::Retry { delay, error } => {
-            format!(
-                "state = 'scheduled', run_at = {}, last_error = {}",
-                query.after(*delay),
-                query.bind(clipped(error))
-            )
-        }
-        Ending::Snoozed(delay) => format!(
-            "state = 'scheduled', run_at = {}, attempts = attempts - 1",
-            query.after(*delay)
-        ),
-        Ending::Parked(error) => {
-            format!(
-                "state = 'parked', finished_at = {now}, last_error = {}",
-                query.bind(clipped(error))
-            )
-        }
-        Ending::Discarded(reason) => {
-            format!(
-                "state = 'discarded', finished_at = {now}, last_error = {}",
-                query.bind(clipped(reason))
-            )
-        }
-        Ending::GivenBack => "attempts = attempts - 1".to_owned(),
-    };
-    let held = held(&mut query, holds);
-    query.sql(format!("UPDATE enact_jobs SET {set}, {RELEASE} WHERE {held}"))
-}
-
-fn clipped(text: &str) -> &str {
-    text.get(..text.floor_char_boundary(LONGEST_ERROR)).unwrap_or(text)
 }

@@ -1,7 +1,13 @@
-//! The job queue's tables.
+//! The job queue's tables. [`life`] has every change of a job's state.
 
 pub(crate) mod claims;
+pub(crate) mod holds;
+pub(crate) mod keys;
+pub(crate) mod life;
 pub(crate) mod outbox;
+pub(crate) mod recovery;
+#[cfg(feature = "cron")]
+mod steering;
 pub(crate) mod stored;
 pub(crate) mod upkeep;
 pub(crate) mod wake;

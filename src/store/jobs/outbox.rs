@@ -1,17 +1,22 @@
 //! Writes a transaction's jobs and audit entries, just before it commits.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
+use super::keys::{self, JobKey};
 use crate::error::Result;
 use crate::store::audit::{Author, NewEntry, Written, insert_entries};
+use crate::store::driver::query::Placeholder;
 use crate::store::{Database, Query};
 
 #[derive(Debug, Clone)]
 pub(crate) struct NewJob {
+    pub(crate) uid: Uuid,
+    /// Whether it can be looked up by its `uid`.
+    pub(crate) has_ticket: bool,
     pub(crate) name: &'static str,
     pub(crate) queue: &'static str,
     pub(crate) priority: i16,
@@ -33,49 +38,54 @@ pub(crate) enum Repeat {
     Allowed,
     /// It is dropped while the key is remembered.
     Once {
-        key: String,
+        key: JobKey,
         remembered: Duration,
     },
     /// It merges into the waiting one, and with `replace` brings its payload and start.
     Merged {
-        key: String,
+        key: JobKey,
         replace: bool,
     },
 }
 
-/// Drops the jobs whose idempotency key is remembered, and remembers the keys of the rest.
-pub(crate) async fn drop_repeats<Db: Database>(
+/// Takes out the jobs whose idempotency key is remembered, and remembers the keys of the rest.
+pub(crate) async fn take_repeats<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &mut Vec<NewJob>,
-) -> Result<()> {
-    // In key order, so that two transactions cannot wait for each other's keys.
-    let keys: BTreeMap<&String, Duration> = jobs
-        .iter()
-        .filter_map(|job| match &job.repeat {
-            Repeat::Once { key, remembered } => Some((key, *remembered)),
-            _ => None,
-        })
-        .collect();
-    let mut fresh = HashSet::new();
-    for chunk in Vec::from_iter(keys).chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let rows = chunk.iter().map(|(key, remembered)| {
-            format!("({}, {})", query.bind(*key), query.after(*remembered))
-        });
-        let (rows, now) = (rows.collect::<Vec<_>>().join(", "), Db::DIALECT.now());
-        let sql = format!(
-            "INSERT INTO enact_job_keys (key, expires_at) VALUES {rows}
-             ON CONFLICT (key) DO UPDATE SET expires_at = excluded.expires_at
-             WHERE enact_job_keys.expires_at <= {now} RETURNING key"
-        );
-        fresh.extend(query.sql(sql).fetch(conn, |row| row.text()).await?);
+) -> Result<Vec<NewJob>> {
+    let mut all = BTreeMap::new();
+    for job in &*jobs {
+        if let Repeat::Once { key, remembered } = &job.repeat {
+            all.extend(key.all().into_iter().map(|key| (key, *remembered)));
+        }
     }
-    jobs.retain(|job| match &job.repeat {
-        Repeat::Once { key, .. } => fresh.remove(key),
-        _ => true,
-    });
-    Ok(())
+    let mut fresh = keys::remember::<Db>(conn, all).await?;
+    let is_repeat = |job: &mut NewJob| {
+        let Repeat::Once { key, .. } = &job.repeat else { return false };
+        let is_first = key.all().iter().all(|key| fresh.contains(*key));
+        if is_first {
+            key.all().iter().for_each(|key| drop(fresh.take(*key)));
+        }
+        !is_first
+    };
+    let repeats = Vec::from_iter(jobs.extract_if(.., is_repeat));
+    // A repeat under another name must not make the key last longer.
+    keys::forget::<Db>(conn, &Vec::from_iter(fresh.iter().map(String::as_str))).await?;
+    Ok(repeats)
+}
+
+/// Makes the tickets of `repeats` lead to the jobs that they repeated, once those are written.
+pub(crate) async fn redirect_tickets<Db: Database>(
+    conn: &mut Db::Connection,
+    repeats: &[NewJob],
+) -> Result<()> {
+    let mut tickets = Vec::new();
+    for job in repeats.iter().filter(|job| job.has_ticket) {
+        if let Repeat::Once { key, .. } = &job.repeat {
+            tickets.extend(key.first_job::<Db>(conn).await?.map(|id| (job.uid, id)));
+        }
+    }
+    write_tickets::<Db>(conn, &tickets).await
 }
 
 /// What a transaction has for the audit trail.
@@ -93,30 +103,24 @@ pub(crate) async fn write<Db: Database>(
     origin: &str,
     audited: Option<Audited<'_>>,
 ) -> Result<Vec<Written>> {
-    let (mut plain, mut merged) = (Vec::new(), Vec::new());
+    let (mut plain, mut ticketed, mut merged) = (Vec::new(), Vec::new(), Vec::new());
     for job in jobs {
         match &job.repeat {
             Repeat::Merged { key, replace } => merged.push((key, *replace, job)),
             _ => plain.push(job),
         }
     }
-    merged.sort_by_key(|(key, ..)| *key);
-    for (_, replace, job) in merged {
-        // Even the update that changes nothing locks the waiting job, so that it cannot start
-        // before this transaction's writes are there for it to see.
-        let set = match replace {
-            true => {
-                "payload = excluded.payload, origin = excluded.origin, run_at = excluded.run_at, state = excluded.state"
-            }
-            false => "waiting_key = excluded.waiting_key",
-        };
-        let mut query = Query::<Db>::new();
-        let insert = insert_jobs(&mut query, &[job], origin);
-        let sql = format!(
-            "{insert} ON CONFLICT (waiting_key) WHERE waiting_key IS NOT NULL DO UPDATE SET {set}"
-        );
-        query.sql(sql).execute(conn).await?;
+    // In the order of their keys, so that two transactions cannot wait for each other's.
+    merged.sort_by_key(|(key, ..)| &key.present);
+    for (key, replace, job) in merged {
+        let id = merge::<Db>(conn, job, key, replace, origin).await?;
+        ticketed.extend(id.filter(|_| job.has_ticket).map(|id| (job.uid, id)));
     }
+    if plain.iter().any(|job| job.has_ticket) {
+        ticketed.extend(insert_for_tickets::<Db>(conn, &std::mem::take(&mut plain), origin).await?);
+    }
+    write_tickets::<Db>(conn, &ticketed).await?;
+
     let (mut jobs, mut written) = (plain.chunks(Db::DIALECT.rows_per_statement()), Vec::new());
     if let Some(Audited { entries, author, returning }) = &audited {
         for entries in entries.chunks(Db::DIALECT.rows_per_statement()) {
@@ -148,25 +152,101 @@ pub(crate) async fn write<Db: Database>(
     Ok(written)
 }
 
+/// Returns the id of the job that waits under the key.
+async fn merge<Db: Database>(
+    conn: &mut Db::Connection,
+    job: &NewJob,
+    key: &JobKey,
+    replace: bool,
+    origin: &str,
+) -> Result<Option<i64>> {
+    // Even the update that changes nothing locks the waiting job, so that it cannot start before
+    // this transaction's writes are there for it to see.
+    let set = match replace {
+        true => {
+            "name = excluded.name, payload = excluded.payload, origin = excluded.origin,
+             run_at = excluded.run_at, state = excluded.state"
+        }
+        false => "waiting_key = excluded.waiting_key",
+    };
+    let (mut query, key) = (Query::<Db>::new(), key.in_use::<Db>(conn).await?);
+    let origin = query.bind(origin);
+    let row = values(&mut query, job, &origin, Some(&key));
+    let sql = format!(
+        "{INSERT} {row} ON CONFLICT (waiting_key) WHERE waiting_key IS NOT NULL DO UPDATE SET {set} RETURNING id"
+    );
+    Ok(query.sql(sql).fetch(conn, |row| row.int()).await?.pop())
+}
+
+/// Inserts `jobs`, and returns the tickets among them with their ids.
+async fn insert_for_tickets<Db: Database>(
+    conn: &mut Db::Connection,
+    jobs: &[&NewJob],
+    origin: &str,
+) -> Result<Vec<(Uuid, i64)>> {
+    let mut tickets = Vec::new();
+    for chunk in jobs.chunks(Db::DIALECT.rows_per_statement()) {
+        let mut query = Query::<Db>::new();
+        let sql = format!("{} RETURNING uid, id", insert_jobs(&mut query, chunk, origin));
+        let ids = query.sql(sql).fetch(conn, |row| Ok((row.uuid()?, row.int()?))).await?;
+        let is_wanted = |uid: &Uuid| chunk.iter().any(|job| job.has_ticket && job.uid == *uid);
+        tickets.extend(ids.into_iter().filter(|(uid, _)| is_wanted(uid)));
+    }
+    Ok(tickets)
+}
+
+async fn write_tickets<Db: Database>(
+    conn: &mut Db::Connection,
+    tickets: &[(Uuid, i64)],
+) -> Result<()> {
+    for chunk in tickets.chunks(Db::DIALECT.rows_per_statement()) {
+        let mut query = Query::<Db>::new();
+        query.for_rows(chunk.len());
+        let rows = chunk
+            .iter()
+            .map(|(ticket, id)| format!("({}, {})", query.bind(*ticket), query.bind(*id)));
+        let rows = Vec::from_iter(rows).join(", ");
+        query
+            .sql(format!("INSERT INTO enact_job_tickets (ticket, job_id) VALUES {rows}"))
+            .execute(conn)
+            .await?;
+    }
+    Ok(())
+}
+
+const INSERT: &str = "INSERT INTO enact_jobs
+    (uid, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key) VALUES";
+
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
-    let (origin, now) = (query.bind(origin), Db::DIALECT.now());
-    let rows = jobs.iter().map(|job| {
-        let (state, run_at) = match job.start {
-            Start::Now => ("ready", now.to_owned()),
-            Start::After(delay) => ("scheduled", query.after(delay)),
-            Start::At(time) => ("scheduled", query.bind(time).to_string()),
-        };
-        let key = match &job.repeat {
-            Repeat::Merged { key, .. } => query.bind(key).to_string(),
-            _ => "NULL".to_owned(),
-        };
-        let (uid, priority) = (query.bind(Uuid::new_v4()), query.bind(i64::from(job.priority)));
-        let (queue, name, payload) = (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
-        format!("({uid}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {key})")
-    });
+    let origin = query.bind(origin);
+    let rows = Vec::from_iter(jobs.iter().map(|job| values(query, job, &origin, None)));
+    format!("{INSERT} {}", rows.join(", "))
+}
+
+fn values<Db: Database>(
+    query: &mut Query<Db>,
+    job: &NewJob,
+    origin: &Placeholder,
+    waiting_key: Option<&str>,
+) -> String {
+    let now = Db::DIALECT.now();
+    let (state, run_at) = match job.start {
+        Start::Now => ("ready", now.to_owned()),
+        Start::After(delay) => ("scheduled", query.after(delay)),
+        Start::At(time) => ("scheduled", query.bind(time).to_string()),
+    };
+    let once_key = match &job.repeat {
+        Repeat::Once { key, .. } => Some(&*key.present),
+        _ => None,
+    };
+    let keys = [waiting_key, once_key]
+        .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
+    let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
+    let (queue, name, payload) =
+        (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
     format!(
-        "INSERT INTO enact_jobs (uid, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key) VALUES {}",
-        rows.collect::<Vec<_>>().join(", "),
+        "({uid}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {})",
+        keys.join(", ")
     )
 }

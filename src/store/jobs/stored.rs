@@ -1,4 +1,4 @@
-//! Looking at stored jobs, and changing them from outside a worker.
+//! Looking at stored jobs.
 
 use std::fmt;
 use std::str::FromStr;
@@ -65,7 +65,12 @@ impl State {
     fn sql<Db: Database>(self) -> String {
         let indexed = match self {
             Self::Scheduled | Self::Retrying => "state = 'scheduled'".to_owned(),
-            Self::Ready | Self::Running => "state = 'ready'".to_owned(),
+            Self::Ready | Self::Running => {
+                format!(
+                    "(state = 'ready' OR state = 'scheduled' AND run_at <= {})",
+                    Db::DIALECT.now()
+                )
+            }
             _ => format!("state = '{self}' AND finished_at IS NOT NULL"),
         };
         format!("{indexed} AND {} = '{self}'", shown_state::<Db>())
@@ -73,9 +78,10 @@ impl State {
 }
 
 fn shown_state<Db: Database>() -> String {
+    let now = Db::DIALECT.now();
     format!(
-        "CASE WHEN lease_until >= {} THEN 'running' WHEN state = 'scheduled' AND attempts > 0 THEN 'retrying' ELSE state END",
-        Db::DIALECT.now(),
+        "CASE WHEN state = 'ready' AND lease_until >= {now} THEN 'running' WHEN state <> 'scheduled' THEN state
+         WHEN run_at <= {now} THEN 'ready' WHEN attempts > 0 THEN 'retrying' ELSE state END"
     )
 }
 
@@ -121,21 +127,49 @@ pub struct StoredJob {
     pub origin: Value,
     /// Why its latest failed attempt failed.
     pub last_error: Option<String>,
+    /// Its latest failed attempts, oldest first: as many as fit in 16 KiB.
+    pub failures: Vec<FailedAttempt>,
     /// The worker that claimed it last.
     pub worker: Option<String>,
     /// When it was enqueued.
     pub created_at: DateTime<Utc>,
     /// When it is, or was, due.
     pub run_at: DateTime<Utc>,
+    /// When a worker last took it.
+    pub started_at: Option<DateTime<Utc>>,
     /// When it ended.
     pub finished_at: Option<DateTime<Utc>>,
 }
 
-/// Which jobs to list or retry. The default is all of them.
+/// An attempt that did not succeed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct FailedAttempt {
+    /// Which attempt it was, from 1.
+    pub number: i64,
+    /// When a worker took the job.
+    pub started_at: DateTime<Utc>,
+    /// When the failure was recorded.
+    pub ended_at: DateTime<Utc>,
+    /// The first 1,024 bytes of its error.
+    pub error: String,
+}
+
+impl FailedAttempt {
+    /// `None` for a line whose start has been cut off.
+    fn parse(line: &str) -> Option<Self> {
+        let (number, start, end, error) = serde_json::from_str(line).ok()?;
+        let [started_at, ended_at] = [start, end].map(DateTime::from_timestamp_micros);
+        Some(Self { number, started_at: started_at?, ended_at: ended_at?, error })
+    }
+}
+
+/// Which jobs to list, retry or cancel. The default is all of them.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Filter {
     id: Option<i64>,
+    ticket: Option<Uuid>,
     states: Vec<State>,
     queue: Option<String>,
     name: Option<String>,
@@ -145,6 +179,10 @@ pub struct Filter {
 impl Filter {
     pub(crate) fn id(id: i64) -> Self {
         Self { id: Some(id), ..Self::default() }
+    }
+
+    pub(crate) fn ticket(ticket: Uuid) -> Self {
+        Self { ticket: Some(ticket), ..Self::default() }
     }
 
     /// Those in `state`, or in any other given this way.
@@ -168,10 +206,16 @@ impl Filter {
         Self { before: Some(id), ..self }
     }
 
-    fn sql<Db: Database>(&self, query: &mut Query<Db>) -> String {
+    pub(super) fn sql<Db: Database>(&self, query: &mut Query<Db>) -> String {
         let conditions = [
             Some(format!("id < {}", query.bind(self.before.unwrap_or(i64::MAX)))),
             self.id.map(|id| format!("id = {}", query.bind(id))),
+            self.ticket.map(|ticket| {
+                format!(
+                    "id = (SELECT job_id FROM enact_job_tickets WHERE ticket = {})",
+                    query.bind(ticket)
+                )
+            }),
             self.states
                 .iter()
                 .map(|state| state.sql::<Db>())
@@ -195,7 +239,8 @@ impl<Db: Database> Store<Db> {
         let (filter, limit, skip, state) =
             (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
         let sql = format!(
-            "SELECT id, name, queue, {state}, priority, attempts, uid, payload, origin, last_error, worker, created_at, run_at, finished_at
+            "SELECT id, name, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
+             created_at, run_at, started_at, finished_at
              FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
         );
         let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
@@ -211,9 +256,16 @@ impl<Db: Database> Store<Db> {
                 payload: json(row.text()?),
                 origin: json(row.text()?),
                 last_error: row.read(Db::text)?,
+                failures: row
+                    .read(Db::text)?
+                    .unwrap_or_default()
+                    .lines()
+                    .filter_map(FailedAttempt::parse)
+                    .collect(),
                 worker: row.read(Db::text)?,
                 created_at: row.time()?,
                 run_at: row.time()?,
+                started_at: row.read(Db::time)?,
                 finished_at: row.read(Db::time)?,
             })
         };
@@ -232,29 +284,6 @@ impl<Db: Database> Store<Db> {
             Ok((row.text()?, read_state(row)?, row.int()?.unsigned_abs(), row.time()?))
         })
         .await
-    }
-
-    /// Makes jobs that are waiting for their time, or have ended without success, ready now.
-    pub(crate) async fn retry_jobs(&self, filter: &Filter) -> Result<u64> {
-        let mut query = Query::<Db>::new();
-        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now());
-        let sql = format!(
-            "UPDATE enact_jobs SET state = 'ready', run_at = {now}, finished_at = NULL,
-             attempts = CASE WHEN state = 'scheduled' THEN attempts ELSE 0 END
-             WHERE {filter} AND state NOT IN ('ready', 'done')"
-        );
-        self.write(query.sql(sql)).await
-    }
-
-    /// Clearing the token stops a running attempt, and keeps its transaction from committing.
-    pub(crate) async fn cancel_jobs(&self, filter: &Filter) -> Result<u64> {
-        let mut query = Query::<Db>::new();
-        let (filter, now) = (filter.sql(&mut query), Db::DIALECT.now());
-        let sql = format!(
-            "UPDATE enact_jobs SET state = 'cancelled', finished_at = {now}, token = NULL, lease_until = NULL,
-             waiting_key = NULL, running_key = NULL WHERE {filter} AND state IN ('scheduled', 'ready', 'parked')"
-        );
-        self.write(query.sql(sql)).await
     }
 }
 

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::claims::unlocked;
 use crate::error::Result;
 use crate::store::driver::query::microseconds;
-use crate::store::{Database, Query, Store};
+use crate::store::{Database, Isolation, Query, Store};
 
 /// How long after its last sign of life a worker counts as gone.
 pub(crate) const SILENCE: Duration = Duration::from_secs(30);
@@ -92,14 +92,17 @@ impl<Db: Database> Store<Db> {
         .await
     }
 
-    /// Parked jobs are never pruned.
+    /// Parked jobs are never pruned, nor a cancelled one that is still being stopped.
     pub(crate) async fn prune(&self, keep_jobs: Duration) -> Result<Pruned> {
         let mut pruned = Pruned::default();
         for state in ["done", "discarded", "cancelled"] {
             pruned.jobs += self
                 .prune_table(
                     "enact_jobs",
-                    &format!("state = '{state}' AND"),
+                    &format!(
+                        "state = '{state}' AND NOT COALESCE(lease_until >= {}, FALSE) AND",
+                        Db::DIALECT.now()
+                    ),
                     "finished_at",
                     keep_jobs,
                 )
@@ -111,6 +114,18 @@ impl<Db: Database> Store<Db> {
         self.prune_table("enact_workers", "", "seen_at", SILENCE * 10).await.map(|_| pruned)
     }
 
+    async fn delete_with_tickets(&self, delete: Query<Db>) -> Result<u64> {
+        let mut transaction = self.begin(Isolation::ReadCommitted).await?;
+        let ids = delete.fetch(transaction.conn(), |row| row.int()).await?;
+        if !ids.is_empty() {
+            let mut query = Query::<Db>::new();
+            let sql = format!("DELETE FROM enact_job_tickets WHERE job_id {}", query.among(&*ids));
+            query.sql(sql).execute(transaction.conn()).await?;
+        }
+        transaction.commit().await?;
+        Ok(ids.len() as u64)
+    }
+
     async fn prune_table(&self, table: &str, only: &str, time: &str, age: Duration) -> Result<u64> {
         let mut total = 0;
         loop {
@@ -119,7 +134,13 @@ impl<Db: Database> Store<Db> {
                 "FROM {table} WHERE {only} {time} <= {} ORDER BY {time} LIMIT {PRUNE_BATCH}",
                 ago(&mut query, age)
             ));
-            let removed = self.write(query.sql(format!("DELETE FROM {table} WHERE {old}"))).await?;
+            let delete = format!("DELETE FROM {table} WHERE {old}");
+            let removed = match table {
+                "enact_jobs" => {
+                    self.delete_with_tickets(query.sql(delete + " RETURNING id")).await?
+                }
+                _ => self.write(query.sql(delete)).await?,
+            };
             total += removed;
             if removed < PRUNE_BATCH {
                 return Ok(total);

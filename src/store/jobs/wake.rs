@@ -54,6 +54,13 @@ impl Wakes {
         }
     }
 
+    /// Waits until the notifications that are due have gone out.
+    pub(crate) async fn sent(&self) {
+        while !self.remote.lock().queues.is_empty() {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+
     async fn send<Db: Database>(self: Arc<Self>, store: Store<Db>) {
         let mut pause = Duration::from_millis(1);
         while let Some(queues) = self.take_unsent() {

@@ -6,6 +6,7 @@ ALTER TABLE enact_jobs
     ADD COLUMN started_at TIMESTAMPTZ,
     ADD COLUMN revoked    BIGINT,
     ADD COLUMN losses     BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN excused    BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN refusals   BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN unique_key TEXT COLLATE "C",
     ADD COLUMN once_key   TEXT COLLATE "C",

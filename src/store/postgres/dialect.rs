@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Lock, Locking, Migrating, Migration, Phrases, Schemas,
-    Transactions, Waking, migrations,
+    Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration, Phrases, Queues,
+    Schemas, Transactions, migrations,
 };
 
 pub(super) const CHANNEL: &str = "enact_jobs";
@@ -57,7 +57,7 @@ impl Migrating for Words {
              SELECT first.name::text, later.name::text,
                  EXISTS (
                      SELECT FROM pg_class
-                     WHERE relname ^@ 'enact_' AND NOT relname ^@ 'enact_migrations' AND CASE
+                     WHERE relname ^@ 'enact_' AND relname !~ '^enact_(migrations|compatibility)' AND CASE
                          WHEN relnamespace <> later.oid THEN false
                          WHEN relkind = 'r' THEN pg_relation_size(oid) > 0
                          WHEN relkind = 'i' THEN pg_relation_size(oid) > current_setting('block_size')::int
@@ -148,6 +148,16 @@ impl Transactions for Words {
         }
     }
 
+    fn label(&self, label: Label) -> Option<String> {
+        Some(format!("SET LOCAL application_name = '{label}'"))
+    }
+
+    fn end_labelled(&self, labels: &dyn Display) -> Option<String> {
+        Some(format!(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = ANY({labels})"
+        ))
+    }
+
     fn swap_mark(&self, next: &dyn Display) -> String {
         format!(
             "SELECT mark, CASE WHEN mark IS NOT NULL THEN set_config('enact.mark', {next}, true) END
@@ -183,6 +193,10 @@ impl Clock for Words {
 
     fn microseconds_until(&self, time: &str) -> String {
         format!("(EXTRACT(EPOCH FROM {time} - statement_timestamp()) * 1000000)::BIGINT")
+    }
+
+    fn microseconds_since_1970(&self, time: &str) -> String {
+        format!("(EXTRACT(EPOCH FROM {time}) * 1000000)::BIGINT")
     }
 }
 
@@ -225,6 +239,10 @@ impl Locking for Words {
         "FOR UPDATE SKIP LOCKED"
     }
 
+    fn unless_held_up(&self) -> Option<&'static str> {
+        Some("(SELECT set_config('lock_timeout', '500ms', true)) IS NOT NULL")
+    }
+
     fn row_address(&self) -> &'static str {
         "ctid"
     }
@@ -250,7 +268,29 @@ impl Locking for Words {
     }
 }
 
-impl Waking for Words {
+impl Queues for Words {
+    /// The first limit only tells the planner how many stretches there are.
+    fn first_jobs(
+        &self,
+        stretches: &dyn Display,
+        count: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String {
+        format!(
+            "SELECT first.*, needs_connection FROM (
+                 SELECT * FROM json_to_recordset({stretches}::json)
+                 AS (name TEXT, from_rank BIGINT, from_id BIGINT, to_rank BIGINT, needs_connection BOOLEAN)
+                 LIMIT {count}
+             ) stretch, LATERAL (
+                 SELECT ctid AS address, id, name, priority FROM enact_jobs job
+                 WHERE state = 'ready' AND job.name = stretch.name AND {condition}
+                 AND (-priority, id) >= (from_rank, from_id) AND -priority < to_rank
+                 ORDER BY -priority, id LIMIT {limit}
+             ) first"
+        )
+    }
+
     fn notify(&self, queue: &dyn Display) -> Option<String> {
         Some(format!("SELECT pg_notify('{CHANNEL}', {queue})"))
     }
@@ -275,6 +315,10 @@ impl Phrases for Words {
 
     fn contains(&self, text: &str, part: &dyn Display) -> String {
         format!("strpos({text}, {part}) > 0")
+    }
+
+    fn last_characters(&self, text: &str, count: usize) -> String {
+        format!("right({text}, {count})")
     }
 
     fn insert_both(&self, first: &str, second: &str) -> String {

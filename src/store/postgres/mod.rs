@@ -31,6 +31,10 @@ impl Driver for Postgres {
         Ok((PgPoolOptions::new().max_connections(16), url.parse()?))
     }
 
+    fn impatient(options: PgConnectOptions) -> PgConnectOptions {
+        options
+    }
+
     fn identity(options: &PgConnectOptions) -> String {
         let database = options.get_database().unwrap_or(options.get_username());
         format!(

@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    Clock, Dialect, Isolation, Lists, Lock, Locking, Migrating, Migration, Phrases, Schemas,
-    Transactions, Waking, migrations,
+    Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration, Phrases, Queues,
+    Schemas, Transactions, migrations,
 };
 
 pub(super) struct Words;
@@ -97,6 +97,14 @@ impl Transactions for Words {
         "BEGIN IMMEDIATE; SAVEPOINT enact"
     }
 
+    fn label(&self, _: Label) -> Option<String> {
+        None
+    }
+
+    fn end_labelled(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
     fn swap_mark(&self, next: &dyn Display) -> String {
         format!(
             "CREATE TEMP TABLE IF NOT EXISTS enact_mark (id PRIMARY KEY, mark) WITHOUT ROWID;
@@ -134,6 +142,10 @@ impl Clock for Words {
     fn microseconds_until(&self, time: &str) -> String {
         format!("({time} - {})", self.now())
     }
+
+    fn microseconds_since_1970(&self, time: &str) -> String {
+        time.to_owned()
+    }
 }
 
 impl Lists for Words {
@@ -168,6 +180,10 @@ impl Locking for Words {
         ""
     }
 
+    fn unless_held_up(&self) -> Option<&'static str> {
+        None
+    }
+
     fn row_address(&self) -> &'static str {
         "rowid"
     }
@@ -185,7 +201,26 @@ impl Locking for Words {
     }
 }
 
-impl Waking for Words {
+impl Queues for Words {
+    /// No dead rows stay in an index here, so each stretch is all of one name.
+    fn first_jobs(
+        &self,
+        stretches: &dyn Display,
+        _: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String {
+        format!(
+            "SELECT first.id AS address, first.id, name, priority,
+                 stretch.value ->> 'needs_connection' AS needs_connection
+             FROM json_each({stretches}) stretch CROSS JOIN enact_jobs first WHERE first.id IN (
+                 SELECT id FROM enact_jobs job
+                 WHERE state = 'ready' AND name = stretch.value ->> 'name' AND {condition}
+                 ORDER BY -priority, id LIMIT {limit}
+             )"
+        )
+    }
+
     fn notify(&self, _: &dyn Display) -> Option<String> {
         None
     }
@@ -211,6 +246,10 @@ impl Phrases for Words {
 
     fn contains(&self, text: &str, part: &dyn Display) -> String {
         format!("instr({text}, {part}) > 0")
+    }
+
+    fn last_characters(&self, text: &str, count: usize) -> String {
+        format!("substr({text}, -{count})")
     }
 
     fn insert_both(&self, first: &str, second: &str) -> String {

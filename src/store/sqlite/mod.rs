@@ -48,6 +48,10 @@ impl Driver for Sqlite {
         Ok((pool, options))
     }
 
+    fn impatient(options: SqliteConnectOptions) -> SqliteConnectOptions {
+        options.busy_timeout(Duration::from_millis(8))
+    }
+
     fn identity(options: &SqliteConnectOptions) -> String {
         let file = options.get_filename();
         file.canonicalize().as_deref().unwrap_or(file).display().to_string()

@@ -1,6 +1,7 @@
 //! What the tests share: a database, ways to look into it, and ways to wait.
 
 pub(crate) mod imports;
+pub(crate) mod leases;
 pub(crate) mod logs;
 pub(crate) mod meter;
 pub(crate) mod notes;
@@ -75,7 +76,9 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}")).await;
-    for column in "started_at revoked losses refusals unique_key once_key failures".split(' ') {
+    for column in
+        "started_at revoked losses excused refusals unique_key once_key failures".split(' ')
+    {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
     }
     execute(db, "ALTER INDEX enact_jobs_ready_by_name RENAME TO enact_jobs_ready").await;
@@ -142,6 +145,12 @@ pub(crate) fn start<S: Send + Sync + 'static>(worker: Worker<Db, S>) -> Backgrou
 }
 
 impl Background {
+    /// Drops the worker with no goodbye, as a kill would.
+    pub(crate) async fn vanish(self) {
+        self.1.abort();
+        assert!(self.1.await.unwrap_err().is_cancelled());
+    }
+
     pub(crate) async fn stop(self) {
         self.0.send(()).expect("the worker ended before it was stopped");
         self.1.await.unwrap().unwrap();
@@ -273,4 +282,20 @@ impl Drop for Process {
     fn drop(&mut self) {
         drop((self.0.kill(), self.0.wait()));
     }
+}
+
+/// The seeds of a model test: `quick` of them, or as many as `ENACT_MODEL_SECONDS` has time for.
+pub(crate) fn seeds(quick: u64) -> impl Iterator<Item = u64> {
+    let variable =
+        |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect("a number"));
+    let (first, started) = (variable("ENACT_MODEL_SEED").unwrap_or(1), std::time::Instant::now());
+    let seconds = variable("ENACT_MODEL_SECONDS");
+    (first..).take_while(move |seed| {
+        let goes_on =
+            seconds.map_or(*seed < first + quick, |seconds| started.elapsed().as_secs() < seconds);
+        if !goes_on {
+            println!("seeds {first} to {}", seed - 1);
+        }
+        goes_on
+    })
 }

@@ -21,6 +21,8 @@ struct Cuts {
     next_commit: AtomicBool,
     silent_at: Mutex<Option<&'static str>>,
     silent_connections: AtomicUsize,
+    /// A connection that was opened on an earlier route is silent.
+    route: AtomicUsize,
 }
 
 impl Proxy {
@@ -64,6 +66,11 @@ impl Proxy {
         *self.cuts.silent_at.lock().unwrap() = Some(text);
     }
 
+    /// The same for all that are open now, as when a firewall forgets them.
+    pub(crate) fn silence_open_connections(&self) {
+        self.cuts.route.fetch_add(1, Ordering::SeqCst);
+    }
+
     /// How many such connections their clients have not closed.
     pub(crate) fn silent_connections(&self) -> usize {
         self.cuts.silent_connections.load(Ordering::SeqCst)
@@ -87,11 +94,12 @@ impl Cuts {
 async fn relay(mut client: TcpStream, mut server: TcpStream, cuts: &Cuts) -> std::io::Result<()> {
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     let (mut request, mut answer) = (vec![0; 8192], vec![0; 8192]);
+    let route = cuts.route.load(Ordering::SeqCst);
     loop {
         tokio::select! {
             read = client.read(&mut request) => {
                 let request = &request[..read?];
-                if cuts.silences(request) {
+                if cuts.silences(request) || cuts.route.load(Ordering::SeqCst) != route {
                     return cuts.ignore(client).await;
                 }
                 server.write_all(request).await?;

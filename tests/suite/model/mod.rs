@@ -9,8 +9,6 @@ mod checks;
 mod script;
 mod setting;
 
-use std::time::{Duration, Instant};
-
 use self::setting::Setting;
 
 /// A record's types are fixed at compile time, so the application is compiled for two sets of them.
@@ -84,27 +82,17 @@ mod named {
     pub(super) mod application;
 }
 
-fn variable(name: &str) -> Option<u64> {
-    std::env::var(name).ok().map(|value| value.parse().expect("a number"))
-}
-
 /// The writers share one thread, and so its recorder of retries. They are concurrent in the database.
 #[tokio::test]
 async fn any_schema_rules_and_writers_keep_every_promise() {
-    let first = variable("ENACT_MODEL_SEED").unwrap_or(1);
-    let long = variable("ENACT_MODEL_SECONDS")
-        .map(|seconds| Instant::now() + Duration::from_secs(seconds));
     let mut totals = checks::Totals::default();
-    for seed in first.. {
-        if long.map_or(seed >= first + 12, |end| Instant::now() > end) {
-            println!("seeds {first} to {}: {totals:?}", seed - 1);
-            break;
-        }
+    for seed in crate::harness::seeds(12) {
         let setting = Setting::drawn(seed);
         match setting.has_text_keys {
             true => Box::pin(named::application::try_out(&setting, &mut totals)).await,
             false => Box::pin(numbered::application::try_out(&setting, &mut totals)).await,
         }
     }
+    println!("{totals:?}");
     assert!(totals.committed > totals.failed && totals.failed > 0, "{totals:?}");
 }

@@ -77,7 +77,7 @@ async fn a_form_with_a_secret_is_stored_encrypted_or_not_at_all() {
     run_until_empty(Worker::new(&other_key).job(Sign::performer())).await;
     assert_eq!(
         db.jobs().get(1).await.unwrap().last_error.unwrap(),
-        "the form was encrypted with another secret key"
+        "the payload cannot be decoded: the form was encrypted with another secret key"
     );
     db.jobs().retry(1).await.unwrap();
     run_until_empty(Worker::new(&db).job(Sign::performer())).await;

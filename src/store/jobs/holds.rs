@@ -1,0 +1,126 @@
+//! What the holder of a job does: renew its lease, and record how it ended.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::claims::unlocked;
+use super::life::{Ending, Hold, Step};
+use crate::error::Result;
+use crate::store::{Database, Isolation, Query, Store};
+
+/// What has become of a hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Standing {
+    Held,
+    /// The lease is still the holder's, until it has stopped the attempt.
+    Cancelled,
+    Lost,
+}
+
+impl<Db: Database> Store<Db> {
+    /// Extends the leases, and returns the ids of those that it reached. It is a write even for none.
+    pub(crate) async fn renew(&self, holds: &[Hold], lease: Duration) -> Result<Vec<i64>> {
+        let mut query = Query::<Db>::new();
+        // A locked row is being finished; waiting for it would hold up every other lease.
+        let held = held(&mut query, holds, "COALESCE(token, revoked)");
+        let free = unlocked::<Db>(&format!("FROM enact_jobs WHERE {held}"));
+        self.write_returning(Step::Renew(lease).statement(query, &free, "RETURNING id"), |row| {
+            row.int()
+        })
+        .await
+    }
+
+    /// Only reads, so it also answers while SQLite's write lock is taken.
+    pub(crate) async fn standings(&self, holds: &[Hold]) -> Result<Vec<(Hold, Standing)>> {
+        let mut query = Query::<Db>::new();
+        let ids = query.bind(&*Vec::from_iter(holds.iter().map(|hold| hold.id)));
+        let sql = format!(
+            "SELECT id, token, revoked FROM enact_jobs WHERE id {}",
+            Db::DIALECT.in_unseen_ids(&ids)
+        );
+        let rows = self
+            .read(query.sql(sql), |row| Ok((row.int()?, (row.read(Db::int)?, row.read(Db::int)?))));
+        let tokens = HashMap::<_, _>::from_iter(rows.await?);
+        let standing = |hold: &Hold| match tokens.get(&hold.id) {
+            Some(&(Some(token), _)) if token == hold.token => Standing::Held,
+            Some(&(None, Some(revoked))) if revoked == hold.token => Standing::Cancelled,
+            _ => Standing::Lost,
+        };
+        Ok(holds.iter().map(|hold| (*hold, standing(hold))).collect())
+    }
+
+    /// Records the endings of those jobs that are still held, and lets go of the cancelled ones.
+    pub(crate) async fn settle(&self, endings: &[(Hold, &Ending)]) -> Result<()> {
+        let holds = Vec::from_iter(endings.iter().map(|(hold, _)| *hold));
+        if holds.is_empty() || self.end_all(endings).await? == holds.len() as u64 {
+            return Ok(());
+        }
+        let mut query = Query::<Db>::new();
+        let revoked = held(&mut query, &holds, "revoked");
+        self.write(Step::LetGo.statement(query, &revoked, "").and(Db::DIALECT.unless_held_up()))
+            .await
+            .map(drop)
+    }
+
+    async fn end_all(&self, endings: &[(Hold, &Ending)]) -> Result<u64> {
+        let (done, others): (Vec<_>, Vec<_>) =
+            endings.iter().partition(|(_, ending)| **ending == Ending::Done);
+        let done = Vec::from_iter(done.into_iter().map(|(hold, _)| hold));
+        let end =
+            |holds: &[Hold], ending| end::<Db>(holds, ending).and(Db::DIALECT.unless_held_up());
+        if others.is_empty() {
+            return self.write(end(&done, &Ending::Done)).await;
+        }
+        let (mut transaction, mut ended) = (self.begin(Isolation::ReadCommitted).await?, 0);
+        if !done.is_empty() {
+            ended += end(&done, &Ending::Done).execute(transaction.conn()).await?;
+        }
+        for (hold, ending) in others {
+            ended += end(&[hold], ending).execute(transaction.conn()).await?;
+        }
+        transaction.commit().await?;
+        Ok(ended)
+    }
+}
+
+/// Ends a job inside the transaction that performed it. `false` if the hold has passed on, in
+/// which case that transaction must not commit, or if `condition` does not hold.
+pub(crate) async fn fence<Db: Database>(
+    conn: &mut Db::Connection,
+    hold: Hold,
+    ending: &Ending,
+    condition: Option<&'static str>,
+) -> Result<bool> {
+    Ok(end::<Db>(&[hold], ending).and(condition).execute(conn).await? == 1)
+}
+
+/// Keeps renewals and claims off a job until the transaction ends.
+pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> Result<()> {
+    let mut query = Query::<Db>::new();
+    let held = held(&mut query, &[hold], "token");
+    query.sql(format!("UPDATE enact_jobs SET token = token WHERE {held}")).execute(conn).await?;
+    Ok(())
+}
+
+fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
+    let mut query = Query::new();
+    let held = held(&mut query, holds, "token");
+    Step::End(ending).statement(query, &held, "")
+}
+
+/// The fence. Ids and tokens need not be paired, because a worker only ever passes the newest hold
+/// that it has on each job.
+fn held<Db: Database>(query: &mut Query<Db>, holds: &[Hold], token: &str) -> String {
+    if let [hold] = holds {
+        return format!("id = {} AND {token} = {}", query.bind(hold.id), query.bind(hold.token));
+    }
+    let (ids, mut tokens): (Vec<i64>, Vec<i64>) =
+        holds.iter().map(|hold| (hold.id, hold.token)).unzip();
+    tokens.sort_unstable();
+    tokens.dedup();
+    format!(
+        "id {} AND {token} {}",
+        Db::DIALECT.in_unseen_ids(&query.bind(&*ids)),
+        query.among(&*tokens)
+    )
+}

@@ -1,0 +1,114 @@
+//! Clearing the head of a queue: of jobs whose leases have run out, and of follow-ups that cannot
+//! start for a while.
+//!
+//! Neither has an index, which every claim would have to write. They are found among the first jobs
+//! of each name. One that is further back would not be claimed yet anyway.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use super::claims::{Stretch, at, first_jobs, unlocked};
+use super::life::{Ending, Step};
+use crate::error::Result;
+use crate::store::driver::dialect::Lock;
+use crate::store::{Database, Isolation, Query, Store};
+
+const HEAD: usize = 1000;
+
+/// A follow-up whose twin is due sooner than this stays where it is.
+const A_WHILE: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub(crate) struct Obstacles {
+    pub(crate) lapsed: Vec<Lapsed>,
+    pub(crate) follow_ups: Vec<i64>,
+}
+
+/// A job whose lease has run out.
+pub(crate) struct Lapsed {
+    pub(crate) id: i64,
+    pub(crate) name: String,
+    pub(crate) attempt: u32,
+    pub(crate) losses: i64,
+    pub(crate) since: Duration,
+    lease_until: DateTime<Utc>,
+}
+
+impl<Db: Database> Store<Db> {
+    pub(crate) async fn obstacles(&self, queue: &str, names: &[&str]) -> Result<Obstacles> {
+        let (mut query, now) = (Query::<Db>::new(), Db::DIALECT.now());
+        let whole = Vec::from_iter(names.iter().copied().map(Stretch::whole));
+        let is_idle = format!(
+            "queue = {} AND (lease_until IS NULL OR lease_until < {now})",
+            query.bind(queue)
+        );
+        let head = first_jobs(&mut query, &whole, &is_idle, HEAD);
+        let sql = format!(
+            "SELECT id, name, attempts, losses, {}, lease_until FROM enact_jobs job WHERE {}
+             AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END",
+            Db::DIALECT.microseconds_until("lease_until"),
+            at::<Db>(&format!("SELECT address FROM ({head}) head")),
+            twin_s_time(&mut query),
+        );
+        let mut found = Obstacles::default();
+        self.read(query.sql(sql), |row| {
+            let (id, name, attempt, losses) = (row.int()?, row.text()?, row.int()?, row.int()?);
+            let Some((until, lease_until)) = row.read(Db::int)?.zip(row.read(Db::time)?) else {
+                found.follow_ups.push(id);
+                return Ok(());
+            };
+            let since = Duration::from_micros(until.unsigned_abs());
+            let attempt = attempt.try_into().unwrap_or(u32::MAX);
+            found.lapsed.push(Lapsed { id, name, attempt, losses, since, lease_until });
+            Ok(())
+        })
+        .await?;
+        Ok(found)
+    }
+
+    /// Ends the attempts whose leases have not been renewed since they were found, and returns their ids.
+    pub(crate) async fn lose(
+        &self,
+        jobs: &[(Lapsed, Ending)],
+        handover: Duration,
+    ) -> Result<Vec<i64>> {
+        let (mut transaction, mut lost) = (self.begin(Isolation::ReadCommitted).await?, Vec::new());
+        for (job, ending) in jobs {
+            let mut query = Query::<Db>::new();
+            let (id, until) = (query.bind(job.id), query.bind(job.lease_until));
+            let row = unlocked::<Db>(&format!(
+                "FROM enact_jobs WHERE id = {id} AND lease_until = {until}"
+            ));
+            let lose = Step::Lose { ending, handover }.statement(query, &row, "RETURNING id");
+            lost.extend(lose.fetch(transaction.conn(), |row| row.int()).await?);
+        }
+        transaction.commit().await?;
+        Ok(lost)
+    }
+
+    /// Schedules follow-ups for when their twins are next due. The lock on a twin makes an operator
+    /// who changes that time wait, and so see the follow-up.
+    pub(crate) async fn defer(&self, follow_ups: &[i64]) -> Result<u64> {
+        let mut query = Query::<Db>::new();
+        let ids = Db::DIALECT.in_unseen_ids(&query.bind(follow_ups));
+        let time = format!(
+            "({} {})",
+            twin_s_time(&mut query),
+            Db::DIALECT.lock_rows(Lock::Share, "twin", false)
+        );
+        let rows = format!(
+            "{} AND {time} IS NOT NULL",
+            unlocked::<Db>(&format!("FROM enact_jobs WHERE id {ids}"))
+        );
+        self.write(Step::Defer { time: &time }.statement(query, &rows, "")).await
+    }
+}
+
+fn twin_s_time<Db: Database>(query: &mut Query<Db>) -> String {
+    format!(
+        "SELECT twin.run_at FROM enact_jobs twin WHERE twin.running_key = job.waiting_key
+         AND twin.state || '' = 'scheduled' AND twin.run_at > {} LIMIT 1",
+        query.after(A_WHILE)
+    )
+}

@@ -1,0 +1,81 @@
+//! Retrying and cancelling jobs from outside a worker.
+
+use std::collections::HashSet;
+
+use tokio::time::Instant;
+
+use super::life::{Step, has_let_go};
+use super::stored::Filter;
+use crate::error::{Error, Result};
+use crate::store::driver::backoff::retry_transient;
+use crate::store::driver::dialect::Lock;
+use crate::store::{Database, Isolation, Query, Store};
+
+const PAGE: usize = 1000;
+
+impl<Db: Database> Store<Db> {
+    /// Takes `step` for each job that `filter` finds and that can, newest first, and returns their
+    /// number. Each page is a transaction, so that no worker waits long.
+    pub(crate) async fn steer(&self, step: &Step<'_>, filter: &Filter) -> Result<u64> {
+        let (mut filter, mut total) = (filter.clone(), 0);
+        loop {
+            let started = Instant::now();
+            let page = match retry_transient(10, || self.steer_page(step, &filter)).await {
+                // A twin was enqueued at this moment, which the next try sees.
+                Err(Error::Database(error)) if error.is_a_unique_violation() => continue,
+                page => page?,
+            };
+            total += page.changed;
+            let Some(last) = page.last else { return Ok(total) };
+            filter = filter.before(last);
+            self.let_others_write(started.elapsed()).await;
+        }
+    }
+
+    async fn steer_page(&self, step: &Step<'_>, filter: &Filter) -> Result<Page> {
+        let (mut transaction, mut query) =
+            (self.begin(Isolation::ReadCommitted).await?, Query::<Db>::new());
+        let sql = format!(
+            "SELECT id, CASE WHEN {} THEN unique_key END FROM enact_jobs job WHERE {} AND {} ORDER BY id DESC LIMIT {PAGE} {}",
+            has_let_go::<Db>(),
+            filter.sql(&mut query),
+            step.starts_from::<Db>(),
+            Db::DIALECT.lock_rows(Lock::Write, "job", true),
+        );
+        let conn = transaction.conn();
+        let mut jobs =
+            query.sql(sql).fetch(conn, |row| Ok((row.int()?, row.read(Db::text)?))).await?;
+        let last = jobs.get(PAGE - 1).map(|(id, _)| *id);
+        if matches!(step, Step::Retry) {
+            // Only one job can wait under a key.
+            let mut keys = HashSet::new();
+            jobs.retain(|(_, key)| key.clone().is_none_or(|key| keys.insert(key)));
+        }
+        let ids = Vec::from_iter(jobs.into_iter().map(|(id, _)| id));
+        recall_follow_ups::<Db>(conn, &ids).await?;
+
+        let mut query = Query::<Db>::new();
+        let rows = format!("id {}", Db::DIALECT.in_unseen_ids(&query.bind(&*ids)));
+        let changed = step.statement(query, &rows, "").execute(conn).await?;
+        transaction.commit().await?;
+        Ok(Page { changed, last })
+    }
+}
+
+struct Page {
+    changed: u64,
+    /// The lowest id of a full page.
+    last: Option<i64>,
+}
+
+/// Brings back the follow-ups that were deferred until these jobs are due.
+async fn recall_follow_ups<Db: Database>(conn: &mut Db::Connection, ids: &[i64]) -> Result<()> {
+    let mut query = Query::<Db>::new();
+    let deferred = format!(
+        "SELECT next.id FROM enact_jobs twin JOIN enact_jobs next ON next.waiting_key = twin.running_key
+         WHERE twin.id {} AND next.run_at = twin.run_at",
+        Db::DIALECT.in_unseen_ids(&query.bind(ids))
+    );
+    let rows = format!("id {}", Db::DIALECT.in_subquery(&deferred));
+    Step::Recall.statement(query, &rows, "").execute(conn).await.map(drop)
+}

@@ -1,0 +1,68 @@
+//! A live worker that is out of touch.
+
+use super::*;
+use crate::harness::proxy::Proxy;
+
+const LEASE: Duration = Duration::from_secs(4);
+
+async fn wait_until_lapsed(db: &Enact<Db>, jobs: i64) {
+    wait_for_count(db, "enact_jobs WHERE lease_until < now() - INTERVAL '1 second'", jobs).await;
+}
+
+#[tokio::test]
+async fn after_an_outage_the_first_worker_back_leaves_the_others_their_jobs() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxies = [Proxy::to(db.url()).await, Proxy::to(db.url()).await];
+    let mut workers = Vec::new();
+    for (started, proxy) in (1..).zip(&proxies) {
+        enqueue(&db, task("wait")).await;
+        let worker = stage.worker(&reopen(&proxy.url).await).job(outside::<Task>);
+        workers.push(start(worker.concurrency(1).lease(LEASE)));
+        stage.wait_for_starts(started).await;
+    }
+    wait_for_renewals(&db, 8).await;
+    proxies.iter().for_each(|proxy| proxy.set_down(true));
+    stage.let_through(2);
+    wait_until_lapsed(&db, 2).await;
+
+    proxies[0].set_down(false);
+    wait_for_count(&db, "enact_jobs WHERE lease_until < now()", 1).await;
+    sleep(LEASE / 4).await;
+    proxies[1].set_down(false);
+    wait_for_count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1", 2).await;
+    futures_util::future::join_all(workers.into_iter().map(Background::stop)).await;
+    assert_eq!(stage.scene().starts.len(), 2);
+}
+
+#[tokio::test]
+async fn a_worker_that_cannot_renew_stops_its_job_before_another_starts_it() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxy = Proxy::to(db.url()).await;
+    enqueue(&db, task("wait")).await;
+    let cut_off = start(stage.worker(&reopen(&proxy.url).await).job(outside::<Task>).lease(LEASE));
+    stage.wait_for_starts(1).await;
+    let other = start(stage.worker(&db).job(outside::<Task>).lease(LEASE));
+    proxy.set_down(true);
+    stage.wait_for_starts(2).await;
+    proxy.set_down(false);
+    stage.let_through(1);
+    wait_for_states(&db, &[State::Done]).await;
+    tokio::join!(cut_off.stop(), other.stop());
+    assert_eq!(stage.scene().most_at_once, 1);
+}
+
+#[tokio::test]
+async fn a_renewal_that_gets_no_answer_is_made_again_on_a_new_connection_within_the_lease() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxy = Proxy::to(db.url()).await;
+    enqueue(&db, task("wait")).await;
+    let worker =
+        start(stage.worker(&reopen(&proxy.url).await).job(outside::<Task>).lease(LEASE * 2));
+    wait_for_renewals(&db, 1).await;
+    proxy.silence_open_connections();
+    wait_for_renewals(&db, 4).await;
+    stage.let_through(1);
+    wait_for_states(&db, &[State::Done]).await;
+    worker.stop().await;
+    assert_eq!(stage.scene().starts.len(), 1);
+}
