@@ -49,7 +49,7 @@ impl<Db: Database> Context<Db> {
     }
 }
 
-#[cfg(any(feature = "cron", feature = "dashboard", feature = "testing"))]
+#[cfg(any(feature = "dashboard", feature = "testing"))]
 impl<Db: Database> crate::context::Enact<Db> {
     /// Stores a job that no run has caused.
     pub(crate) async fn enqueue_alone(&self, job: NewJob) -> Result<()> {

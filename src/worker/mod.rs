@@ -18,6 +18,8 @@ mod recovery;
 mod recurring;
 mod registry;
 mod running;
+#[cfg(feature = "cron")]
+mod schedule;
 mod state;
 mod stop;
 mod terms;
@@ -38,10 +40,10 @@ pub use health::Health;
 #[cfg(feature = "dashboard")]
 pub(crate) use perform::Definition;
 pub use perform::Perform;
-#[cfg(feature = "cron")]
-pub use recurring::Schedule;
 pub use registry::Delivery;
 use registry::Registry;
+#[cfg(feature = "cron")]
+pub use schedule::{CatchUp, Schedule};
 pub use stop::Stop;
 use terms::Terms;
 
@@ -88,7 +90,8 @@ pub struct Worker<Db: Database, S = ()> {
     state: Arc<S>,
     pub(crate) registry: Registry,
     settings: Settings,
-    ticks: Vec<(String, std::sync::Mutex<Ticking>)>,
+    #[cfg(feature = "cron")]
+    recurring: Vec<recurring::Recurring>,
     layers: Vec<Wrap>,
 }
 
@@ -159,8 +162,15 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             health: Health::default(),
         };
         let (state, registry, layers) = (Arc::new(state), Registry::default(), Vec::new());
-        let worker =
-            Self { enact: enact.clone(), state, registry, settings, ticks: Vec::new(), layers };
+        let worker = Self {
+            enact: enact.clone(),
+            state,
+            registry,
+            settings,
+            #[cfg(feature = "cron")]
+            recurring: Vec::new(),
+            layers,
+        };
         if enact.rules().derived.defers() { worker.job(recompute::<Db>) } else { worker }
     }
 
@@ -268,8 +278,10 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
 
     /// Runs until `stop` ends, and leaves signals alone.
     pub async fn run_until(self, stop: impl Future<Output = ()> + Send) -> Result<()> {
-        let schedules =
-            self.ticks.into_iter().filter_map(|(_, task)| task.into_inner().ok()).collect();
+        #[cfg(feature = "cron")]
+        let schedules = recurring::tasks(&self.enact, self.recurring)?;
+        #[cfg(not(feature = "cron"))]
+        let schedules = Vec::new();
         running::run(self.enact, self.registry, self.settings, schedules, self.layers, stop).await
     }
 }

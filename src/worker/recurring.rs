@@ -1,124 +1,227 @@
-//! Jobs that are enqueued on a schedule.
+//! Enqueues the jobs of schedules: each once, however many workers declare it, and in whatever order.
 
-use std::fmt;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use apalis_cron::{CronScheduler, Tick};
-use chrono::{DateTime, TimeZone, Utc};
-use croner::parser::{CronParser, FixedTimeRule};
-use futures_util::StreamExt;
+use chrono::{DateTime, TimeDelta, Utc};
 
-use super::Worker;
+use super::error::panicked;
 use super::outage::persist;
+use super::schedule::{CatchUp, Schedule};
+use super::{Ticking, Worker};
 use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Database;
-use crate::store::jobs::outbox::Repeat;
+use crate::store::digest::digest;
+use crate::store::jobs::keys::{JobKey, remember};
+use crate::store::jobs::outbox::{NewJob, Repeat};
+use crate::store::jobs::schedules;
+use crate::tx::{Plan, Tx, attempt_until_settled};
 
 /// Longer than any worker's clock is wrong.
 const TICKS_REMEMBERED: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// When a recurring job is due: a cron expression in a time zone.
-///
-/// A fixed time that a clock change skips is due when the gap ends, and one that it repeats is due
-/// once. A schedule with `*` or a step in its time fields follows real time through both.
-///
-/// ```
-/// # fn main() -> enact::Result<()> {
-/// let weekday_mornings = enact::worker::Schedule::new("30 7 * * MON-FRI", chrono_tz::Europe::Lisbon)?;
-/// # Ok(()) }
-/// ```
-#[derive(Clone)]
-pub struct Schedule {
-    expression: String,
-    next: Arc<dyn Fn(DateTime<Utc>) -> Option<DateTime<Utc>> + Send + Sync>,
-}
+/// A tick that is no later than this was not missed.
+const ON_TIME: Duration = Duration::from_secs(10);
 
-impl Schedule {
-    /// `expression` has five fields, or six with seconds first. `zone` is `chrono::Utc` or a zone of `chrono-tz`.
-    pub fn new(expression: &str, zone: impl TimeZone + Send + Sync + 'static) -> Result<Self> {
-        let refusal = |why: &dyn fmt::Display| {
-            Error::misuse(format!("{expression:?} is not a schedule: {why}"))
-        };
-        let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
-        let cron = parser.parse(expression).map_err(|error| refusal(&error))?;
-        let next = move |time: DateTime<Utc>| {
-            let whole_second = DateTime::from_timestamp(time.timestamp(), 0)?.with_timezone(&zone);
-            Some(cron.find_next_occurrence(&whole_second, false).ok()?.to_utc())
-        };
-        next(Utc::now()).ok_or_else(|| refusal(&"it is never due"))?;
-        Ok(Self { expression: expression.to_owned(), next: Arc::new(next) })
-    }
-
-    /// The first tick after `time`.
-    pub fn next_after(&self, time: DateTime<Utc>) -> Option<DateTime<Utc>> {
-        (self.next)(time)
-    }
-}
-
-impl fmt::Debug for Schedule {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Schedule").field(&self.expression).finish()
-    }
-}
-
-/// apalis-cron's own schedules skip a time that falls in a gap, and can run a repeated one twice.
-struct Ticks(Schedule);
-
-impl apalis_cron::Schedule<Utc> for Ticks {
-    fn next_tick(&mut self, _: &Utc) -> Option<Tick<Utc>> {
-        Some(Tick::new(self.0.next_after(Utc::now())?.timestamp().try_into().ok()?))
-    }
+/// One call of [`Worker::recurring`].
+pub(super) struct Recurring {
+    schedule: Schedule,
+    job_name: &'static str,
+    /// How many earlier calls had the same job and expression. Format 5 told them apart by that.
+    place: usize,
+    job: Box<dyn Fn(DateTime<Utc>) -> Result<NewJob> + Send + Sync>,
 }
 
 impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// Enqueues the job that `job` makes for each tick of `schedule`: once, however many workers
-    /// declare the same. Ticks that pass while none of them runs are skipped.
+    /// declare the same. By default, a tick that was missed by up to an hour [runs late](Schedule::catch_up).
+    ///
+    /// Several schedules of one job and one time, as for tenants, are told apart by their
+    /// [names](Schedule::named), or else by their payloads.
     pub fn recurring<J: Job>(
         mut self,
         schedule: Schedule,
         job: impl Fn(DateTime<Utc>) -> J + Send + Sync + 'static,
     ) -> Self {
-        let name = format!("{} {}", J::NAME, schedule.expression);
-        // Two of one job at one time, as for two tenants, are told apart by their order.
-        let key =
-            format!("{name} {}", self.ticks.iter().filter(|(other, _)| *other == name).count());
-        let enact = self.enact.clone();
-        self.ticks.push((
-            name,
-            std::sync::Mutex::new(Box::pin(keep_enqueueing(enact, schedule, key, job))),
-        ));
+        let is_alike = |other: &&Recurring| {
+            other.job_name == J::NAME && other.schedule.expression == schedule.expression
+        };
+        let (place, enact) = (self.recurring.iter().filter(is_alike).count(), self.enact.clone());
+        let job = Box::new(move |tick| job(tick).at(tick).encode(&enact.0.jobs));
+        self.recurring.push(Recurring { schedule, job_name: J::NAME, place, job });
         self
     }
 }
 
-async fn keep_enqueueing<Db: Database, J: Job>(
-    enact: Enact<Db>,
+/// The schedules that have one identity. There are several only if they have no name.
+struct Group {
+    id: String,
     schedule: Schedule,
+    members: Vec<Recurring>,
+}
+
+/// A member's job for one tick.
+#[derive(Clone)]
+struct Offer {
+    job: NewJob,
     key: String,
-    job: impl Fn(DateTime<Utc>) -> J,
-) {
-    while schedule.next_after(Utc::now()).is_some() {
-        // A scheduler that has fallen behind its next tick fails for ever, so each tick gets a new one.
-        let mut ticks =
-            CronScheduler::new(Ticks(schedule.clone())).with_timezone(Utc).into_stream().boxed();
-        let tick = match ticks.next().await {
-            Some(Ok(tick)) => tick.get_timestamp(),
-            Some(Err(apalis_cron::Error::OutOfRange { tick, .. })) => tick,
-            _ => return,
-        };
-        let Some(time) = DateTime::from_timestamp(tick.cast_signed(), 0) else { return };
-        let encoded = job(time).at(time).once(format!("{key} {tick}")).encode(&enact.0.jobs);
-        let Ok(mut encoded) =
-            encoded.inspect_err(|error| tracing::error!(%error, "a tick was skipped"))
-        else {
-            continue;
-        };
-        if let Repeat::Once { remembered, .. } = &mut encoded.repeat {
-            *remembered = TICKS_REMEMBERED;
-        }
-        persist("enqueue a recurring job", || enact.enqueue_alone(encoded.clone())).await;
+    /// Under which a worker of format 5, which may be running beside this one, would enqueue it.
+    old_key: String,
+    /// Says that a worker of this format has seen `old_key`.
+    old_key_seen: String,
+}
+
+pub(super) fn tasks<Db: Database>(
+    enact: &Enact<Db>,
+    declared: Vec<Recurring>,
+) -> Result<Vec<Ticking>> {
+    let mut groups = BTreeMap::new();
+    for member in declared {
+        let (schedule, id) = (member.schedule.clone(), member.id());
+        let group = groups.entry(id.clone()).or_insert(Group { id, schedule, members: Vec::new() });
+        group.admit(member)?;
     }
+    Ok(groups.into_values().map(|group| Box::pin(group.keep_ticking(enact.clone())) as _).collect())
+}
+
+impl Recurring {
+    fn id(&self) -> String {
+        let Schedule { name, expression, zone, .. } = &self.schedule;
+        name.clone().unwrap_or_else(|| format!("{} {expression} {zone}", self.job_name))
+    }
+
+    /// A job that cannot be made costs its tick, and no more.
+    fn job(&self, tick: DateTime<Utc>) -> Option<NewJob> {
+        let job = catch_unwind(AssertUnwindSafe(|| (self.job)(tick)));
+        let job = job.unwrap_or_else(|panic| Err(Error::Internal(panicked(&*panic))));
+        job.inspect_err(
+            |error| tracing::error!(%error, job = self.job_name, %tick, "a tick was skipped"),
+        )
+        .ok()
+    }
+}
+
+impl Group {
+    fn admit(&mut self, member: Recurring) -> Result<()> {
+        let (own, other) = (&self.schedule, &member.schedule);
+        let can_share = own.name.is_none()
+            && own.may_overlap
+            && other.may_overlap
+            && own.catch_up == other.catch_up;
+        if !(self.members.is_empty() || can_share) {
+            return Err(Error::misuse(format!(
+                "two schedules of `{}` cannot be told apart; give each a name of its own with `Schedule::named`",
+                member.job_name
+            )));
+        }
+        self.members.push(member);
+        Ok(())
+    }
+
+    async fn keep_ticking<Db: Database>(self, enact: Enact<Db>) {
+        let started = Utc::now();
+        let mut last =
+            persist("read a schedule", || enact.store().last_tick(&self.id, started)).await;
+        // Another worker may have had the ticks since the start, but not this one's members.
+        last = last.min(started);
+        if self.schedule.catch_up == CatchUp::None {
+            last = started;
+        }
+        while let Some(tick) = self.next_tick(last, Utc::now()) {
+            if let Ok(wait) = (tick - Utc::now()).to_std() {
+                // The clock may be set meanwhile, or the machine may sleep.
+                tokio::time::sleep(wait.min(Duration::from_secs(30))).await;
+                continue;
+            }
+            let offers = self.offers(tick);
+            persist("enqueue a recurring job", || self.enqueue(&enact, tick, &offers)).await;
+            last = tick;
+        }
+        tracing::info!(schedule = self.id, "a schedule has no more ticks");
+        std::future::pending().await
+    }
+
+    /// The next tick after `last` that is to run, be it late.
+    fn next_tick(&self, last: DateTime<Utc>, now: DateTime<Utc>) -> Option<DateTime<Utc>> {
+        let ticks = |age: Duration| {
+            let oldest = TimeDelta::from_std(age).ok().and_then(|age| now.checked_sub_signed(age));
+            let first = self.schedule.next_after(last.max(oldest.unwrap_or(last)));
+            std::iter::successors(first, |tick| self.schedule.next_after(*tick))
+        };
+        match self.schedule.catch_up {
+            CatchUp::All => ticks(Duration::MAX).next(),
+            CatchUp::None => ticks(ON_TIME).next(),
+            CatchUp::Latest(age) => {
+                let age = age.max(ON_TIME);
+                ticks(age).take_while(|tick| *tick <= now).last().or_else(|| ticks(age).next())
+            }
+        }
+    }
+
+    fn offers(&self, tick: DateTime<Utc>) -> Vec<Offer> {
+        let (second, mut offers) = (tick.timestamp().to_string(), Vec::<Offer>::new());
+        for member in &self.members {
+            let Some(mut job) = member.job(tick) else { continue };
+            if !self.schedule.may_overlap {
+                let key = JobKey { present: digest(&["schedule", &self.id]), former: Vec::new() };
+                job.repeat = Repeat::Merged { key, replace: true };
+            }
+            let payload = if self.schedule.name.is_some() { "" } else { &job.payload };
+            let twins = offers.iter().filter(|offer| offer.job.payload == job.payload).count();
+            let old = format!(
+                "{} {} {} {second}",
+                member.job_name, member.schedule.expression, member.place
+            );
+            offers.push(Offer {
+                key: digest(&["tick", &self.id, &second, payload, &twins.to_string()]),
+                old_key: digest(&[member.job_name, &old]),
+                old_key_seen: digest(&["tick", member.job_name, &old]),
+                job,
+            });
+        }
+        offers
+    }
+
+    async fn enqueue<Db: Database>(
+        &self,
+        enact: &Enact<Db>,
+        tick: DateTime<Utc>,
+        offers: &[Offer],
+    ) -> Result<()> {
+        let (id, offers) = (self.id.clone(), offers.to_vec());
+        let size_key =
+            digest(&["tick", &id, &tick.timestamp().to_string(), &self.members.len().to_string()]);
+        let work = async move |tx: &mut Tx<Db>| {
+            let conn = tx.verified_conn().await?;
+            if schedules::advance::<Db>(conn, &id, tick).await? - tick > TimeDelta::hours(12) {
+                // Others have dealt with it so long ago that its keys may be gone.
+                return Ok(());
+            }
+            let keys =
+                offers.iter().flat_map(|offer| [&offer.key, &offer.old_key, &offer.old_key_seen]);
+            let keys =
+                BTreeMap::from_iter(keys.chain([&size_key]).map(|key| (&**key, TICKS_REMEMBERED)));
+            let fresh = remember::<Db>(conn, keys).await?;
+            tx.journal.jobs.extend(accepted(offers, &size_key, &fresh));
+            Ok(())
+        };
+        attempt_until_settled(&enact.context(), &Plan::new(None), work).await.into_result()
+    }
+}
+
+/// The jobs that no other worker has enqueued. If one has had as many for this tick, and none of them
+/// had a payload of these, then they are the same schedules with payloads that vary, as with a random id.
+fn accepted(offers: Vec<Offer>, size_key: &str, fresh: &HashSet<String>) -> Vec<NewJob> {
+    if !fresh.contains(size_key) && offers.iter().all(|offer| fresh.contains(&offer.key)) {
+        return Vec::new();
+    }
+    let was_taken_by_format_5 =
+        |offer: &Offer| !fresh.contains(&offer.old_key) && fresh.contains(&offer.old_key_seen);
+    let new = offers
+        .into_iter()
+        .filter(|offer| fresh.contains(&offer.key) && !was_taken_by_format_5(offer));
+    new.map(|offer| offer.job).collect()
 }

@@ -7,6 +7,7 @@ pub(crate) mod life;
 pub(crate) mod outbox;
 pub(crate) mod recovery;
 #[cfg(feature = "cron")]
+pub(crate) mod schedules;
 mod steering;
 pub(crate) mod stored;
 pub(crate) mod upkeep;

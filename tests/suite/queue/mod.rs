@@ -8,6 +8,7 @@ mod history;
 mod keys;
 #[cfg(feature = "postgres")]
 mod network;
+mod schedules;
 mod stopping;
 mod tickets;
 

@@ -1,0 +1,106 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{DateTime, Offset, TimeDelta, TimeZone, Utc};
+use croner::parser::{CronParser, FixedTimeRule};
+
+use crate::error::{Error, Result};
+use crate::store::digest::digest;
+
+/// What becomes of the ticks that pass while no worker runs, or the database is down.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CatchUp {
+    /// They are skipped.
+    None,
+    /// The latest runs, if it is no older than this. The default is one hour.
+    Latest(Duration),
+    /// Each runs, however many there are.
+    All,
+}
+
+/// When a recurring job is due: a cron expression in a time zone.
+///
+/// A fixed time that a clock change skips is due when the gap ends, and one that it repeats is due
+/// once. A schedule with `*` or a step in its time fields follows real time through both.
+///
+/// ```
+/// # fn main() -> enact::Result<()> {
+/// let weekday_mornings = enact::worker::Schedule::new("30 7 * * MON-FRI", chrono_tz::Europe::Lisbon)?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct Schedule {
+    pub(super) expression: String,
+    pub(super) zone: String,
+    pub(super) name: Option<String>,
+    pub(super) catch_up: CatchUp,
+    pub(super) may_overlap: bool,
+    next: Arc<dyn Fn(DateTime<Utc>) -> Option<DateTime<Utc>> + Send + Sync>,
+}
+
+impl Schedule {
+    /// `expression` has five fields, or six with seconds first. `zone` is `chrono::Utc` or a zone of `chrono-tz`.
+    pub fn new(expression: &str, zone: impl TimeZone + Send + Sync + 'static) -> Result<Self> {
+        let refusal = |why: &dyn fmt::Display| {
+            Error::misuse(format!("{expression:?} is not a schedule: {why}"))
+        };
+        let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
+        let cron = parser.parse(expression).map_err(|error| refusal(&error))?;
+        let fingerprint = fingerprint(&zone);
+        let next = move |time: DateTime<Utc>| {
+            let whole_second = DateTime::from_timestamp(time.timestamp(), 0)?.with_timezone(&zone);
+            Some(cron.find_next_occurrence(&whole_second, false).ok()?.to_utc())
+        };
+        next(Utc::now()).ok_or_else(|| refusal(&"it is never due"))?;
+        Ok(Self {
+            expression: expression.to_owned(),
+            zone: fingerprint,
+            name: None,
+            catch_up: CatchUp::Latest(Duration::from_secs(60 * 60)),
+            may_overlap: true,
+            next: Arc::new(next),
+        })
+    }
+
+    /// Gives it the name under which its last tick is remembered, such as `billing/acme`.
+    ///
+    /// Without one it is known by its job's name, its expression and its zone, and starts afresh
+    /// when one of those changes.
+    #[must_use]
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Says which missed ticks run late.
+    #[must_use]
+    pub fn catch_up(self, catch_up: CatchUp) -> Self {
+        Self { catch_up, ..self }
+    }
+
+    /// No job of this schedule starts before the last has ended. The ticks that pass meanwhile
+    /// become one job, with the payload of the latest.
+    #[must_use]
+    pub fn without_overlap(self) -> Self {
+        Self { may_overlap: false, ..self }
+    }
+
+    /// The first tick after `time`.
+    pub fn next_after(&self, time: DateTime<Utc>) -> Option<DateTime<Utc>> {
+        (self.next)(time)
+    }
+}
+
+impl fmt::Debug for Schedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Schedule").field(&self.expression).finish()
+    }
+}
+
+/// Zones have no name here, so one is known by its offsets through a year that is past.
+fn fingerprint(zone: &impl TimeZone) -> String {
+    let days = (0..366).map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(19_723 + day));
+    let offsets = days.map(|day| zone.offset_from_utc_datetime(&day.naive_utc()).fix().to_string());
+    digest(&[&String::from_iter(offsets)])
+}
