@@ -2,10 +2,10 @@
 
 use sqlx::pool::PoolConnection;
 use sqlx_core::transaction::TransactionManager;
-use tokio::sync::OwnedMutexGuard;
 
 use super::Database;
 use super::query::script;
+use super::turns::Turn;
 
 pub(super) struct Lent<Db: Database>(Option<Held<Db>>);
 
@@ -13,11 +13,11 @@ pub(super) struct Lent<Db: Database>(Option<Held<Db>>);
 struct Held<Db: Database> {
     conn: PoolConnection<Db>,
     clean: bool,
-    _turn: Option<OwnedMutexGuard<()>>,
+    _turn: Option<Turn>,
 }
 
 impl<Db: Database> Lent<Db> {
-    pub(super) fn new(conn: PoolConnection<Db>, turn: Option<OwnedMutexGuard<()>>) -> Self {
+    pub(super) fn new(conn: PoolConnection<Db>, turn: Option<Turn>) -> Self {
         Self(Some(Held { conn, clean: false, _turn: turn }))
     }
 

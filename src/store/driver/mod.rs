@@ -7,6 +7,7 @@ mod lent;
 pub(super) mod pool;
 pub(super) mod query;
 mod transaction;
+mod turns;
 
 pub use database::Database;
 pub(crate) use database::{Driver, Param};

@@ -3,11 +3,11 @@ use std::time::{Duration, Instant};
 
 use sqlx::Pool;
 use sqlx::pool::PoolConnection;
-use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::dialect::Label;
 use super::lent::Lent;
 use super::query::script;
+use super::turns::{Turn, Turns, Writer};
 use super::{Columns, Database, Isolation, Query, Transaction};
 use crate::error::{Error, Result};
 
@@ -48,7 +48,7 @@ pub(crate) struct Store<Db: Database> {
     pub(crate) pool: Pool<Db>,
     pub(crate) identity: Arc<str>,
     /// Only where one transaction at a time can write.
-    turns: Option<Arc<Mutex<()>>>,
+    turns: Option<Turns>,
     /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
     /// servers, unless a transaction is open.
     pub(crate) behind_pooler: bool,
@@ -67,7 +67,7 @@ impl<Db: Database> Store<Db> {
         let identity = Db::identity(&pool.connect_options());
         Self {
             pool,
-            turns: Db::DIALECT.single_writer().then(Arc::default),
+            turns: Db::DIALECT.single_writer().then(|| Turns::new(&identity)),
             identity: identity.into(),
             behind_pooler,
             source: None,
@@ -120,12 +120,14 @@ impl<Db: Database> Store<Db> {
         }
     }
 
-    async fn turn_to_write(&self) -> Result<Option<OwnedMutexGuard<()>>> {
+    async fn turn_to_write(&self) -> Result<Option<Turn>> {
+        self.turn_of(if self.source.is_some() { Writer::Worker } else { Writer::Run }).await
+    }
+
+    async fn turn_of(&self, writer: Writer) -> Result<Option<Turn>> {
         let Some(turns) = &self.turns else { return Ok(None) };
-        let turn = tokio::time::timeout(
-            self.pool.options().get_acquire_timeout(),
-            turns.clone().lock_owned(),
-        );
+        let turn =
+            tokio::time::timeout(self.pool.options().get_acquire_timeout(), turns.take(writer));
         Ok(Some(turn.await.map_err(|_| sqlx::Error::PoolTimedOut)?))
     }
 
@@ -147,7 +149,7 @@ impl<Db: Database> Store<Db> {
         isolation: Isolation,
         label: Label,
     ) -> Result<Transaction<Db>> {
-        let turn = self.turn_to_write().await?;
+        let turn = self.turn_of(Writer::Worker).await?;
         Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation, Some(label))
             .await
     }

@@ -9,6 +9,8 @@ mod keys;
 #[cfg(feature = "postgres")]
 mod network;
 mod schedules;
+#[cfg(not(feature = "postgres"))]
+mod sharing;
 mod stopping;
 mod tickets;
 

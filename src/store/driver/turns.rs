@@ -1,0 +1,87 @@
+//! Sharing SQLite's one write lock, within a process and with others.
+//!
+//! A writer that finds the lock taken sleeps and tries again, for up to 100 ms at a time, so it gets
+//! in only by luck while another process writes back to back. Within a process, writers therefore
+//! queue. And a process that has kept the lock for a stint leaves it free for as long as they sleep.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::time::Instant;
+
+const SHORT_STINT: Duration = Duration::from_millis(100);
+/// Well within a busy timeout, and costs a process that is alone a twentieth of its time.
+const LONG_STINT: Duration = Duration::from_secs(2);
+
+/// A little more than a waiting writer sleeps after a short stint, and than it ever sleeps.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(27);
+const LONGEST_PAUSE: Duration = Duration::from_millis(105);
+
+/// Who wants to write.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writer {
+    /// Someone waits for it.
+    Run,
+    Worker,
+}
+
+#[derive(Clone)]
+pub(super) struct Turns {
+    load: Arc<Mutex<Load>>,
+    /// `None` for a database in memory, which no other process has.
+    file: Option<Arc<PathBuf>>,
+}
+
+struct Load {
+    /// How long the lock has been held, less four times as long as it was free in between.
+    stint: Duration,
+    free_since: Instant,
+    /// Whether somebody wrote during the last pause.
+    is_contended: bool,
+}
+
+/// The right to write, among this process's writers.
+pub(crate) struct Turn {
+    load: OwnedMutexGuard<Load>,
+    since: Instant,
+}
+
+impl Turns {
+    pub(super) fn new(file: &str) -> Self {
+        let load = Load { stint: Duration::ZERO, free_since: Instant::now(), is_contended: false };
+        let file = Some(PathBuf::from(file)).filter(|file| file.exists()).map(Arc::new);
+        Self { load: Arc::new(Mutex::new(load)), file }
+    }
+
+    pub(super) async fn take(&self, writer: Writer) -> Turn {
+        let mut load = self.load.clone().lock_owned().await;
+        let (free, pause) =
+            (load.free_since.elapsed(), (load.stint / 4).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
+        load.stint =
+            if free < pause { load.stint.saturating_sub(free * 4) } else { Duration::ZERO };
+        let is_polite = writer == Writer::Worker || load.is_contended;
+        if self.file.is_some() && load.stint >= if is_polite { SHORT_STINT } else { LONG_STINT } {
+            let before = self.last_writes();
+            tokio::time::sleep_until(load.free_since + pause).await;
+            (load.stint, load.is_contended) = (Duration::ZERO, self.last_writes() != before);
+        }
+        Turn { load, since: Instant::now() }
+    }
+
+    fn last_writes(&self) -> [Option<SystemTime>; 2] {
+        ["", "-wal"].map(|suffix| {
+            let mut file = self.file.as_deref()?.clone().into_os_string();
+            file.push(suffix);
+            std::fs::metadata(file).ok()?.modified().ok()
+        })
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.load.stint += self.since.elapsed();
+        self.load.free_since = Instant::now();
+    }
+}
