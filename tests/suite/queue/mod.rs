@@ -6,6 +6,7 @@ mod endings;
 mod growth;
 mod history;
 mod keys;
+mod model;
 #[cfg(feature = "postgres")]
 mod network;
 mod schedules;
