@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::actor::Actor;
 use crate::audit::Cursor;
 use crate::change::Subject;
-use crate::job::State;
+use crate::job::{State, Ticket};
 
 /// Runs the application's jobs, and looks after them.
 #[derive(Parser)]
@@ -70,7 +70,7 @@ pub(super) struct RunOptions {
     /// Stop once no job is running or due
     #[arg(long)]
     pub(super) until_empty: bool,
-    /// How long a dead worker's jobs wait to run again, such as `20s`
+    /// How long a worker can be out of touch before it loses its jobs, such as `20s`
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     pub(super) lease: Option<Duration>,
     /// How long running jobs get to finish at a shutdown, such as `25s`
@@ -96,27 +96,36 @@ pub(super) enum JobCommand {
         #[arg(long, default_value_t = 50)]
         limit: usize,
     },
-    /// Show one job with its payload and its last error
+    /// Show one job with its payload and its failed attempts
     Show {
-        /// The job's id
-        id: i64,
+        /// The job's id, or its ticket
+        #[arg(value_parser = job)]
+        id: JobName,
     },
     /// Make jobs ready now
     Retry {
         /// The jobs' ids
-        #[arg(required_unless_present = "parked", conflicts_with_all = ["parked", "queue", "name"])]
+        #[arg(required_unless_present_any = ["parked", "state"], conflicts_with_all = ["parked", "state", "queue", "name"])]
         ids: Vec<i64>,
         /// All parked jobs, or those of one queue or name
         #[arg(long)]
         parked: bool,
+        /// All in these states, or those of one queue or name: scheduled, retrying, parked, discarded or cancelled
+        #[arg(long, value_delimiter = ',')]
+        state: Vec<State>,
         #[command(flatten)]
         jobs: JobFilter,
     },
     /// End jobs that are waiting, running or parked
     Cancel {
         /// The jobs' ids
-        #[arg(required = true)]
+        #[arg(required_unless_present_any = ["state", "queue", "name"], conflicts_with_all = ["state", "queue", "name"])]
         ids: Vec<i64>,
+        /// Those in these states: scheduled, retrying, ready, running or parked
+        #[arg(long, value_delimiter = ',')]
+        state: Vec<State>,
+        #[command(flatten)]
+        jobs: JobFilter,
     },
     /// Remove finished jobs and expired keys; parked jobs stay
     Prune {
@@ -140,6 +149,12 @@ pub(super) enum JobCommand {
         #[arg(long, value_name = "PREFIX", default_value = "", hide_default_value = true)]
         worker: String,
     },
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum JobName {
+    Id(i64),
+    Ticket(Ticket),
 }
 
 #[derive(Args)]
@@ -234,6 +249,11 @@ fn queue(text: &str) -> Result<(String, Option<usize>), &'static str> {
         name.trim().to_owned(),
         Some(jobs.trim().parse().map_err(|_| "expected a number of jobs after `=`")?),
     ))
+}
+
+fn job(text: &str) -> Result<JobName, &'static str> {
+    let ticket = |_| text.parse().map(JobName::Ticket);
+    text.parse().map(JobName::Id).or_else(ticket).map_err(|_| "expected a number or a ticket")
 }
 
 fn subject(text: &str) -> Result<Subject, &'static str> {

@@ -1,6 +1,6 @@
 use chrono::Utc;
 
-use super::arguments::{JobCommand, JobFilter};
+use super::arguments::{JobCommand, JobFilter, JobName};
 use super::output::{Output, short, table, time};
 use super::{Verdict, no_such_job};
 use crate::error::{Error, Result};
@@ -23,21 +23,32 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
             let list = jobs.list(&before.into_iter().fold(filter, Filter::before), limit).await?;
             output.either(&list, || list_table(&list))?;
         }
-        JobCommand::Show { id } => jobs
-            .get(id)
-            .await
-            .map_err(no_such_job(id))
-            .and_then(|job| output.either(&job, || details(&job)))?,
-        JobCommand::Retry { parked: true, jobs: which, .. } => {
-            let retried = jobs.retry_all(&which.filter().state(State::Parked)).await?;
+        JobCommand::Show { id } => {
+            let job = match id {
+                JobName::Id(id) => jobs.get(id).await.map_err(no_such_job(id))?,
+                JobName::Ticket(ticket) => jobs.find(ticket).await.map_err(no_such_job(ticket))?,
+            };
+            output.either(&job, || details(&job))?
+        }
+        JobCommand::Retry { ids, parked, state, jobs: which } if ids.is_empty() => {
+            let kind = if state.is_empty() { "Parked jobs" } else { "Jobs" };
+            let states = state.into_iter().chain(parked.then_some(State::Parked));
+            let retried = jobs.retry_all(&states.fold(which.filter(), Filter::state)).await?;
             output.either(&serde_json::json!({ "retried": retried }), || {
-                format!("Parked jobs made ready: {retried}.")
+                format!("{kind} made ready: {retried}.")
             })?;
         }
         JobCommand::Retry { ids, .. } => {
             each(&ids, "retried", output, async |id| jobs.retry(id).await).await?
         }
-        JobCommand::Cancel { ids } => {
+        JobCommand::Cancel { ids, state, jobs: which } if ids.is_empty() => {
+            let cancelled =
+                jobs.cancel_all(&state.into_iter().fold(which.filter(), Filter::state)).await?;
+            output.either(&serde_json::json!({ "cancelled": cancelled }), || {
+                format!("Jobs cancelled: {cancelled}.")
+            })?;
+        }
+        JobCommand::Cancel { ids, .. } => {
             each(&ids, "cancelled", output, async |id| jobs.cancel(id).await).await?
         }
         JobCommand::Prune { older_than } => {
@@ -163,6 +174,7 @@ fn details(job: &StoredJob) -> String {
         ("attempts", job.attempts.to_string()),
         ("created", time(job.created_at)),
         ("due", time(job.run_at)),
+        ("started", job.started_at.map(time).unwrap_or_default()),
         ("finished", job.finished_at.map(time).unwrap_or_default()),
         ("worker", job.worker.clone().unwrap_or_default()),
         ("key", job.key.to_string()),
@@ -170,7 +182,15 @@ fn details(job: &StoredJob) -> String {
         ("payload", job.payload.to_string()),
         ("last error", job.last_error.clone().unwrap_or_default()),
     ];
-    table(&[], rows.map(|(name, value)| vec![name.to_owned(), value]), "")
+    let failures = job.failures.iter().map(|failure| {
+        let (start, end) = (time(failure.started_at), time(failure.ended_at));
+        vec![format!("attempt {}", failure.number), format!("{start} to {end}: {}", failure.error)]
+    });
+    table(
+        &[],
+        rows.map(|(name, value)| vec![name.to_owned(), value]).into_iter().chain(failures),
+        "",
+    )
 }
 
 fn workers_table(workers: &[LiveWorker]) -> String {

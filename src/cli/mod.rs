@@ -133,7 +133,7 @@ impl RunOptions {
     }
 }
 
-fn no_such_job(id: i64) -> impl FnOnce(Error) -> Error {
+fn no_such_job(id: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
     move |error| match error {
         Error::NotFound => Error::misuse(format!("there is no job {id}")),
         other => other,

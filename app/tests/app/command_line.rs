@@ -39,6 +39,24 @@ async fn jobs_are_run_inspected_and_steered() {
         "{shown}"
     );
 
+    site.worker("cancel", 2);
+    site.worker("retry --queue mail", 2);
+    assert_eq!(site.worker_json("cancel --name unknown"), json!({ "cancelled": 0 }));
+    assert_eq!(
+        site.worker_json("cancel --queue mail --state ready,parked"),
+        json!({ "cancelled": 1 })
+    );
+    assert_eq!(site.worker_json("retry --state cancelled --queue mail"), json!({ "retried": 1 }));
+    site.execute(&format!(
+        "UPDATE enact_jobs SET failures = '[1,0,0,\"no route\"]' WHERE id = {id}"
+    ))
+    .await;
+    let shown = site.worker(&format!("show {id}"), 0);
+    assert!(shown.contains("attempt 1") && shown.contains("no route"), "{shown}");
+    assert!(
+        site.worker("show 86e58a24-7ba7-4b6e-a5c8-b0c9405ff95a", 1).contains("there is no job")
+    );
+
     site.worker("resume mail", 0);
     site.worker("run --queue default --until-empty", 0);
     assert_eq!(site.mails().len(), 0);
