@@ -1,5 +1,7 @@
 //! What a transaction has done to the application's rows.
 
+use std::collections::HashSet;
+
 use super::locks::{Locks, LocksMark};
 use crate::change::Key;
 use crate::change::log::Write;
@@ -10,6 +12,8 @@ pub(crate) struct Ledger {
     pub(crate) writes: Vec<Write>,
     pub(crate) locks: Locks,
     pub(super) traces: Vec<Trace>,
+    /// The rows that it may have updated. A savepoint does not take one back.
+    pub(super) updated: HashSet<(&'static str, Key)>,
     /// Whether a statement may have changed rows that are not among `writes`.
     pub(crate) has_stray_write: bool,
     /// In a repair, any total may be wrong, so none is a base for a difference.

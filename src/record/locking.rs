@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use super::locks::Place;
 use super::unit::Unit;
 use crate::change::Key;
+use crate::change::cell::Cell;
 use crate::change::row::{AnyRow, Row};
 use crate::error::Result;
 use crate::store::rows::{Cells, Lock, Spellings};
@@ -153,14 +154,38 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(rows)
     }
 
-    /// The database locks each parent that `cells` refer to, and waits if that is being deleted.
+    /// The database locks the parent that each of `cells` refers to, and waits if that is being deleted.
     /// Where such a wait would be out of order, the lock is tried here first.
     pub(super) async fn try_parents(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<()> {
-        if !self.ledger.locks.holds_any() {
+        let values = Vec::from_iter(cells.iter().map(|(column, cell)| (*column, &**cell)));
+        self.try_parents_of(shape, &values).await
+    }
+
+    /// The same for all the parents of those `rows` that this transaction has updated before.
+    /// PostgreSQL checks their foreign keys again, changed or not.
+    pub(super) async fn try_parents_again(&mut self, shape: Shape<Db>, rows: &[Row]) -> Result<()> {
+        if Db::DIALECT.single_writer() || !self.ledger.locks.holds_any() {
             return Ok(());
         }
-        let facts = self.facts(shape).await?;
-        for (column, cell) in cells {
+        let mut values = Vec::new();
+        for row in rows {
+            if !self.ledger.updated.insert((shape.info.name, row.key()?)) {
+                values.extend((0..shape.info.columns.len()).map(|column| (column, row.at(column))));
+            }
+        }
+        self.try_parents_of(shape, &values).await
+    }
+
+    async fn try_parents_of(
+        &mut self,
+        shape: Shape<Db>,
+        values: &[(usize, &dyn Cell)],
+    ) -> Result<()> {
+        if values.is_empty() || !self.ledger.locks.holds_any() {
+            return Ok(());
+        }
+        let (facts, mut wants) = (self.facts(shape).await?, Wants::default());
+        for (column, cell) in values {
             let parent = facts.parent_of(shape.info.column(*column).name);
             if let Some(parent) =
                 parent.and_then(|(table, column)| self.tables.keyed_by(table, column))
@@ -171,11 +196,11 @@ impl<Db: Database> Unit<'_, Db> {
                 let (_, tried) =
                     self.ledger.locks.split(vec![position.place(key.clone())], Lock::Reference);
                 if !tried.is_empty() {
-                    Box::pin(self.lock_in_order(parent, &[key], Lock::Reference)).await?;
+                    wants.add(parent, [key], Lock::Reference);
                 }
             }
         }
-        Ok(())
+        Box::pin(self.lock_wants(&wants)).await.map(drop)
     }
 
     /// A row that is not there cannot be locked, so the table's gate stands in for it. Those who

@@ -105,6 +105,7 @@ impl<Db: Database> Unit<'_, Db> {
         changes: Vec<(Row, Row)>,
     ) -> Result<Vec<Row>> {
         let (old, new): (Vec<Row>, Vec<Row>) = changes.into_iter().unzip();
+        self.try_parents_again(shape, &new).await?;
         let (on_repeat, facts) = (self.on_repeat(shape).await?, self.facts(shape).await?);
         self.ledger.has_stray_write = true;
         let stored =

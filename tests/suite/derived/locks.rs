@@ -119,3 +119,37 @@ async fn a_run_that_needs_a_held_row_out_of_order_gives_way_even_if_it_ignores_t
     assert_eq!(Vec::from_iter(retries), [("lock_order".into(), 1)]);
     assert_eq!(totals(&db).await, "2/0/2/1 0/0/0/0 2 0");
 }
+
+#[tokio::test]
+async fn a_second_update_of_a_row_does_not_wait_out_of_order_for_a_parent_that_is_being_deleted() {
+    let schema = format!(
+        "{FORUM} INSERT INTO boards (name) VALUES ('a'); INSERT INTO posts (board_id) VALUES (1)"
+    );
+    let inherited = "SELECT LENGTH(name) FROM boards WHERE boards.id = posts.board_id";
+    let db = database_with(&schema, |rules| {
+        rules
+            .rule(
+                Computed::by_sql(Post::TOP_VOTES, inherited)
+                    .watch_parent(Post::BOARD_ID, Board::NAME),
+            )
+            .rule(Counter::count(Post::COMMENTS_COUNT, Comment::POST_ID))
+    })
+    .await;
+    let mut deleter = db.pool().begin().await.unwrap();
+    sqlx::query("SELECT FROM boards FOR UPDATE").execute(&mut *deleter).await.unwrap();
+    let twice = commit(&db, async |tx| {
+        tx.insert(NewComment { post_id: 1, votes: 1 }).await?;
+        tx.settle().await?;
+        tx.insert(NewComment { post_id: 1, votes: 1 }).await.map(drop)
+    });
+    let goes_on_to_the_children = async {
+        let waiting =
+            "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+        wait_for_count(&db, waiting, 1).await;
+        let children = sqlx::query("SELECT FROM posts FOR NO KEY UPDATE NOWAIT");
+        children.execute(&mut *deleter).await.unwrap();
+        deleter.commit().await.unwrap();
+    };
+    tokio::join!(twice, goes_on_to_the_children);
+    assert_eq!(count(&db, "posts WHERE comments_count = 2").await, 1);
+}
