@@ -42,13 +42,19 @@ async fn a_worker_that_lost_its_lease_can_neither_commit_nor_record_a_failure() 
     // Its lease is so long that it will not find out by renewing.
     let stale = start(gated(Worker::new(&db).job(echo).concurrency(1).lease(DEADLINE * 8), &gate));
     wait_for_count(&db, HELD, 1).await;
-    execute(&db, "UPDATE enact_jobs SET lease_until = created_at").await;
     let rival_gate = Arc::new(Semaphore::new(0));
     let rival = start(gated(
         Worker::new(&reopen(db.url()).await).job(echo).lease(Duration::from_secs(2)),
         &rival_gate,
     ));
-    wait_for_count(&db, "enact_jobs WHERE attempts = 2", 1).await;
+    // Again and again, as the renewal that a worker makes at its start can come late.
+    eventually("the rival has the job", async || {
+        let is_first = "attempts = 1 AND token IS NOT NULL";
+        execute(&db, &format!("UPDATE enact_jobs SET lease_until = created_at WHERE {is_first}"))
+            .await;
+        count(&db, "enact_jobs WHERE attempts = 2").await == 1
+    })
+    .await;
 
     gate.add_permits(1);
     stale.stop().await;
