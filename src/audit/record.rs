@@ -13,7 +13,7 @@ use super::policy::Policies;
 use crate::change::Key;
 use crate::change::log::{Site, Write};
 use crate::change::row::{TableInfo, differing};
-use crate::change::{Action, Subject};
+use crate::change::{Action, Subject, cancel_across_sides};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::Database;
@@ -75,7 +75,7 @@ pub(crate) fn entries(
             .or(policies.option(kind, |options| options.enabled))
             .unwrap_or(true)
     };
-    let mut rows = IndexMap::<_, Vec<&Write>>::new();
+    let (writes, mut rows) = (cancel_across_sides(writes), IndexMap::<_, Vec<&Write>>::new());
     for write in writes.iter().filter(|write| {
         policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
     }) {

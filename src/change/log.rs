@@ -22,6 +22,7 @@ pub(crate) struct Write {
 #[derive(Clone)]
 pub(crate) struct Links {
     pub(crate) link: LinkInfo,
+    /// In ascending order.
     pub(crate) added: Vec<Key>,
     pub(crate) removed: Vec<Key>,
 }

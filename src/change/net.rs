@@ -108,7 +108,7 @@ pub struct Changes(Vec<Net>);
 
 impl Changes {
     pub(crate) fn new(writes: &[Write]) -> Self {
-        let mut rows = net(writes);
+        let mut rows = net(&*super::cancel_across_sides(writes));
         rows.retain(|row| row.changes_the_row() || !row.links.is_empty());
         Self(rows)
     }

@@ -117,3 +117,24 @@ async fn a_join_table_that_is_also_a_record_is_counted_however_it_is_written() {
     commit(&db, async |tx| tx.replace_links(TAGS, &article, [0; 0]).await).await;
     assert_eq!(totals(&db).await, "0/0 1/0 1");
 }
+
+#[tokio::test]
+async fn a_link_that_one_side_adds_and_the_other_removes_is_no_change_to_either() {
+    let audited =
+        |rules: Builder<Db>| rules.rule(Audit::of(Article::table())).rule(Audit::of(Tag::table()));
+    let db = tagged(audited).await;
+    let (article, tag) = first_rows(&db).await;
+    commit(&db, async |tx| {
+        tx.replace_links(TAGS, &article, [2]).await?;
+        tx.replace_links(ARTICLES, &tag, [1, 3]).await?;
+        tx.replace_links(TAGS, &article, [2]).await?;
+        assert_eq!(tx.changes().links(TAGS, &article).removed, [0; 0]);
+        assert_eq!(tx.changes().links(ARTICLES, &tag).added, [3]);
+        Ok(())
+    })
+    .await;
+    assert_eq!(
+        texts(&db, "SELECT changes FROM enact_audit ORDER BY id").await,
+        [r#"{"tags":{"added":[2],"removed":[]}}"#, r#"{"articles":{"added":[3],"removed":[]}}"#]
+    );
+}

@@ -197,7 +197,8 @@ pub(super) type Tables = BTreeMap<Subject, Value>;
 pub(super) async fn trail_replays_to(db: &Enact<Db>, tables: Tables, place: &str) {
     let (mut rows, mut versions) =
         (BTreeMap::<Subject, Map<String, Value>>::new(), BTreeMap::new());
-    let (mut links, mut entries) = (BTreeSet::new(), db.audit_trail().stream(Search::all()));
+    let (mut links, mut entries) =
+        (BTreeSet::<(String, String)>::new(), db.audit_trail().stream(Search::all()));
     while let Some(entry) = entries.try_next().await.unwrap() {
         let version = versions.entry(entry.subject.clone()).or_insert(0);
         *version += 1;
@@ -211,8 +212,9 @@ pub(super) async fn trail_replays_to(db: &Enact<Db>, tables: Tables, place: &str
         let row = rows.entry(entry.subject.clone()).or_default();
         for (field, change) in &entry.changes {
             let link = |other: &Value| {
-                let (own, other) = (&entry.subject.id, other.to_string().replace('"', ""));
-                if field == "tags" { format!("{own} {other}") } else { format!("{other} {own}") }
+                let (own, other) =
+                    (entry.subject.id.to_string(), other.to_string().replace('"', ""));
+                if field == "tags" { (own, other) } else { (other, own) }
             };
             match change {
                 FieldChange::Values(old, new) => {
@@ -230,6 +232,11 @@ pub(super) async fn trail_replays_to(db: &Enact<Db>, tables: Tables, place: &str
         }
         if entry.action == Action::Destroy {
             rows.remove(&entry.subject);
+            // Its links go with it. The entries of its posts say so, but a post that is missing has none.
+            links.retain(|(post, tag)| {
+                entry.subject != Subject::new("tags", tag)
+                    || rows.contains_key(&Subject::new("posts", post))
+            });
         }
     }
     assert_eq!(Vec::from_iter(rows.keys()), Vec::from_iter(tables.keys()), "{place}");
@@ -239,5 +246,6 @@ pub(super) async fn trail_replays_to(db: &Enact<Db>, tables: Tables, place: &str
         }
     }
     let stored = texts(db, "SELECT post_id || ' ' || tag_id FROM post_tags").await;
-    assert_eq!(links, BTreeSet::from_iter(stored), "{place}");
+    let replayed = links.iter().map(|(post, tag)| format!("{post} {tag}"));
+    assert_eq!(BTreeSet::from_iter(replayed), BTreeSet::from_iter(stored), "{place}");
 }
