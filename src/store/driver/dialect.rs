@@ -125,6 +125,9 @@ pub trait Transactions {
     /// Ends the transactions that have one of the list `labels`.
     fn end_labelled(&self, labels: &dyn Display) -> Option<String>;
 
+    /// Fails as a serialization failure, in a transaction that reads from a snapshot.
+    fn fail_if_in_a_snapshot(&self) -> Option<&'static str>;
+
     /// Selects the transaction's mark, or null if it is known to have ended, and sets the next.
     /// A rollback must take a mark back.
     fn swap_mark(&self, next: &dyn Display) -> String;

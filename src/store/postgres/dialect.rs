@@ -158,6 +158,14 @@ impl Transactions for Words {
         ))
     }
 
+    fn fail_if_in_a_snapshot(&self) -> Option<&'static str> {
+        Some(
+            "DO $$ BEGIN IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+                 RAISE serialization_failure USING MESSAGE = 'enact: a row that this transaction sees has been deleted';
+             END IF; END $$",
+        )
+    }
+
     fn swap_mark(&self, next: &dyn Display) -> String {
         format!(
             "SELECT mark, CASE WHEN mark IS NOT NULL THEN set_config('enact.mark', {next}, true) END

@@ -7,6 +7,7 @@ use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
+use crate::store::driver::query::script;
 use crate::store::{Columns, Database, Query};
 
 /// How many values go in one `IN (…)`.
@@ -114,6 +115,13 @@ impl<Db: Database> Shape<Db> {
     /// The error for a key that turned out to name several rows.
     pub(super) async fn key_is_not_unique(self, conn: &mut Db::Connection) -> Error {
         let facts = describe::<Db>(conn, self.info.name).await.unwrap_or_default();
+        // A snapshot still shows a row that a rival has deleted, beside the one that got its key.
+        if facts.proves_unique(&self.info.key_names())
+            && let Some(fail) = Db::DIALECT.fail_if_in_a_snapshot()
+            && let Err(error) = script::<Db>(conn, fail).await
+        {
+            return error;
+        }
         let cure = match facts.primary_key().filter(|columns| *columns != self.info.key_names()) {
             Some(columns) => format!("mark each of {} with `#[record(key)]`", list(columns)),
             None => "mark the fields that tell them apart with `#[record(key)]`".to_owned(),

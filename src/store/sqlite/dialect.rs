@@ -105,6 +105,10 @@ impl Transactions for Words {
         None
     }
 
+    fn fail_if_in_a_snapshot(&self) -> Option<&'static str> {
+        None
+    }
+
     fn swap_mark(&self, next: &dyn Display) -> String {
         format!(
             "CREATE TEMP TABLE IF NOT EXISTS enact_mark (id PRIMARY KEY, mark) WITHOUT ROWID;

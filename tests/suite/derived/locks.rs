@@ -153,3 +153,35 @@ async fn a_second_update_of_a_row_does_not_wait_out_of_order_for_a_parent_that_i
     tokio::join!(twice, goes_on_to_the_children);
     assert_eq!(count(&db, "posts WHERE comments_count = 2").await, 1);
 }
+
+struct Replace(tokio::sync::Barrier, AtomicUsize);
+
+#[async_trait]
+impl Interaction<Db> for &Replace {
+    type Form = ();
+    type Output = ();
+    const ISOLATION: enact::Isolation = enact::Isolation::RepeatableRead;
+
+    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<()> {
+        tx.find(Post::ID, 1).await?;
+        if self.1.fetch_add(1, Ordering::SeqCst) == 0 {
+            self.0.wait().await;
+            self.0.wait().await;
+        }
+        sqlx::query("INSERT INTO boards (id, name) VALUES (2, 'new')").execute(tx.conn()).await?;
+        tx.find(Board::ID, 2).await.map(drop)
+    }
+}
+
+#[tokio::test]
+async fn a_snapshot_that_shows_a_deleted_row_beside_its_successor_is_retried() {
+    let (db, replace) = (forum().await, Replace(tokio::sync::Barrier::new(2), AtomicUsize::new(0)));
+    let rival = async {
+        replace.0.wait().await;
+        execute(&db, "DELETE FROM boards WHERE id = 2").await;
+        replace.0.wait().await;
+    };
+    let ctx = db.context();
+    tokio::join!((&replace).run(&ctx, ()), rival).0.unwrap();
+    assert_eq!((replace.1.into_inner(), count(&db, "boards WHERE name = 'new'").await), (2, 1));
+}
