@@ -94,7 +94,7 @@ impl<Db: Database> TestDb<Db> {
         let stretches = Vec::from_iter(names.iter().copied().map(Stretch::whole));
         loop {
             for queue in &worker.queue_names() {
-                let wanted = match self.store().look(queue, &names).await?.suspect {
+                let wanted = match self.store().suspects(queue, &names).await?.first() {
                     Some(suspect) => Wanted::Only(suspect.id),
                     None => Wanted::First {
                         queue,

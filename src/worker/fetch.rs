@@ -1,17 +1,19 @@
 //! Claims the jobs of one queue, as room for them comes free.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use futures_util::future::OptionFuture;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
 use tokio::time::timeout;
+use tokio_util::sync::DropGuard;
 
 use super::floors::{Floors, Lane};
-use super::lease::Lease;
+use super::lease::{Lease, Room};
 use super::outage::pause;
 use super::pace::Pace;
-use super::recovery::runs_alone;
 use super::state::Running;
 use super::stop::Stop;
 use crate::error::Result;
@@ -46,7 +48,9 @@ pub(super) struct Fetcher<Db: Database> {
 struct Hopes {
     outside_transactions: bool,
     in_transactions: bool,
-    suspect: Option<Suspect>,
+    suspects: VecDeque<Suspect>,
+    /// The most suspects that there have been since there were none.
+    crowd: u32,
 }
 
 impl<Db: Database> Fetcher<Db> {
@@ -107,13 +111,13 @@ impl<Db: Database> Fetcher<Db> {
         if !self.hopes.outside_transactions {
             let running = self.running.clone();
             let Running { connections, suspects, .. } = &*running;
-            let has_suspect = self.hopes.suspect.is_some();
-            let suspect_s_turn = has_suspect && suspects.available_permits() > 0;
+            let turns = self.hopes.suspects.front().map(|job| suspects.turns_of(job));
+            let suspect_s_turn = turns.is_some_and(|turns| turns.available_permits() > 0);
             let wants_connection =
                 self.hopes.in_transactions || (suspect_s_turn && self.suspect_needs_connection());
             tokio::select! {
                 Ok(permit) = connections.clone().acquire_owned(), if wants_connection => self.connections.push(permit),
-                _ = suspects.acquire(), if has_suspect && !(suspect_s_turn && wants_connection) => {}
+                Some(_) = OptionFuture::from(turns.map(|turns| turns.acquire())), if !(suspect_s_turn && wants_connection) => {}
                 Ok(()) = self.wakes.changed() => self.hope_for_any(),
                 () = tokio::time::sleep_until(self.pace.next_look()) => {}
             }
@@ -150,7 +154,8 @@ impl<Db: Database> Fetcher<Db> {
             running.patiently(self.look()).await?;
         }
         self.claim_the_suspect().await?;
-        let Some(_claiming) = running.stop.run_until_cancelled(running.claiming.read()).await
+        let Some(_claiming) =
+            running.stop.run_until_cancelled(running.suspects.share_the_worker()).await
         else {
             return Ok(());
         };
@@ -160,6 +165,10 @@ impl<Db: Database> Fetcher<Db> {
     async fn look(&mut self) -> Result<()> {
         let (Running { store, names, settings, .. }, started) = (&*self.running, Instant::now());
         let mut outlook = store.look(&self.queue, names).await?;
+        let suspects = match outlook.has_suspects {
+            true => store.suspects(&self.queue, names).await?,
+            false => Vec::new(),
+        };
         let (cost, is_due) =
             (started.elapsed(), outlook.next_due.is_some_and(|wait| wait.is_zero()));
         let has_promoted = is_due && store.promote(&self.queue).await? > 0;
@@ -175,7 +184,8 @@ impl<Db: Database> Fetcher<Db> {
         self.hopes = Hopes {
             outside_transactions: self.floors.has_jobs(false),
             in_transactions: self.floors.has_jobs(true),
-            suspect: outlook.suspect,
+            crowd: suspects.first().map_or(0, |job| job.among.max(self.hopes.crowd)),
+            suspects: suspects.into(),
         };
         Ok(())
     }
@@ -224,7 +234,7 @@ impl<Db: Database> Fetcher<Db> {
     }
 
     fn suspect_needs_connection(&self) -> bool {
-        let suspect = self.hopes.suspect.as_ref();
+        let suspect = self.hopes.suspects.front();
         suspect
             .and_then(|job| self.running.registry.definition(&job.name))
             .is_some_and(|job| job.in_transaction)
@@ -233,34 +243,28 @@ impl<Db: Database> Fetcher<Db> {
     async fn claim_the_suspect(&mut self) -> Result<()> {
         let (running, needed) =
             (self.running.clone(), usize::from(self.suspect_needs_connection()));
-        let Some(Suspect { id, ref name, losses, attempts }) = self.hopes.suspect else {
-            return Ok(());
-        };
-        let job = running.registry.definition(name);
-        let is_alone = job.is_some_and(|job| runs_alone(job, attempts.saturating_add(1), losses));
-        let Ok(turn) = running.suspects.clone().try_acquire_owned() else { return Ok(()) };
+        let Running { suspects, stop, .. } = &*running;
+        let turns = self.hopes.suspects.front().map(|job| suspects.turns_of(job).clone());
+        let Some(Ok(turn)) = turns.map(Semaphore::try_acquire_owned) else { return Ok(()) };
         self.take_connections(needed);
-        if self.connections.len() < needed {
-            return Ok(());
+        let has_room = self.connections.len() >= needed;
+        let Some(job) = self.hopes.suspects.pop_front_if(|_| has_room) else { return Ok(()) };
+        if self.hopes.suspects.is_empty() {
+            self.pace.look_within(Duration::ZERO);
         }
-        self.hopes.suspect = None;
-        self.pace.look_within(Duration::ZERO);
-        if !is_alone {
-            return running.patiently(self.claim(&Wanted::Only(id), Some(turn))).await.map(drop);
-        }
-        // Neither wait is endless, or one long job would keep the whole worker idle.
-        let lease = running.settings.terms.lease;
-        let alone = async {
-            let others = running.claiming.write().await;
-            let _ = timeout(lease, running.leases.emptied()).await;
-            others
+        let claim = async {
+            let alone = suspects.clear_the_worker(&job).await;
+            let shared =
+                if alone.is_none() { Some(suspects.share_the_worker().await) } else { None };
+            (alone, shared)
         };
-        let Some(_others) = running.stop.run_until_cancelled(alone).await else { return Ok(()) };
-        running.patiently(self.claim(&Wanted::Only(id), Some(turn))).await?;
-        running
-            .stop
-            .run_until_cancelled(timeout(lease.saturating_mul(3), running.suspects.acquire()))
-            .await;
+        let Some((alone, _shared)) = stop.run_until_cancelled(claim).await else { return Ok(()) };
+        let wanted = Wanted::Suspect { id: job.id, is_alone: alone.is_some() };
+        let ended = suspects.begin_turn(turn, &job, self.hopes.crowd);
+        running.patiently(self.claim(&wanted, Some(ended.clone().drop_guard()))).await?;
+        if alone.is_some() {
+            stop.run_until_cancelled(suspects.leave_alone(&job, &ended)).await;
+        }
         Ok(())
     }
 
@@ -268,21 +272,26 @@ impl<Db: Database> Fetcher<Db> {
     async fn claim(
         &mut self,
         wanted: &Wanted<'_>,
-        mut suspect_s_turn: Option<OwnedSemaphorePermit>,
+        mut suspect_s_turn: Option<DropGuard>,
     ) -> Result<usize> {
-        let Running { store, leases, keeper, registry, id, settings, stop, .. } = &*self.running;
+        let Running { store, leases, keeper, registry, id, settings, stop, suspects, .. } =
+            &*self.running;
         let (lease, sent, mut held) = (settings.terms.lease, Instant::now(), Vec::new());
         for job in store.claim(wanted, id, lease).await? {
             if suspect_s_turn.is_none() {
                 self.floors.note_claim(&job.name, job.priority, job.hold.id);
             }
             let Some(delivery) = registry.delivery(job) else { continue };
-            let connection =
-                delivery.definition().in_transaction.then(|| self.connections.pop()).flatten();
-            held.push((
-                delivery,
-                [self.slots.clone().try_acquire_owned().ok(), connection, suspect_s_turn.take()],
-            ));
+            let room = Room {
+                _slot: self.slots.clone().try_acquire_owned().ok(),
+                _connection: delivery
+                    .definition()
+                    .in_transaction
+                    .then(|| self.connections.pop())
+                    .flatten(),
+                _suspect_s_turn: suspect_s_turn.take(),
+            };
+            held.push((delivery, room));
         }
         // After a long wait, as for SQLite's lock, only the database knows how much of the lease is left.
         let is_late = sent.elapsed() > lease / 2;
@@ -294,6 +303,13 @@ impl<Db: Database> Fetcher<Db> {
             keeper
                 .check(store, &Vec::from_iter(held.iter().map(|lease| lease.delivery.job.hold)))
                 .await?;
+        }
+        match (held.first(), wanted) {
+            (None, _) => {}
+            (Some(job), Wanted::Suspect { is_alone: true, .. }) => {
+                suspects.note_alone(job.delivery.job.hold)
+            }
+            (Some(_), _) => suspects.end_solitude(store).await?,
         }
         let claimed = held.len();
         for lease in held {

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
+use tokio_util::sync::DropGuard;
 
 use super::registry::Delivery;
 use super::stop::{Signal, Stop};
@@ -37,12 +38,19 @@ pub(super) struct Report {
     pub(super) follow_up_in: Option<&'static str>,
 }
 
+/// What a job takes up while it runs.
+pub(super) struct Room {
+    pub(super) _slot: Option<OwnedSemaphorePermit>,
+    pub(super) _connection: Option<OwnedSemaphorePermit>,
+    pub(super) _suspect_s_turn: Option<DropGuard>,
+}
+
 /// A held job, and the room that it takes. Dropping it hands in its report, so no path can forget to.
 pub(super) struct Lease {
     leases: Arc<Leases>,
     pub(super) delivery: Delivery,
     pub(super) ending: Option<Ending>,
-    _room: [Option<OwnedSemaphorePermit>; 3],
+    _room: Room,
 }
 
 impl Drop for Lease {
@@ -75,7 +83,7 @@ impl Leases {
         self: &Arc<Self>,
         delivery: Delivery,
         safe_until: Instant,
-        room: [Option<OwnedSemaphorePermit>; 3],
+        room: Room,
     ) -> Lease {
         let Hold { id, token } = delivery.job.hold;
         let held =
@@ -91,6 +99,14 @@ impl Leases {
         let held = self.held.lock();
         let older = held.iter().filter(|(_, held)| held.since <= time);
         older.map(|(&id, held)| Hold { id, token: held.token }).collect()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.held.lock().is_empty()
+    }
+
+    pub(super) fn longest_held(&self) -> Duration {
+        self.held.lock().values().map(|held| held.since.elapsed()).max().unwrap_or_default()
     }
 
     pub(super) fn has_job(&self, id: i64) -> bool {

@@ -22,6 +22,7 @@ mod running;
 mod schedule;
 mod state;
 mod stop;
+mod suspects;
 mod terms;
 mod upkeep;
 

@@ -1,24 +1,23 @@
 //! Takes over the jobs of workers that have vanished.
-//!
-//! Any of those jobs may have killed its process, and most did not. So each is excused at first, and
-//! becomes a suspect. A worker runs one suspect at a time. One that has been lost twice, or that has
-//! no other attempt left, it runs alone. Only such a loss is the job's own.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
 use super::error::Failure;
-use super::perform::Definition;
 use super::state::Running;
+use super::suspects::is_to_blame;
 use crate::error::{Error, Result};
 use crate::store::Database;
 use crate::store::jobs::life::{Ending, LOST};
 use crate::store::jobs::recovery::{Lapsed, Obstacles};
 
-/// Whether the attempt with this number, after so many `losses` in a row, runs alone.
-pub(super) fn runs_alone(job: &Definition, attempt: u32, losses: i64) -> bool {
-    losses >= 2 || (losses == 1 && attempt >= job.retry.attempts)
+/// After a round that has moved so many out of the way of claims, there are likely more.
+const MANY_FOLLOW_UPS: u64 = 500;
+
+struct Round {
+    has_lost: bool,
+    deferred: u64,
 }
 
 impl<Db: Database> Running<Db> {
@@ -27,17 +26,23 @@ impl<Db: Database> Running<Db> {
         let mut pause = usual;
         loop {
             sleep(pause).await;
-            let (started, mut has_lost) = (Instant::now(), false);
+            let (started, mut has_lost, mut deferred) = (Instant::now(), false, 0);
             for queue in self.queues.keys() {
                 match self.patiently(self.recover(queue)).await {
-                    Ok(lost) => has_lost |= lost,
+                    Ok(round) => {
+                        has_lost |= round.has_lost;
+                        deferred += round.deferred;
+                    }
                     Err(error) => {
                         tracing::warn!(%error, "could not look for the jobs of lost workers")
                     }
                 }
             }
-            // Behind many dead rows this is slow, and gets a twentieth of the time.
-            pause = (started.elapsed() * 20).clamp(usual, self.settings.terms.lease);
+            pause = match deferred {
+                MANY_FOLLOW_UPS.. => Duration::ZERO,
+                // Behind many dead rows this is slow, and gets a twentieth of the time.
+                _ => (started.elapsed() * 20).clamp(usual, self.settings.terms.lease),
+            };
             if has_lost {
                 sleep(self.settings.terms.handover()).await;
                 self.wakes.wake_local(None);
@@ -45,18 +50,16 @@ impl<Db: Database> Running<Db> {
         }
     }
 
-    /// Returns whether any job was lost.
-    async fn recover(&self, queue: &str) -> Result<bool> {
+    async fn recover(&self, queue: &str) -> Result<Round> {
         let Obstacles { mut lapsed, follow_ups } = self.store.obstacles(queue, &self.names).await?;
-        if !follow_ups.is_empty() {
-            self.store.defer(&follow_ups).await?;
-        }
+        let deferred =
+            if follow_ups.is_empty() { 0 } else { self.store.defer(&follow_ups).await? };
         lapsed.retain(|job| {
             !self.leases.has_job(job.id) && self.keeper.has_had_its_chance(job.since)
         });
         let endings = Vec::from_iter(lapsed.into_iter().map(|job| self.verdict(job)));
         if endings.is_empty() {
-            return Ok(false);
+            return Ok(Round { has_lost: false, deferred });
         }
         let lost = self.store.lose(&endings, self.settings.terms.handover()).await?;
         for (job, ending) in endings.iter().filter(|(job, _)| lost.contains(&job.id)) {
@@ -64,12 +67,12 @@ impl<Db: Database> Running<Db> {
                 definition.observe(job.id, job.attempt, ending);
             }
         }
-        Ok(!lost.is_empty())
+        Ok(Round { has_lost: !lost.is_empty(), deferred })
     }
 
     fn verdict(&self, job: Lapsed) -> (Lapsed, Ending) {
         let ending = match self.registry.definition(&job.name) {
-            Some(definition) if runs_alone(definition, job.attempt, job.losses) => {
+            Some(definition) if is_to_blame(&job) => {
                 Failure::Failed(Error::internal(LOST)).ending(definition.retry, job.attempt, 0)
             }
             _ => Ending::Excused,

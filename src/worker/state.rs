@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicIsize;
 use std::time::Duration;
 
-use tokio::sync::{RwLock, Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Settings;
@@ -13,6 +13,7 @@ use super::keeper::Keeper;
 use super::lease::{Leases, Report};
 use super::outage::{PATIENCE, within};
 use super::registry::Registry;
+use super::suspects::Suspects;
 use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::store::jobs::wake::Wakes;
@@ -33,10 +34,7 @@ pub(super) struct Running<Db: Database> {
     /// A permit for each job in a transaction that the application's pool has room for.
     pub(super) connections: Arc<Semaphore>,
     pub(super) most_connections: usize,
-    /// One permit: suspects run one at a time.
-    pub(super) suspects: Arc<Semaphore>,
-    /// Fetchers share it while they claim. A job that has to run alone takes it from them.
-    pub(super) claiming: RwLock<()>,
+    pub(super) suspects: Suspects,
     /// How many fetchers expect to find a job.
     pub(super) busy_fetchers: AtomicIsize,
 }
@@ -61,6 +59,7 @@ impl<Db: Database> Running<Db> {
             store: enact.store().with_own_connections(own_connections),
             wakes: enact.0.wakes.clone(),
             keeper: Keeper::new(leases.clone(), settings.terms),
+            suspects: Suspects::new(settings.terms.lease, leases.clone()),
             leases,
             names: registry.names(),
             registry,
@@ -70,8 +69,6 @@ impl<Db: Database> Running<Db> {
             stop: CancellationToken::new(),
             connections: Arc::new(Semaphore::new(most_connections)),
             most_connections,
-            suspects: Arc::new(Semaphore::new(1)),
-            claiming: RwLock::new(()),
         };
         Ok((Arc::new(running), reports))
     }

@@ -125,10 +125,15 @@ async fn of_the_jobs_that_died_together_only_those_that_kill_are_parked() {
         (0..4).try_for_each(|_| tx.enqueue(Bystander))
     })
     .await;
-    for _ in 0..3 {
-        assert!(!Process::start(db.url()).exited_well().await);
+    let has_ended = async || count(&db, "enact_jobs WHERE finished_at IS NULL").await == 0;
+    // One death together, and at most two more for each killer.
+    for _ in 0..=5 {
+        let mut process = Process::start(db.url());
+        eventually("it has died, or all jobs have ended", async || {
+            process.0.try_wait().unwrap().is_some() || has_ended().await
+        })
+        .await;
     }
-    let _survivor = Process::start(db.url());
-    wait_for_count(&db, "enact_jobs WHERE name = 'step' AND state = 'parked'", 2).await;
-    wait_for_count(&db, "enact_jobs WHERE name = 'bystander' AND state = 'done'", 6).await;
+    assert_eq!(count(&db, "enact_jobs WHERE name = 'step' AND state = 'parked'").await, 2);
+    assert_eq!(count(&db, "enact_jobs WHERE name = 'bystander' AND state = 'done'").await, 6);
 }

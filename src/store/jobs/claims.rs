@@ -40,6 +40,11 @@ pub(crate) enum Wanted<'a> {
         /// The most that this worker ever claims at once.
         most: usize,
     },
+    Suspect {
+        id: i64,
+        is_alone: bool,
+    },
+    #[cfg(feature = "testing")]
     Only(i64),
 }
 
@@ -50,7 +55,7 @@ pub(crate) struct Claimed {
     pub(crate) attempt: u32,
     /// How many of the earlier attempts do not count against its policy.
     pub(crate) excused: u32,
-    /// How many workers in a row could not read it.
+    /// How many of its last tries could not read it, or lost their connection.
     pub(crate) refusals: u32,
     pub(crate) has_key: bool,
     pub(crate) uid: Uuid,
@@ -64,7 +69,7 @@ pub(crate) struct Claimed {
 pub(crate) struct Outlook {
     /// For each name that has one, the first job that can start.
     pub(crate) heads: Vec<Head>,
-    pub(crate) suspect: Option<Suspect>,
+    pub(crate) has_suspects: bool,
     pub(crate) newest_id: i64,
     /// Until the first scheduled job is due; zero if it is.
     pub(crate) next_due: Option<Duration>,
@@ -81,7 +86,8 @@ pub(crate) struct Suspect {
     pub(crate) id: i64,
     pub(crate) name: String,
     pub(crate) losses: i64,
-    pub(crate) attempts: u32,
+    /// How many suspects its queue has.
+    pub(crate) among: u32,
 }
 
 impl<Db: Database> Store<Db> {
@@ -89,16 +95,15 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn look(&self, queue: &str, names: &[&str]) -> Result<Outlook> {
         let mut query = Query::<Db>::new();
         let (queue, until) = (query.bind(queue), Db::DIALECT.microseconds_until("run_at"));
-        let (can_start, known) = (can_start::<Db>(&queue), query.among(names));
-        let whole = Vec::from_iter(names.iter().copied().map(Stretch::whole));
+        let (can_start, whole) =
+            (can_start::<Db>(&queue), Vec::from_iter(names.iter().copied().map(Stretch::whole)));
         let heads = first_jobs(&mut query, &whole, &format!("{can_start} AND losses = 0"), 1);
         let sql = format!(
             "SELECT (SELECT {until} FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} ORDER BY run_at LIMIT 1),
-                 (SELECT MAX(id) FROM enact_jobs), suspect.*, head.id, head.name, head.priority
-             FROM (SELECT 1) one LEFT JOIN (
-                 SELECT attempts, id, name, losses FROM enact_jobs job
-                 WHERE state = 'ready' AND losses > 0 AND {can_start} AND name || '' {known} ORDER BY losses, id LIMIT 1
-             ) suspect ON TRUE LEFT JOIN ({heads}) head ON TRUE"
+                 (SELECT MAX(id) FROM enact_jobs),
+                 (SELECT losses FROM enact_jobs WHERE state = 'ready' AND losses > 0 AND queue = {queue} ORDER BY losses LIMIT 1),
+                 head.id, head.name, head.priority
+             FROM (SELECT 1) one LEFT JOIN ({heads}) head ON TRUE"
         );
         let mut outlook = Outlook::default();
         self.read(query.sql(sql), |row| {
@@ -106,18 +111,29 @@ impl<Db: Database> Store<Db> {
             outlook.next_due =
                 until.map(|until| Duration::from_micros(until.try_into().unwrap_or(0)));
             outlook.newest_id = row.read(Db::int)?.unwrap_or_default();
-            let attempts =
-                row.read(Db::int)?.and_then(|count| count.try_into().ok()).unwrap_or_default();
-            let mut job = || -> sqlx::Result<_> {
-                Ok(row.read(Db::int)?.zip(row.read(Db::text)?).zip(row.read(Db::int)?))
-            };
-            outlook.suspect =
-                job()?.map(|((id, name), losses)| Suspect { id, name, losses, attempts });
-            outlook.heads.extend(job()?.map(|((id, name), priority)| Head { id, name, priority }));
+            outlook.has_suspects = row.read(Db::int)?.is_some();
+            let head = row.read(Db::int)?.zip(row.read(Db::text)?).zip(row.read(Db::int)?);
+            outlook.heads.extend(head.map(|((id, name), priority)| Head { id, name, priority }));
             Ok(())
         })
         .await?;
         Ok(outlook)
+    }
+
+    /// The first of the suspects that can start, those with the fewest losses before the others.
+    pub(crate) async fn suspects(&self, queue: &str, names: &[&str]) -> Result<Vec<Suspect>> {
+        let mut query = Query::<Db>::new();
+        let (can_start, known) = (can_start::<Db>(&query.bind(queue)), query.among(names));
+        let sql = format!(
+            "SELECT id, name, losses, COUNT(*) OVER () FROM enact_jobs job
+             WHERE state = 'ready' AND losses > 0 AND {can_start} AND name || '' {known}
+             ORDER BY losses, priority DESC, id LIMIT 500"
+        );
+        self.read(query.sql(sql), |row| {
+            let (id, name, losses) = (row.int()?, row.text()?, row.int()?);
+            Ok(Suspect { id, name, losses, among: row.int()?.try_into().unwrap_or(u32::MAX) })
+        })
+        .await
     }
 
     /// Makes due jobs ready. Keeping the others apart means that no claim has to step over them.
@@ -137,7 +153,8 @@ impl<Db: Database> Store<Db> {
         lease: Duration,
     ) -> Result<Vec<Claimed>> {
         let (mut query, token) = (Query::<Db>::new(), crate::store::random());
-        let step = Step::Claim { token, worker, lease };
+        let is_alone = matches!(wanted, Wanted::Suspect { is_alone: true, .. });
+        let step = Step::Claim { token, worker, lease, is_alone };
         let (candidates, limit) = wanted.candidates(&mut query);
         let chosen = unlocked::<Db>(&format!(
             "FROM enact_jobs job WHERE {candidates} AND {} ORDER BY priority DESC, id LIMIT (SELECT {})",
@@ -190,6 +207,11 @@ impl Wanted<'_> {
     /// A condition for the jobs to choose from, and how many to choose. They are not locked yet.
     fn candidates<Db: Database>(&self, query: &mut Query<Db>) -> (String, usize) {
         let (queue, stretches, jobs, connections, most) = match *self {
+            Self::Suspect { id, .. } => {
+                let is_paused = "EXISTS (SELECT 1 FROM enact_paused_queues paused WHERE paused.queue = job.queue)";
+                return (format!("id = {} AND NOT {is_paused}", query.bind(id)), 1);
+            }
+            #[cfg(feature = "testing")]
             Self::Only(id) => return (format!("id = {}", query.bind(id)), 1),
             Self::First { queue, stretches, jobs, connections, most } => {
                 (queue, stretches, jobs, connections, most)

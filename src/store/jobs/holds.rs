@@ -30,6 +30,14 @@ impl<Db: Database> Store<Db> {
         .await
     }
 
+    /// Notes that a suspect is no longer its worker's only job.
+    pub(crate) async fn accompany(&self, hold: Hold) -> Result<()> {
+        let mut query = Query::<Db>::new();
+        let held = held(&mut query, &[hold], "token");
+        let free = unlocked::<Db>(&format!("FROM enact_jobs WHERE {held}"));
+        self.write(Step::Accompany.statement(query, &free, "")).await.map(drop)
+    }
+
     /// Only reads, so it also answers while SQLite's write lock is taken.
     pub(crate) async fn standings(&self, holds: &[Hold]) -> Result<Vec<(Hold, Standing)>> {
         let mut query = Query::<Db>::new();

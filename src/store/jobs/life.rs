@@ -9,7 +9,8 @@
 //! - **The key** of a unique job is its `waiting_key` until it first starts, and takes in repeats.
 //!   From then until its end it is its `running_key`, and holds back the one follow-up.
 //! - **`losses`** counts the attempts in a row whose worker vanished, which makes the job a suspect.
-//!   Those that may not have been its fault are `excused`, and do not count against its policy.
+//!   A suspect `is_alone` while its worker runs nothing else. A loss that may not have been its
+//!   fault is `excused`, and does not count against its policy.
 
 use std::time::Duration;
 
@@ -52,7 +53,7 @@ pub(crate) enum Ending {
         delay: Duration,
         reason: String,
     },
-    /// This release cannot read its payload.
+    /// This release cannot read its payload, or it lost its connection.
     Refused {
         delay: Duration,
         reason: String,
@@ -72,7 +73,10 @@ pub(crate) enum Step<'a> {
         token: i64,
         worker: &'a str,
         lease: Duration,
+        is_alone: bool,
     },
+    /// Its worker starts another job beside it.
+    Accompany,
     Renew(Duration),
     End(&'a Ending),
     /// Its lease ran out. Its holder, if alive, has until the `handover` is over to stop it.
@@ -136,7 +140,7 @@ impl Step<'_> {
             Self::Defer { .. } => "state || '' = 'ready' AND lease_until IS NULL".to_owned(),
             Self::Claim { .. } => format!("state || '' = 'ready' AND {}", is_free::<Db>()),
             Self::Renew(_) => "lease_until IS NOT NULL".to_owned(),
-            Self::End(_) | Self::Lose { .. } => {
+            Self::Accompany | Self::End(_) | Self::Lose { .. } => {
                 "lease_until IS NOT NULL AND token IS NOT NULL".to_owned()
             }
             Self::LetGo => "lease_until IS NOT NULL AND token IS NULL".to_owned(),
@@ -156,13 +160,15 @@ impl Step<'_> {
             Self::Promote => "state = 'ready'".to_owned(),
             Self::Defer { time } => format!("state = 'scheduled', run_at = {time}"),
             Self::Recall => format!("state = 'ready', run_at = {now}"),
-            Self::Claim { token, worker, lease } => format!(
-                "token = {}, worker = {}, lease_until = {}, revoked = NULL, started_at = {now}, attempts = attempts + 1,
+            Self::Claim { token, worker, lease, is_alone } => format!(
+                "token = {}, worker = {}, lease_until = {}, is_alone = {}, revoked = NULL, started_at = {now}, attempts = attempts + 1,
                  {REMEMBER_KEY}, running_key = COALESCE(waiting_key, running_key), waiting_key = NULL",
                 query.bind(token),
                 query.bind(worker),
                 query.after(lease),
+                query.bind(i64::from(is_alone)),
             ),
+            Self::Accompany => "is_alone = 0".to_owned(),
             Self::Renew(lease) => format!("lease_until = {}", query.after(lease)),
             // The token stays, so that a holder can tell its own ending from a takeover.
             Self::End(ending) => {
@@ -172,7 +178,7 @@ impl Step<'_> {
             }
             Self::Lose { ending, handover } => {
                 let (sets, until) = (ending.sets(query), query.after(handover));
-                format!("{sets}, token = NULL, lease_until = {until}, losses = losses + 1")
+                format!("{sets}, token = NULL, lease_until = {until}, is_alone = 0, losses = losses + 1")
             }
             Self::LetGo => {
                 "lease_until = NULL, running_key = CASE WHEN finished_at IS NULL THEN running_key END".to_owned()

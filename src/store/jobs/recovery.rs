@@ -31,6 +31,7 @@ pub(crate) struct Lapsed {
     pub(crate) name: String,
     pub(crate) attempt: u32,
     pub(crate) losses: i64,
+    pub(crate) was_alone: bool,
     pub(crate) since: Duration,
     lease_until: DateTime<Utc>,
 }
@@ -45,7 +46,7 @@ impl<Db: Database> Store<Db> {
         );
         let head = first_jobs(&mut query, &whole, &is_idle, HEAD);
         let sql = format!(
-            "SELECT id, name, attempts, losses, {}, lease_until FROM enact_jobs job WHERE {}
+            "SELECT id, name, attempts, losses, is_alone, {}, lease_until FROM enact_jobs job WHERE {}
              AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END",
             Db::DIALECT.microseconds_until("lease_until"),
             at::<Db>(&format!("SELECT address FROM ({head}) head")),
@@ -54,13 +55,14 @@ impl<Db: Database> Store<Db> {
         let mut found = Obstacles::default();
         self.read(query.sql(sql), |row| {
             let (id, name, attempt, losses) = (row.int()?, row.text()?, row.int()?, row.int()?);
+            let was_alone = row.int()? != 0;
             let Some((until, lease_until)) = row.read(Db::int)?.zip(row.read(Db::time)?) else {
                 found.follow_ups.push(id);
                 return Ok(());
             };
             let since = Duration::from_micros(until.unsigned_abs());
             let attempt = attempt.try_into().unwrap_or(u32::MAX);
-            found.lapsed.push(Lapsed { id, name, attempt, losses, since, lease_until });
+            found.lapsed.push(Lapsed { id, name, attempt, losses, was_alone, since, lease_until });
             Ok(())
         })
         .await?;

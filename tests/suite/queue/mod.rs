@@ -13,6 +13,7 @@ mod schedules;
 #[cfg(not(feature = "postgres"))]
 mod sharing;
 mod stopping;
+mod suspects;
 mod tickets;
 
 use std::sync::Arc;
