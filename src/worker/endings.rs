@@ -13,8 +13,11 @@ use crate::store::jobs::life::Ending;
 
 const BATCH: usize = 5000;
 
+/// An ending that is unlike the others takes a statement, and a transaction of many would be long.
+const MOST_STATEMENTS: usize = 100;
+
 /// So many endings that cannot be stored are no longer the trouble of single jobs.
-const TOO_MANY_STUCK: usize = 5;
+pub(super) const TOO_MANY_STUCK: usize = 5;
 
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_recording(&self, reports: UnboundedReceiver<Report>) {
@@ -28,15 +31,20 @@ impl<Db: Database> Running<Db> {
         mut reports: UnboundedReceiver<Report>,
         set_aside: UnboundedSender<Report>,
     ) {
-        let mut batch = Vec::new();
-        while reports.recv_many(&mut batch, BATCH).await > 0 {
-            self.end_transactions(&mut batch).await;
-            if self.record(&batch).await.is_err() {
-                // Until it is known whose trouble this is.
-                self.settings.health.set_claiming(false);
-                batch.drain(..).for_each(|report| drop(set_aside.send(report)));
+        let mut arrived = Vec::new();
+        while reports.recv_many(&mut arrived, BATCH).await > 0 {
+            self.end_transactions(&mut arrived).await;
+            while !arrived.is_empty() {
+                let batch = take_a_batch(&mut arrived);
+                if self.record(&batch).await.is_err() {
+                    // Until it is known whose trouble this is.
+                    self.settings.health.set_claiming(false);
+                    batch
+                        .into_iter()
+                        .chain(arrived.drain(..))
+                        .for_each(|report| drop(set_aside.send(report)));
+                }
             }
-            batch.clear();
         }
     }
 
@@ -121,6 +129,16 @@ impl<Db: Database> Running<Db> {
         }
         Ok(())
     }
+}
+
+fn take_a_batch(reports: &mut Vec<Report>) -> Vec<Report> {
+    let mut statements = 0;
+    let fits = |report: &mut Report| {
+        let is_shared = report.ending.as_ref().is_none_or(|ending| Ending::COMMON.contains(ending));
+        statements += usize::from(!is_shared);
+        is_shared || statements <= MOST_STATEMENTS
+    };
+    reports.extract_if(.., fits).collect()
 }
 
 fn is_general(error: &Error) -> bool {

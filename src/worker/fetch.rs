@@ -127,6 +127,7 @@ impl<Db: Database> Fetcher<Db> {
         if self.hopes.outside_transactions || !self.connections.is_empty() {
             self.gather().await;
         }
+        self.running.leases.down_to(self.running.most_held).await;
         self.running.settings.health.may_claim().await;
     }
 

@@ -16,7 +16,8 @@ pub(super) struct Leases {
     /// A job stays here until its ending is stored.
     held: Mutex<HashMap<i64, Held>>,
     reports: mpsc::UnboundedSender<Report>,
-    emptied: watch::Sender<()>,
+    /// Told whenever jobs leave.
+    fewer: watch::Sender<()>,
 }
 
 struct Held {
@@ -74,7 +75,7 @@ impl Leases {
     pub(super) fn new() -> (Arc<Self>, mpsc::UnboundedReceiver<Report>) {
         let (reports, receiver) = mpsc::unbounded_channel();
         (
-            Arc::new(Self { held: Mutex::default(), reports, emptied: watch::Sender::new(()) }),
+            Arc::new(Self { held: Mutex::default(), reports, fewer: watch::Sender::new(()) }),
             receiver,
         )
     }
@@ -147,7 +148,17 @@ impl Leases {
 
     /// Waits until every ending is stored.
     pub(super) async fn emptied(&self) {
-        let _ = self.emptied.subscribe().wait_for(|()| self.held.lock().is_empty()).await;
+        self.down_to(0).await;
+    }
+
+    pub(super) async fn down_to(&self, jobs: usize) {
+        let _ = self.fewer.subscribe().wait_for(|()| self.held.lock().len() <= jobs).await;
+    }
+
+    /// Waits until no job has left for this long.
+    pub(super) async fn stalled_for(&self, time: Duration) {
+        let mut fewer = self.fewer.subscribe();
+        while tokio::time::timeout(time, fewer.changed()).await.is_ok() {}
     }
 
     pub(super) fn forget(&self, holds: impl IntoIterator<Item = Hold>) {
@@ -157,10 +168,7 @@ impl Leases {
                 held.remove(&hold.id);
             }
         }
-        let empty = held.is_empty();
         drop(held);
-        if empty {
-            self.emptied.send_replace(());
-        }
+        self.fewer.send_replace(());
     }
 }

@@ -25,7 +25,7 @@ use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
 use crate::store::Database;
 
-/// How long a stopping worker waits to store its last endings. Past that, their leases run out.
+/// How long a stopping worker waits for the next of its endings to be stored. Past that, their leases run out.
 const LAST_WRITES: Duration = Duration::from_secs(4);
 
 pub(super) async fn run<Db: Database>(
@@ -173,10 +173,11 @@ impl<Db: Database> Running<Db> {
             jobs.wait().await;
             self.leases.emptied().await;
         };
-        if tokio::time::timeout(LAST_WRITES, last_writes).await.is_err() {
-            tracing::warn!(
+        tokio::select! {
+            () = last_writes => {}
+            () = self.leases.stalled_for(LAST_WRITES) => tracing::warn!(
                 "some jobs could not be given back; they will run again when their leases end"
-            );
+            ),
         }
         upkeep.0.shutdown().await;
         self.settings.health.set_alive(false);

@@ -9,6 +9,7 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Settings;
+use super::endings::TOO_MANY_STUCK;
 use super::keeper::Keeper;
 use super::lease::{Leases, Report};
 use super::outage::{PATIENCE, within};
@@ -34,6 +35,8 @@ pub(super) struct Running<Db: Database> {
     /// A permit for each job in a transaction that the application's pool has room for.
     pub(super) connections: Arc<Semaphore>,
     pub(super) most_connections: usize,
+    /// Beyond so many jobs, running or waiting for their endings to be stored, it claims no more.
+    pub(super) most_held: usize,
     pub(super) suspects: Suspects,
     /// How many fetchers expect to find a job.
     pub(super) busy_fetchers: AtomicIsize,
@@ -64,6 +67,7 @@ impl<Db: Database> Running<Db> {
             names: registry.names(),
             registry,
             busy_fetchers: AtomicIsize::new(queues.len().cast_signed()),
+            most_held: 2 * queues.values().sum::<usize>() + TOO_MANY_STUCK,
             queues,
             settings,
             stop: CancellationToken::new(),

@@ -71,20 +71,24 @@ impl<Db: Database> Store<Db> {
     }
 
     async fn end_all(&self, endings: &[(Hold, &Ending)]) -> Result<u64> {
-        let (done, others): (Vec<_>, Vec<_>) =
-            endings.iter().partition(|(_, ending)| **ending == Ending::Done);
-        let done = Vec::from_iter(done.into_iter().map(|(hold, _)| hold));
-        let end =
-            |holds: &[Hold], ending| end::<Db>(holds, ending).and(Db::DIALECT.unless_held_up());
-        if others.is_empty() {
-            return self.write(end(&done, &Ending::Done)).await;
+        let mut statements = Vec::new();
+        for common in Ending::COMMON {
+            let alike = endings.iter().filter(|(_, ending)| *ending == common);
+            let holds = Vec::from_iter(alike.map(|(hold, _)| *hold));
+            statements.extend((!holds.is_empty()).then(|| end::<Db>(&holds, common)));
+        }
+        let others = endings.iter().filter(|(_, ending)| !Ending::COMMON.contains(ending));
+        statements.extend(others.map(|(hold, ending)| end(&[*hold], ending)));
+
+        if statements.len() == 1
+            && let Some(only) = statements.pop()
+        {
+            return self.write(only.and(Db::DIALECT.unless_held_up())).await;
         }
         let (mut transaction, mut ended) = (self.begin(Isolation::ReadCommitted).await?, 0);
-        if !done.is_empty() {
-            ended += end(&done, &Ending::Done).execute(transaction.conn()).await?;
-        }
-        for (hold, ending) in others {
-            ended += end(&[hold], ending).execute(transaction.conn()).await?;
+        for statement in statements {
+            ended +=
+                statement.and(Db::DIALECT.unless_held_up()).execute(transaction.conn()).await?;
         }
         transaction.commit().await?;
         Ok(ended)

@@ -202,6 +202,9 @@ impl Step<'_> {
 }
 
 impl Ending {
+    /// Those that many jobs have alike, so that one statement stores them all.
+    pub(crate) const COMMON: &[Self] = &[Self::Done, Self::GivenBack];
+
     fn is_final(&self) -> bool {
         matches!(self, Self::Done | Self::Parked(_) | Self::Discarded(_))
     }

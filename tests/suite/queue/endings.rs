@@ -105,3 +105,18 @@ async fn a_task_of_the_worker_that_panics_stops_it_with_an_error() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_worker_claims_no_faster_than_it_records_and_a_shutdown_records_all() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let slow = "CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN PERFORM pg_sleep(0.02); RETURN NEW; END$$;
+        CREATE TRIGGER slow BEFORE UPDATE ON enact_jobs FOR EACH ROW WHEN (NEW.lease_until IS NULL) EXECUTE FUNCTION slow()";
+    execute(&db, slow).await;
+    commit(&db, async |tx| (0..2000).try_for_each(|_| tx.enqueue(task("fail")))).await;
+    let worker = start(stage.worker(&db).job(outside::<Task>).concurrency(120));
+    stage.wait_for_starts(400).await;
+    assert!(count(&db, HELD).await <= 3 * 120 + 5);
+    worker.stop().await;
+    assert_eq!(count(&db, HELD).await, 0);
+}
