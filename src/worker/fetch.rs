@@ -6,10 +6,11 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use futures_util::future::OptionFuture;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::timeout;
 use tokio_util::sync::DropGuard;
 
+use super::connections::Connections;
 use super::floors::{Floors, Lane};
 use super::lease::{Lease, Room};
 use super::outage::pause;
@@ -36,8 +37,7 @@ pub(super) struct Fetcher<Db: Database> {
     floors: Floors,
     pace: Pace,
     hopes: Hopes,
-    /// What it has taken of the worker's connections for the next claim.
-    connections: Vec<OwnedSemaphorePermit>,
+    connections: Connections,
     /// Waiting for every slot pays only when jobs are very short. After it has failed, this many
     /// claims wait for half of them.
     halves: u8,
@@ -66,6 +66,7 @@ impl<Db: Database> Fetcher<Db> {
         Self {
             floors: Floors::new(lanes, !Db::DIALECT.single_writer()),
             wakes: running.wakes.subscribe(&queue),
+            connections: Connections::new(running.connections.clone()),
             slots: Arc::new(Semaphore::new(concurrency)),
             running,
             queue,
@@ -73,7 +74,6 @@ impl<Db: Database> Fetcher<Db> {
             deliveries,
             pace: Pace::new(),
             hopes: Hopes::default(),
-            connections: Vec::new(),
             halves: 0,
         }
     }
@@ -85,7 +85,7 @@ impl<Db: Database> Fetcher<Db> {
             && !running.stop.is_cancelled()
         {
             let fetched = self.fetch().await;
-            self.connections.clear();
+            self.connections.give_back();
             if fetched.is_err() == (failures == 0) {
                 running.settings.health.set_failing(fetched.is_err());
             }
@@ -107,28 +107,52 @@ impl<Db: Database> Fetcher<Db> {
 
     /// Waits for a free slot, and for a reason to ask the database.
     async fn wait(&mut self) {
+        if self.slots.available_permits() == 0 || !self.wants_a_connection() {
+            self.connections.leave_the_line();
+        }
         drop(self.slots.acquire().await);
-        if !self.hopes.outside_transactions {
-            let running = self.running.clone();
-            let Running { connections, suspects, .. } = &*running;
-            let turns = self.hopes.suspects.front().map(|job| suspects.turns_of(job));
-            let suspect_s_turn = turns.is_some_and(|turns| turns.available_permits() > 0);
-            let wants_connection =
-                self.hopes.in_transactions || (suspect_s_turn && self.suspect_needs_connection());
-            tokio::select! {
-                Ok(permit) = connections.clone().acquire_owned(), if wants_connection => self.connections.push(permit),
-                Some(_) = OptionFuture::from(turns.map(|turns| turns.acquire())), if !(suspect_s_turn && wants_connection) => {}
-                Ok(()) = self.wakes.changed() => self.hope_for_any(),
-                () = tokio::time::sleep_until(self.pace.next_look()) => {}
-            }
+        if !self.hopes.outside_transactions || self.free_slots() == 0 {
+            self.wait_for_news().await;
         } else if self.wakes.has_changed().unwrap_or_default() {
             self.hope_for_any();
         }
-        if self.hopes.outside_transactions || !self.connections.is_empty() {
+        if self.hopes.outside_transactions || self.connections.count() > 0 {
             self.gather().await;
         }
         self.running.leases.down_to(self.running.most_held).await;
         self.running.settings.health.may_claim().await;
+    }
+
+    async fn wait_for_news(&mut self) {
+        let (running, slots) = (self.running.clone(), self.slots.clone());
+        let turns = self.hopes.suspects.front().map(|job| running.suspects.turns_of(job));
+        let turn = OptionFuture::from(turns.map(|turns| turns.acquire()));
+        let (wants_a_connection, suspect_waits) =
+            (self.wants_a_connection(), self.suspect_waits_for_a_connection());
+        tokio::select! {
+            () = self.connections.one_more(), if wants_a_connection => {}
+            Some(_) = turn, if !suspect_waits => {}
+            _ = slots.acquire_many(2), if self.hopes.outside_transactions && self.concurrency > 1 => {}
+            Ok(()) = self.wakes.changed() => self.hope_for_any(),
+            () = tokio::time::sleep_until(self.pace.next_look()) => {}
+        }
+    }
+
+    fn wants_a_connection(&self) -> bool {
+        self.hopes.in_transactions || self.suspect_waits_for_a_connection()
+    }
+
+    fn suspect_waits_for_a_connection(&self) -> bool {
+        let turns = self.hopes.suspects.front().map(|job| self.running.suspects.turns_of(job));
+        turns.is_some_and(|turns| turns.available_permits() > 0) && self.suspect_needs_connection()
+    }
+
+    /// One is kept for a job that only lacks a connection, or other jobs could pass it for ever.
+    fn free_slots(&self) -> usize {
+        let is_known_to_wait = self.hopes.in_transactions && self.floors.has_jobs(true);
+        let is_kept = self.connections.count() == 0
+            && (is_known_to_wait || self.suspect_waits_for_a_connection());
+        self.slots.available_permits().saturating_sub(is_kept.into())
     }
 
     fn hope_for_any(&mut self) {
@@ -192,9 +216,11 @@ impl<Db: Database> Fetcher<Db> {
     }
 
     async fn claim_the_first(&mut self, has_looked: bool) -> Result<()> {
-        let jobs = self.slots.available_permits();
-        self.take_connections(if self.hopes.in_transactions { jobs } else { 0 });
-        let connections = if self.hopes.in_transactions { self.connections.len() } else { 0 };
+        let connections = match self.hopes.in_transactions {
+            true => self.connections.take_up_to(self.slots.available_permits()),
+            false => 0,
+        };
+        let jobs = self.free_slots();
         if jobs == 0 || (connections == 0 && !self.hopes.outside_transactions) {
             return Ok(());
         }
@@ -213,7 +239,7 @@ impl<Db: Database> Fetcher<Db> {
         };
         let claimed = self.claim(&wanted, None).await?;
         if claimed < jobs {
-            let lacks_connections = self.connections.is_empty() && self.hopes.in_transactions;
+            let lacks_connections = self.connections.count() == 0 && self.hopes.in_transactions;
             if !lacks_connections || self.hopes.outside_transactions {
                 // There may be jobs that are due later, or further back, or that others had locked.
                 self.pace.look_within(if claimed == 0 && has_looked {
@@ -226,12 +252,6 @@ impl<Db: Database> Fetcher<Db> {
                 (false, lacks_connections);
         }
         Ok(())
-    }
-
-    fn take_connections(&mut self, wanted: usize) {
-        let free = std::iter::from_fn(|| self.running.connections.clone().try_acquire_owned().ok());
-        let more = wanted.saturating_sub(self.connections.len());
-        self.connections.extend(free.take(more));
     }
 
     fn suspect_needs_connection(&self) -> bool {
@@ -247,8 +267,7 @@ impl<Db: Database> Fetcher<Db> {
         let Running { suspects, stop, .. } = &*running;
         let turns = self.hopes.suspects.front().map(|job| suspects.turns_of(job).clone());
         let Some(Ok(turn)) = turns.map(Semaphore::try_acquire_owned) else { return Ok(()) };
-        self.take_connections(needed);
-        let has_room = self.connections.len() >= needed;
+        let has_room = self.connections.take_up_to(needed) >= needed;
         let Some(job) = self.hopes.suspects.pop_front_if(|_| has_room) else { return Ok(()) };
         if self.hopes.suspects.is_empty() {
             self.pace.look_within(Duration::ZERO);

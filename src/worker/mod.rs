@@ -2,6 +2,7 @@
 
 mod attempt;
 mod backend;
+mod connections;
 mod endings;
 mod error;
 mod fetch;

@@ -127,3 +127,35 @@ async fn leases_are_renewed_while_a_job_blocks_the_only_thread_of_its_runtime() 
     wait_for_count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1", 1).await;
     thread.join().unwrap();
 }
+
+#[tokio::test]
+async fn a_queue_that_is_busy_outside_transactions_gets_its_turn_at_the_connections() {
+    async fn again_and_again(_: Echo, _: Attempt<Db, Stage>) -> JobResult {
+        sleep(ms(20)).await;
+        Err(JobError::snooze(Duration::ZERO))
+    }
+    async fn hog(_: Elsewhere, _: &mut Tx<Db>) -> JobResult {
+        sleep(ms(50)).await;
+        Err(JobError::snooze(Duration::ZERO))
+    }
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    commit(&db, async |tx| {
+        (0..200).try_for_each(|_| {
+            tx.enqueue(Echo("busy".into())).and(tx.enqueue(Elsewhere("busy".into())))
+        })
+    })
+    .await;
+    let small = with_connections(db.url(), 2, DEADLINE).await;
+    let worker = start(
+        stage.worker(&small).job(again_and_again).job(hog).job(inside::<Task>).concurrency(3),
+    );
+    wait_for_count(
+        &db,
+        "enact_jobs WHERE name = 'elsewhere' AND started_at IS NOT NULL AND id < 5",
+        2,
+    )
+    .await;
+    enqueue(&db, task("urgent").priority(9)).await;
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 1).await;
+    worker.stop().await;
+}
