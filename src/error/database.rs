@@ -93,6 +93,14 @@ impl DatabaseError {
             }
     }
 
+    pub(crate) fn is_a_lost_connection(&self) -> bool {
+        match self.code() {
+            Some(Code::Postgres(code)) => code.starts_with("08") || code.starts_with("57P"),
+            Some(Code::Sqlite(_)) => false,
+            None => matches!(self.0.cause, sqlx::Error::Io(_)),
+        }
+    }
+
     pub(crate) fn is_deadlock(&self) -> bool {
         matches!(self.code(), Some(Code::Postgres(code)) if code == DEADLOCK)
     }

@@ -118,6 +118,9 @@ impl<Db: Database> Running<Db> {
         let endings = Vec::from_iter(
             current.filter_map(|report| Some((report.hold, report.ending.as_ref()?))),
         );
+        if endings.iter().any(|(_, ending)| matches!(ending, Ending::Postponed { .. })) {
+            self.store.close_idle_connections();
+        }
         self.patiently(self.store.settle(&endings)).await?;
 
         self.leases.forget(reports.iter().map(|report| report.hold));

@@ -11,6 +11,9 @@ const MOST_REFUSALS: u32 = 150;
 const BETWEEN_REFUSALS: Retry =
     Retry::attempts(MOST_REFUSALS).backoff(Duration::from_secs(1), Duration::from_secs(600));
 
+/// A job can itself be what ends its connections.
+const MOST_LOST_CONNECTIONS: u32 = 5;
+
 const POSTPONEMENT: Duration = Duration::from_secs(1);
 
 /// What a job returns.
@@ -40,6 +43,9 @@ pub(super) enum Failure {
     /// The job's function was not called, for want of a transaction.
     #[error("{0}")]
     NotBegun(String),
+    /// Its transaction's connection was lost.
+    #[error("{0}")]
+    Outage(String),
 }
 
 impl JobError {
@@ -97,6 +103,12 @@ impl fmt::Display for JobError {
 }
 
 impl Failure {
+    /// Whether a job in a transaction that failed so, after so many `refusals`, is to use no attempt.
+    pub(super) fn is_an_outage(&self, refusals: u32) -> bool {
+        let is_lost = matches!(self, Self::Failed(Error::Database(error) | Error::OutcomeUnknown(error)) if error.is_a_lost_connection());
+        is_lost && refusals < MOST_LOST_CONNECTIONS
+    }
+
     pub(super) fn ending(self, retry: Retry, attempt: u32, refusals: u32) -> Ending {
         let mut error = self.to_string();
         if let Self::Failed(failed) = &self {
@@ -116,7 +128,7 @@ impl Failure {
             Self::Park(_) => Ending::Parked(error),
             Self::NotBegun(reason) => Ending::Postponed { delay: POSTPONEMENT, reason },
             Self::Undecodable(_) if refusals >= MOST_REFUSALS => Ending::Parked(error),
-            Self::Undecodable(reason) => {
+            Self::Undecodable(reason) | Self::Outage(reason) => {
                 Ending::Refused { delay: BETWEEN_REFUSALS.wait_after(refusals + 1), reason }
             }
             _ if attempt >= retry.attempts => Ending::Parked(error),

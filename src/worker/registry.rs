@@ -154,7 +154,7 @@ impl Delivery {
     }
 
     pub(crate) async fn perform(self) -> Result<(), BoxError> {
-        let Definition { timeout, retry, .. } = self.known.definition;
+        let Definition { timeout, retry, in_transaction, .. } = self.known.definition;
         // Its policy was shortened, or a worker of format 5 counted a lost attempt.
         if self.counted_attempt() > retry.attempts {
             return Err(Failure::Park(format!("its attempts are used up, or {LOST}")).into());
@@ -164,12 +164,14 @@ impl Delivery {
             Some(Err(JobError(failure))) => failure,
             None => Failure::Failed(Error::internal(format!("timed out after {timeout:?}"))),
         };
-        Err(if self.stopwatch.never_began() {
+        let failure = if self.stopwatch.never_began() {
             Failure::NotBegun(failure.to_string())
+        } else if in_transaction && failure.is_an_outage(self.job.refusals) {
+            Failure::Outage(failure.to_string())
         } else {
             failure
-        }
-        .into())
+        };
+        Err(failure.into())
     }
 
     /// Awaits `attempt`, and says what is left to record: nothing if it marked the job done itself.

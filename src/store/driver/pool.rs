@@ -112,10 +112,14 @@ impl<Db: Database> Store<Db> {
         });
     }
 
-    /// Once one connection has gone silent, the others have too, most likely.
+    /// Once one connection has gone silent, the others have too, most likely, and the application's.
+    /// Each would cost whoever takes it the pool's whole timeout.
     pub(crate) fn close_idle_connections(&self) {
-        if !Db::DIALECT.single_writer() {
-            let idle = std::iter::from_fn(|| self.pool.try_acquire()).take(self.pool.num_idle());
+        if Db::DIALECT.single_writer() {
+            return;
+        }
+        for pool in self.source.iter().chain([&self.pool]) {
+            let idle = std::iter::from_fn(|| pool.try_acquire()).take(pool.num_idle());
             idle.for_each(|mut conn| conn.close_on_drop());
         }
     }

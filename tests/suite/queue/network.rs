@@ -66,3 +66,33 @@ async fn a_renewal_that_gets_no_answer_is_made_again_on_a_new_connection_within_
     worker.stop().await;
     assert_eq!(stage.scene().starts.len(), 1);
 }
+
+#[tokio::test]
+async fn a_lost_connection_costs_a_job_in_a_transaction_no_attempt_unless_that_keeps_happening() {
+    async fn cut(_: Task, tx: &mut Tx<Db>) -> JobResult {
+        sqlx::query("SELECT pg_terminate_backend(pg_backend_pid())").execute(tx.conn()).await?;
+        Ok(())
+    }
+    let db = database(SCHEMA).await;
+    enqueue(&db, task("one attempt")).await;
+    let worker = Worker::new(&db).job(cut);
+    for _ in 0..5 {
+        let job = db.run_one(&worker).await.unwrap();
+        assert_eq!((job.state, job.attempts), (State::Scheduled, 0));
+    }
+    assert_eq!(db.run_one(&worker).await.unwrap().state, State::Parked);
+}
+
+#[tokio::test]
+async fn a_pool_of_silent_connections_costs_a_job_one_timeout_and_not_one_for_each() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxy = Proxy::to(db.url()).await;
+    let app = with_connections(&proxy.url, 30, ms(3000)).await;
+    drop(futures_util::future::join_all((0..25).map(|_| app.pool().acquire())).await);
+    eventually("they are idle", async || app.pool().num_idle() == app.pool().size() as usize).await;
+    proxy.silence_open_connections();
+    enqueue(&db, task("patient")).await;
+    let worker = start(stage.worker(&app).job(inside::<Task>));
+    wait_for_states(&db, &[State::Done]).await;
+    worker.stop().await;
+}
