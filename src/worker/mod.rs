@@ -33,6 +33,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use apalis_core::task::Task;
+use tokio_util::task::TaskTracker;
 use tower::util::BoxService;
 use tower::{Layer, Service, ServiceExt};
 
@@ -106,6 +107,8 @@ struct Settings {
     shutdown_grace: Duration,
     until_empty: bool,
     health: Health,
+    /// The schedules that have yet to enqueue their missed ticks.
+    catching_up: TaskTracker,
 }
 
 impl Settings {
@@ -162,6 +165,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             shutdown_grace: Duration::from_secs(25),
             until_empty: false,
             health: Health::default(),
+            catching_up: TaskTracker::new(),
         };
         let (state, registry, layers) = (Arc::new(state), Registry::default(), Vec::new());
         let worker = Self {
@@ -225,7 +229,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         self
     }
 
-    /// Also stops once none of its jobs is running or due.
+    /// Also stops once none of its jobs is running or due, missed ticks included.
     pub fn until_empty(mut self) -> Self {
         self.settings.until_empty = true;
         self
@@ -281,7 +285,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// Runs until `stop` ends, and leaves signals alone.
     pub async fn run_until(self, stop: impl Future<Output = ()> + Send) -> Result<()> {
         #[cfg(feature = "cron")]
-        let schedules = recurring::tasks(&self.enact, self.recurring)?;
+        let schedules = recurring::tasks(&self.enact, self.recurring, &self.settings.catching_up)?;
         #[cfg(not(feature = "cron"))]
         let schedules = Vec::new();
         running::run(self.enact, self.registry, self.settings, schedules, self.layers, stop).await

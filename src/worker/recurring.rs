@@ -5,6 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
+use tokio_util::task::TaskTracker;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::error::panicked;
 use super::outage::persist;
@@ -77,6 +79,7 @@ struct Offer {
 pub(super) fn tasks<Db: Database>(
     enact: &Enact<Db>,
     declared: Vec<Recurring>,
+    catching_up: &TaskTracker,
 ) -> Result<Vec<Ticking>> {
     let mut groups = BTreeMap::new();
     for member in declared {
@@ -84,7 +87,10 @@ pub(super) fn tasks<Db: Database>(
         let group = groups.entry(id.clone()).or_insert(Group { id, schedule, members: Vec::new() });
         group.admit(member)?;
     }
-    Ok(groups.into_values().map(|group| Box::pin(group.keep_ticking(enact.clone())) as _).collect())
+    Ok(groups
+        .into_values()
+        .map(|group| Box::pin(group.keep_ticking(enact.clone(), catching_up.token())) as _)
+        .collect())
 }
 
 impl Recurring {
@@ -121,8 +127,8 @@ impl Group {
         Ok(())
     }
 
-    async fn keep_ticking<Db: Database>(self, enact: Enact<Db>) {
-        let started = Utc::now();
+    async fn keep_ticking<Db: Database>(self, enact: Enact<Db>, catching_up: TaskTrackerToken) {
+        let (started, mut catching_up) = (Utc::now(), Some(catching_up));
         let mut last =
             persist("read a schedule", || enact.store().last_tick(&self.id, started)).await;
         // Another worker may have had the ticks since the start, but not this one's members.
@@ -132,6 +138,7 @@ impl Group {
         }
         while let Some(tick) = self.next_tick(last, Utc::now()) {
             if let Ok(wait) = (tick - Utc::now()).to_std() {
+                drop(catching_up.take());
                 // The clock may be set meanwhile, or the machine may sleep.
                 tokio::time::sleep(wait.min(Duration::from_secs(30))).await;
                 continue;
@@ -140,6 +147,7 @@ impl Group {
             persist("enqueue a recurring job", || self.enqueue(&enact, tick, &offers)).await;
             last = tick;
         }
+        drop(catching_up);
         tracing::info!(schedule = self.id, "a schedule has no more ticks");
         std::future::pending().await
     }
@@ -158,6 +166,16 @@ impl Group {
                 let age = age.max(ON_TIME);
                 ticks(age).take_while(|tick| *tick <= now).last().or_else(|| ticks(age).next())
             }
+        }
+    }
+
+    /// How late `tick` can be enqueued, as after an outage, before it counts as missed and skipped.
+    fn grace(&self, tick: DateTime<Utc>) -> Duration {
+        let period = self.schedule.next_after(tick).and_then(|next| (next - tick).to_std().ok());
+        match self.schedule.catch_up {
+            CatchUp::All => Duration::MAX,
+            CatchUp::None => ON_TIME,
+            CatchUp::Latest(age) => age.min(period.unwrap_or(age)).max(ON_TIME),
         }
     }
 
@@ -191,10 +209,13 @@ impl Group {
         tick: DateTime<Utc>,
         offers: &[Offer],
     ) -> Result<()> {
-        let (id, offers) = (self.id.clone(), offers.to_vec());
+        let (id, offers, grace) = (self.id.clone(), offers.to_vec(), self.grace(tick));
         let size_key =
             digest(&["tick", &id, &tick.timestamp().to_string(), &self.members.len().to_string()]);
         let work = async move |tx: &mut Tx<Db>| {
+            if (Utc::now() - tick).to_std().is_ok_and(|age| age > grace) {
+                return Ok(());
+            }
             let conn = tx.verified_conn().await?;
             if schedules::advance::<Db>(conn, &id, tick).await? - tick > TimeDelta::hours(12) {
                 // Others have dealt with it so long ago that its keys may be gone.

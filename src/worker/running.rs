@@ -194,6 +194,8 @@ impl<Db: Database> Running<Db> {
         if !self.settings.until_empty {
             return std::future::pending().await;
         }
+        self.settings.catching_up.close();
+        self.settings.catching_up.wait().await;
         let queues = self.queue_names();
         loop {
             tokio::time::sleep(Duration::from_millis(10)).await;

@@ -165,3 +165,37 @@ async fn schedules_that_cannot_be_told_apart_are_refused() {
         assert_misuse(ended, "give each a name of its own");
     }
 }
+
+#[tokio::test]
+async fn a_worker_that_stops_when_it_is_empty_first_runs_the_missed_ticks() {
+    let db = database(SCHEMA).await;
+    let past = Utc::now() - TimeDelta::minutes(10);
+    let hourly =
+        Schedule::new(&format!("{} * * * *", past.minute()), Utc).unwrap().catch_up(CatchUp::All);
+    let worker =
+        || Worker::new(&db).job(echo).recurring(hourly.clone(), |tick| Echo(tick.to_rfc3339()));
+    run_until_empty(worker()).await;
+    let forty_hours = if POSTGRES { "INTERVAL '40 hours'" } else { "144000000000" };
+    execute(&db, &format!("UPDATE enact_schedules SET last_tick = last_tick - {forty_hours}"))
+        .await;
+    run_until_empty(worker()).await;
+    assert_eq!(count(&db, "echoes").await, 40);
+}
+
+#[tokio::test]
+async fn a_tick_that_has_waited_for_the_database_until_it_was_missed_is_skipped() {
+    let db = database(SCHEMA).await;
+    let small = with_connections(db.url(), 1, DEADLINE).await;
+    let schedule = every_second().catch_up(CatchUp::None);
+    let worker = start(
+        Stage::new().worker(&small).job(outside::<Task>).recurring(schedule, |_| task("tick")),
+    );
+    eventually("it ticks", async || count(&db, "enact_jobs").await > 0).await;
+    let hog = small.pool().acquire().await.unwrap();
+    let (before, from) = (count(&db, "enact_jobs").await, Utc::now());
+    sleep(Duration::from_secs(14)).await;
+    drop(hog);
+    eventually("it ticks again", async || count(&db, "enact_jobs").await > before).await;
+    worker.stop().await;
+    assert!(jobs(&db).await[before as usize].run_at > from + TimeDelta::seconds(3));
+}
