@@ -309,7 +309,7 @@ impl<Db: Database> Fetcher<Db> {
                     .in_transaction
                     .then(|| self.connections.pop())
                     .flatten(),
-                _suspect_s_turn: suspect_s_turn.take(),
+                suspect_s_turn: suspect_s_turn.take(),
             };
             held.push((delivery, room));
         }

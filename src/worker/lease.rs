@@ -26,6 +26,8 @@ struct Held {
     /// No other worker can start the job before this.
     safe_until: Instant,
     signal: Arc<Signal>,
+    /// The next suspect may kill the process, so it waits until this one's ending is stored.
+    _suspect_s_turn: Option<DropGuard>,
 }
 
 /// What is left to do when an attempt is over.
@@ -43,7 +45,7 @@ pub(super) struct Report {
 pub(super) struct Room {
     pub(super) _slot: Option<OwnedSemaphorePermit>,
     pub(super) _connection: Option<OwnedSemaphorePermit>,
-    pub(super) _suspect_s_turn: Option<DropGuard>,
+    pub(super) suspect_s_turn: Option<DropGuard>,
 }
 
 /// A held job, and the room that it takes. Dropping it hands in its report, so no path can forget to.
@@ -84,11 +86,16 @@ impl Leases {
         self: &Arc<Self>,
         delivery: Delivery,
         safe_until: Instant,
-        room: Room,
+        mut room: Room,
     ) -> Lease {
         let Hold { id, token } = delivery.job.hold;
-        let held =
-            Held { token, since: Instant::now(), safe_until, signal: delivery.signal.clone() };
+        let held = Held {
+            token,
+            since: Instant::now(),
+            safe_until,
+            signal: delivery.signal.clone(),
+            _suspect_s_turn: room.suspect_s_turn.take(),
+        };
         if let Some(older) = self.held.lock().insert(id, held) {
             older.signal.raise(Stop::LeaseLost);
         }
