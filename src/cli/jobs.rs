@@ -72,12 +72,19 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
         }
         JobCommand::Health { worker } => {
             let mut workers = jobs.workers().await?;
-            workers.retain(|live| live.id.starts_with(&worker));
+            workers.retain(|live| begins_with_name(&live.id, &worker));
             output.either(&workers, || workers_table(&workers))?;
             return Ok(if workers.is_empty() { Verdict::Bad } else { Verdict::Good });
         }
     }
     Ok(Verdict::Good)
+}
+
+/// `worker-1` is not the beginning of `worker-10`.
+fn begins_with_name(id: &str, name: &str) -> bool {
+    let is_digit = |sign: char| sign.is_ascii_digit();
+    id.strip_prefix(name)
+        .is_some_and(|rest| !(name.ends_with(is_digit) && rest.starts_with(is_digit)))
 }
 
 impl JobFilter {

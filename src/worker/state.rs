@@ -55,10 +55,16 @@ impl<Db: Database> Running<Db> {
         // An eighth of the pool is left for the other jobs, and for the application.
         let pool = enact.pool().options().get_max_connections() as usize;
         let most_connections = (pool - pool.div_ceil(8)).clamp(1, Semaphore::MAX_PERMITS);
-        let host = std::env::var("HOSTNAME").map(|host| host + "-").unwrap_or_default();
+        // A shell has the variable, but need not pass it on.
+        let host = std::env::var_os("HOSTNAME").unwrap_or_else(gethostname::gethostname);
         let (leases, reports) = Leases::new();
         let running = Self {
-            id: format!("{host}{}-{:08x}", std::process::id(), uuid::Uuid::new_v4().as_fields().0),
+            id: format!(
+                "{}-{}-{:08x}",
+                host.display(),
+                std::process::id(),
+                uuid::Uuid::new_v4().as_fields().0
+            ),
             store: enact.store().with_own_connections(own_connections),
             wakes: enact.0.wakes.clone(),
             keeper: Keeper::new(leases.clone(), settings.terms),

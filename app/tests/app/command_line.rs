@@ -110,8 +110,10 @@ async fn help_health_migrations_and_mistakes_have_their_exit_codes() {
     site.worker("--until-empty stats", 2);
     site.worker("migrate", 0);
     site.worker("health", 3);
-    let _worker = site.start_worker();
+    let _worker = Process(site.command(WORKER).env("HOSTNAME", "pod-10").spawn().unwrap());
     site.wait_for("enact_workers", 1).await;
     site.worker("health", 0);
+    site.worker("health --worker pod-10", 0);
+    site.worker("health --worker pod-1", 3);
     site.worker("health --worker elsewhere", 3);
 }
