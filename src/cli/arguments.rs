@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use crate::actor::Actor;
 use crate::audit::Cursor;
@@ -103,9 +103,10 @@ pub(super) enum JobCommand {
         id: JobName,
     },
     /// Make jobs ready now
+    #[command(group(ArgGroup::new("which").args(["ids", "parked", "state"]).multiple(true).required(true)))]
     Retry {
         /// The jobs' ids
-        #[arg(required_unless_present_any = ["parked", "state"], conflicts_with_all = ["parked", "state", "queue", "name"])]
+        #[arg(conflicts_with_all = ["parked", "state", "queue", "name"])]
         ids: Vec<i64>,
         /// All parked jobs, or those of one queue or name
         #[arg(long)]

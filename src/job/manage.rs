@@ -105,7 +105,8 @@ impl<Db: Database> Jobs<'_, Db> {
     }
 
     /// Ends a job that is waiting, running or parked. A running attempt can no longer commit, and
-    /// is [stopped](crate::Attempt::stopping) within about a second.
+    /// is [stopped](crate::Attempt::stopping) within about a second. On SQLite this first waits
+    /// for an attempt in a transaction to end, since that has the write lock.
     pub async fn cancel(&self, id: i64) -> Result<()> {
         match self.cancel_all(&Filter::id(id)).await? {
             0 => Err(refusal(id, self.get(id).await?.state, "cancelled")),
