@@ -39,28 +39,17 @@ async fn a_lease_is_renewed_while_every_slot_is_busy_and_during_shutdown() {
 async fn a_worker_that_lost_its_lease_can_neither_commit_nor_record_a_failure() {
     let (db, gate) = (database(SCHEMA).await, Arc::new(Semaphore::new(0)));
     enqueue(&db, Echo("once".into())).await;
-    // Its lease is so long that it will not find out by renewing.
-    let stale = start(gated(Worker::new(&db).job(echo).concurrency(1).lease(DEADLINE * 8), &gate));
+    let stale = start(gated(Worker::new(&db).job(echo).lease(DEADLINE * 8), &gate));
     wait_for_count(&db, HELD, 1).await;
-    let rival_gate = Arc::new(Semaphore::new(0));
-    let rival = start(gated(
-        Worker::new(&reopen(db.url()).await).job(echo).lease(Duration::from_secs(2)),
-        &rival_gate,
-    ));
-    // Again and again, as the renewal that a worker makes at its start can come late.
-    eventually("the rival has the job", async || {
-        let is_first = "attempts = 1 AND token IS NOT NULL";
-        execute(&db, &format!("UPDATE enact_jobs SET lease_until = created_at WHERE {is_first}"))
-            .await;
-        count(&db, "enact_jobs WHERE attempts = 2").await == 1
-    })
-    .await;
-
+    // The job goes on at once, long before its worker next reads whether it still has it.
+    execute(&db, "UPDATE enact_jobs SET token = 1").await;
     gate.add_permits(1);
     stale.stop().await;
-    assert_eq!((count(&db, "echoes").await, count(&db, HELD).await), (0, 1));
-    rival_gate.add_permits(1);
-    rival.stop().await;
+    let untouched = format!("{HELD} AND token = 1 AND last_error IS NULL");
+    assert_eq!((count(&db, "echoes").await, count(&db, &untouched).await), (0, 1));
+
+    execute(&db, "UPDATE enact_jobs SET lease_until = created_at").await;
+    run_until_empty(Worker::new(&db).job(echo).lease(Duration::from_secs(1))).await;
     assert_eq!(
         (
             count(&db, "echoes").await,
