@@ -101,7 +101,7 @@ impl<Db: Database> TestDb<Db> {
                         stretches: &stretches,
                         jobs: 1,
                         connections: 1,
-                        most: 1,
+                        spare: 0,
                     },
                 };
                 if let Some(job) = self.attempt_at(worker, &wanted).await? {

@@ -41,6 +41,9 @@ pub(super) struct Fetcher<Db: Database> {
     /// Waiting for every slot pays only when jobs are very short. After it has failed, this many
     /// claims wait for half of them.
     halves: u8,
+    /// Considering spare jobs pays only if other workers claim too. After a claim has come back short,
+    /// this many do.
+    wide_claims: u8,
 }
 
 /// What the next claim is likely to find.
@@ -75,6 +78,7 @@ impl<Db: Database> Fetcher<Db> {
             pace: Pace::new(),
             hopes: Hopes::default(),
             halves: 0,
+            wide_claims: 0,
         }
     }
 
@@ -230,15 +234,13 @@ impl<Db: Database> Fetcher<Db> {
         } else {
             self.running.most_connections
         };
-        let wanted = Wanted::First {
-            queue: &queue,
-            stretches: &stretches,
-            jobs,
-            connections,
-            most: most.min(self.concurrency),
-        };
+        let spare = if self.wide_claims > 0 { most.min(self.concurrency) + 8 } else { 0 };
+        let wanted =
+            Wanted::First { queue: &queue, stretches: &stretches, jobs, connections, spare };
         let claimed = self.claim(&wanted, None).await?;
-        if claimed < jobs {
+        let is_short = claimed < jobs && (self.hopes.outside_transactions || claimed < connections);
+        self.wide_claims = if is_short { 32 } else { self.wide_claims.saturating_sub(1) };
+        if claimed < jobs && (spare > 0 || !is_short) {
             let lacks_connections = self.connections.count() == 0 && self.hopes.in_transactions;
             if !lacks_connections || self.hopes.outside_transactions {
                 // There may be jobs that are due later, or further back, or that others had locked.

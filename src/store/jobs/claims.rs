@@ -37,8 +37,8 @@ pub(crate) enum Wanted<'a> {
         jobs: usize,
         /// How many of them may run in a transaction.
         connections: usize,
-        /// The most that this worker ever claims at once.
-        most: usize,
+        /// How many more to consider, since other workers may be claiming the first at this moment.
+        spare: usize,
     },
     Suspect {
         id: i64,
@@ -206,23 +206,22 @@ impl<Db: Database> Store<Db> {
 impl Wanted<'_> {
     /// A condition for the jobs to choose from, and how many to choose. They are not locked yet.
     fn candidates<Db: Database>(&self, query: &mut Query<Db>) -> (String, usize) {
-        let (queue, stretches, jobs, connections, most) = match *self {
+        let (queue, stretches, jobs, connections, spare) = match *self {
             Self::Suspect { id, .. } => {
                 let is_paused = "EXISTS (SELECT 1 FROM enact_paused_queues paused WHERE paused.queue = job.queue)";
                 return (format!("id = {} AND NOT {is_paused}", query.bind(id)), 1);
             }
             #[cfg(feature = "testing")]
             Self::Only(id) => return (format!("id = {}", query.bind(id)), 1),
-            Self::First { queue, stretches, jobs, connections, most } => {
-                (queue, stretches, jobs, connections, most)
+            Self::First { queue, stretches, jobs, connections, spare } => {
+                (queue, stretches, jobs, connections, spare)
             }
         };
-        // PostgreSQL would plan each claim afresh for a bound limit, so it is shown a size class.
-        // That leaves room for the jobs that other workers are claiming at this moment.
-        let class = 2 * most.checked_next_power_of_two().unwrap_or(most) + 8;
+        let needing = stretches.iter().filter(|stretch| stretch.needs_connection).count();
+        let limit = if needing == stretches.len() { jobs.min(connections) } else { jobs };
+        let class = size_class(limit + spare);
         let condition = format!("{} AND losses = 0", can_start::<Db>(&query.bind(queue)));
         let mut first = first_jobs(query, stretches, &condition, class);
-        let needing = stretches.iter().filter(|stretch| stretch.needs_connection).count();
         if connections < jobs && (1..stretches.len()).contains(&needing) {
             first = format!(
                 "SELECT * FROM (
@@ -234,8 +233,13 @@ impl Wanted<'_> {
         }
         let first =
             format!("SELECT address FROM ({first}) first ORDER BY priority DESC, id LIMIT {class}");
-        (at::<Db>(&first), if needing == stretches.len() { jobs.min(connections) } else { jobs })
+        (at::<Db>(&first), limit)
     }
+}
+
+/// PostgreSQL would plan each claim afresh for a bound limit, so it is shown one of a few sizes.
+fn size_class(rows: usize) -> usize {
+    rows.next_multiple_of((rows.next_power_of_two() / 8).max(16))
 }
 
 fn is_served(queue: &dyn std::fmt::Display) -> String {
