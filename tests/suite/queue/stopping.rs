@@ -34,7 +34,8 @@ async fn a_cancelled_job_that_listens_keeps_its_lease_while_it_tidies_up() {
     db.jobs().cancel(1).await.unwrap();
     wait_for_renewals(&db, 5).await;
     assert_eq!(stage.scene().starts, ["working", "wait after Cancelled"]);
-    assert_eq!((stage.scene().running, jobs_in(&db, State::Cancelled).await), (2, 1));
+    let cancelled = jobs_in(&db, State::Cancelled).await;
+    assert_eq!((stage.scene().running, cancelled), (2, 1));
     stage.let_through(1);
     wait_for_count(&db, HELD, 0).await;
     worker.stop().await;
