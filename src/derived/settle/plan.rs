@@ -195,12 +195,12 @@ impl<Db: Database> Settling<'_, '_, Db> {
             stirred.iter().partition(|change| change.new.is_some());
         let keys =
             |changes: &[&Net]| Vec::from_iter(changes.iter().map(|change| change.key.clone()));
-        let mut children = relation.key().family_by_spelling().children(conn, &keys(&gone)).await?;
-        if !present.is_empty() {
-            children.extend(
-                relation.key().family(conn, catalog).await?.children(conn, &keys(&present)).await?,
-            );
+        if stirred.is_empty() {
+            return Ok(());
         }
+        let family = relation.key().family(conn, catalog).await?;
+        let mut children = family.children(conn, &keys(&present)).await?;
+        children.extend(family.of_the_gone().children(conn, &keys(&gone)).await?);
         for (_, child) in children {
             self.agenda.afresh(place, [child.key()?]);
         }

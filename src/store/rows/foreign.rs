@@ -34,6 +34,7 @@ pub(crate) struct Family<Db: Database> {
     key: ForeignKey<Db>,
     /// The child's column as the parent's key compares it, if the database has to do the matching.
     compared: Option<String>,
+    are_parents_gone: bool,
 }
 
 /// Which children come first.
@@ -72,7 +73,7 @@ impl<Db: Database> ForeignKey<Db> {
         catalog: &Catalog,
     ) -> Result<Family<Db>> {
         if !self.parent.has_text_key() {
-            return Ok(self.family_by_spelling());
+            return Ok(Family { key: self, compared: None, are_parents_gone: false });
         }
         let (children, parents) =
             (catalog.record(conn, self.child).await?, catalog.record(conn, self.parent).await?);
@@ -82,12 +83,7 @@ impl<Db: Database> ForeignKey<Db> {
             children.column(self.column_name()),
             parents.column(self.parent_column_name()),
         );
-        Ok(Family { key: self, compared })
-    }
-
-    /// For parents that are no longer there to be compared with.
-    pub(crate) fn family_by_spelling(self) -> Family<Db> {
-        Family { key: self, compared: None }
+        Ok(Family { key: self, compared, are_parents_gone: false })
     }
 }
 
@@ -112,6 +108,11 @@ pub(super) fn as_the_parent_compares(
 }
 
 impl<Db: Database> Family<Db> {
+    /// For parents whose rows have been deleted.
+    pub(crate) fn of_the_gone(self) -> Self {
+        Self { are_parents_gone: true, ..self }
+    }
+
     /// The children of `parents`, each with its parent's key.
     pub(crate) async fn children(
         &self,
@@ -252,6 +253,18 @@ impl<Db: Database> Family<Db> {
                 "FROM {} AS own WHERE {reference} IN ({})",
                 child.table(),
                 list(keys)
+            ));
+        }
+        if self.are_parents_gone {
+            let keys = parent.bind_keys(query, parents)?.into_iter().map(|key| format!("({key})"));
+            let key = parent.key_names("parent");
+            // First in the union it gives the keys their collation, and first in the list their type.
+            let none = format!("SELECT {key} FROM {} AS parent WHERE 1 = 0", parent.table());
+            return Ok(format!(
+                "FROM ({none} UNION VALUES (({none})), {}) AS parent
+                 CROSS JOIN {} AS own WHERE {key} = {reference}",
+                list(keys),
+                child.table(),
             ));
         }
         Ok(format!(

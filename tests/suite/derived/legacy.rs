@@ -207,3 +207,33 @@ async fn links_that_spell_a_key_otherwise_are_counted_and_removed() {
         assert_eq!(count(&db, "labelled WHERE label_id IS NOT NULL").await, 0);
     }
 }
+
+#[tokio::test]
+async fn a_deleted_parent_stirs_the_children_that_spell_its_key_otherwise() {
+    #[derive(Clone, Record)]
+    #[record(table = "owners")]
+    struct Owner {
+        id: String,
+        size: i64,
+    }
+    #[derive(Clone, Record)]
+    #[record(table = "things")]
+    struct Thing {
+        id: i64,
+        owner_id: String,
+        #[record(derived)]
+        size: Option<i64>,
+    }
+    for reference in [CASELESS, "TEXT"] {
+        let schema = format!(
+            "{CASELESS_SETUP} CREATE TABLE owners (id {CASELESS} PRIMARY KEY, size BIGINT);
+             CREATE TABLE things (id BIGINT PRIMARY KEY, owner_id {reference}, size BIGINT);
+             INSERT INTO owners VALUES ('art', 7); INSERT INTO things VALUES (1, 'ART', 7), (2, 'art', 7)"
+        );
+        let size = "SELECT size FROM owners WHERE LOWER(owners.id) = LOWER(owner_id)";
+        let rule = Computed::by_sql(Thing::SIZE, size).watch_parent(Thing::OWNER_ID, Owner::SIZE);
+        let db = database_with(&schema, |rules| rules.rule(rule)).await;
+        destroy(&db, &Owner { id: "art".into(), size: 7 }).await.unwrap();
+        assert_eq!(count(&db, "things WHERE size IS NULL").await, 2, "{reference}");
+    }
+}
