@@ -11,6 +11,7 @@ pub(super) mod names;
 mod reads;
 mod shape;
 mod spellings;
+mod waiting;
 mod writes;
 
 pub(crate) use super::driver::dialect::Lock;

@@ -30,6 +30,11 @@ impl<Db: Database> Shape<Db> {
         keys: &[Key],
         lock: Lock,
     ) -> Result<BTreeMap<Key, Row>> {
+        if let (Lock::Delete, Some(key)) = (lock, keys.as_array())
+            && let Some(row) = Box::pin(self.lock_for_deleting(conn, key)).await?
+        {
+            return Ok(row);
+        }
         self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", true)).await
     }
 
@@ -43,7 +48,7 @@ impl<Db: Database> Shape<Db> {
         self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", false)).await
     }
 
-    async fn load_with(
+    pub(super) async fn load_with(
         self,
         conn: &mut Db::Connection,
         keys: &[Key],

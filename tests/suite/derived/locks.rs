@@ -185,3 +185,31 @@ async fn a_snapshot_that_shows_a_deleted_row_beside_its_successor_is_retried() {
     tokio::join!((&replace).run(&ctx, ()), rival).0.unwrap();
     assert_eq!((replace.1.into_inner(), count(&db, "boards WHERE name = 'new'").await), (2, 1));
 }
+
+#[tokio::test]
+async fn a_delete_that_waits_for_a_new_child_lets_the_row_s_writers_pass() {
+    let db = forum().await;
+    let (post, waiting) = (
+        post(&db, 1).await,
+        "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'",
+    );
+    let hold = async |lock: &'static str| {
+        let mut holder = db.pool().begin().await.unwrap();
+        sqlx::query(lock).execute(&mut *holder).await.unwrap();
+        holder
+    };
+    let write = "SELECT FROM posts WHERE id = 1 FOR NO KEY UPDATE";
+    let (inserter, first_writer) =
+        (hold("SELECT FROM posts WHERE id = 1 FOR KEY SHARE").await, hold(write).await);
+    let others = async {
+        wait_for_count(&db, waiting, 1).await;
+        let (second_writer, ()) =
+            tokio::join!(tokio::time::timeout(DEADLINE, hold(write)), async {
+                wait_for_count(&db, waiting, 2).await;
+                first_writer.commit().await.unwrap();
+            });
+        second_writer.unwrap().commit().await.and(inserter.commit().await).unwrap();
+    };
+    tokio::join!(destroy(&db, &post), others).0.unwrap();
+    assert_eq!(count(&db, "posts WHERE id = 1").await, 0);
+}
