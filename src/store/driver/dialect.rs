@@ -36,15 +36,6 @@ pub enum Lock {
     Delete,
 }
 
-/// The statements around a wait for a lock that is soon given up.
-pub struct BriefWaits {
-    /// Counts 1 if the application has limited such waits itself.
-    pub(crate) count_own_limits: &'static str,
-    pub(crate) begin: &'static str,
-    pub(crate) give_up: &'static str,
-    pub(crate) end: &'static str,
-}
-
 /// Names the transaction of one attempt at a job. It is only numbers, as `BEGIN` takes no values.
 #[derive(Debug, Clone, Copy)]
 pub struct Label {
@@ -192,8 +183,6 @@ pub trait Locking {
 
     /// A condition that holds, and makes its statement fail if it has to wait long for a row.
     fn unless_held_up(&self) -> Option<&'static str>;
-
-    fn brief_waits(&self) -> Option<BriefWaits>;
 
     /// The quickest way back to a row that a subquery found.
     fn row_address(&self) -> &'static str;

@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    BriefWaits, Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration,
-    Phrases, Queues, Schemas, Transactions, migrations,
+    Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration, Phrases, Queues,
+    Schemas, Transactions, migrations,
 };
 
 pub(super) const CHANNEL: &str = "enact_jobs";
@@ -249,15 +249,6 @@ impl Locking for Words {
 
     fn unless_held_up(&self) -> Option<&'static str> {
         Some("(SELECT set_config('lock_timeout', '500ms', true)) IS NOT NULL")
-    }
-
-    fn brief_waits(&self) -> Option<BriefWaits> {
-        Some(BriefWaits {
-            count_own_limits: "SELECT COUNT(*) WHERE current_setting('lock_timeout') <> '0'",
-            begin: "SAVEPOINT enact_wait; SET LOCAL lock_timeout = '200ms'",
-            give_up: "ROLLBACK TO enact_wait; RELEASE enact_wait",
-            end: "RELEASE enact_wait; SET LOCAL lock_timeout = 0",
-        })
     }
 
     fn row_address(&self) -> &'static str {

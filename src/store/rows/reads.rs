@@ -31,6 +31,7 @@ impl<Db: Database> Shape<Db> {
         lock: Lock,
     ) -> Result<BTreeMap<Key, Row>> {
         if let (Lock::Delete, Some(key)) = (lock, keys.as_array())
+            && !Db::DIALECT.single_writer()
             && let Some(row) = Box::pin(self.lock_for_deleting(conn, key)).await?
         {
             return Ok(row);

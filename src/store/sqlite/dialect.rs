@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::store::driver::dialect::{
-    BriefWaits, Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration,
-    Phrases, Queues, Schemas, Transactions, migrations,
+    Clock, Dialect, Isolation, Label, Lists, Lock, Locking, Migrating, Migration, Phrases, Queues,
+    Schemas, Transactions, migrations,
 };
 
 pub(super) struct Words;
@@ -185,10 +185,6 @@ impl Locking for Words {
     }
 
     fn unless_held_up(&self) -> Option<&'static str> {
-        None
-    }
-
-    fn brief_waits(&self) -> Option<BriefWaits> {
         None
     }
 

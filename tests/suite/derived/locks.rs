@@ -202,10 +202,14 @@ async fn a_delete_that_waits_for_a_new_child_lets_the_row_s_writers_pass() {
     let (inserter, first_writer) =
         (hold("SELECT FROM posts WHERE id = 1 FOR KEY SHARE").await, hold(write).await);
     let others = async {
-        wait_for_count(&db, waiting, 1).await;
+        let has_asked =
+            "pg_stat_activity WHERE datname = current_database() AND query LIKE '%FROM \"posts\"%'
+            AND xact_start IS NOT NULL AND pid <> pg_backend_pid()";
+        wait_for_count(&db, has_asked, 1).await;
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
         let (second_writer, ()) =
             tokio::join!(tokio::time::timeout(DEADLINE, hold(write)), async {
-                wait_for_count(&db, waiting, 2).await;
+                eventually("it waits", async || count(&db, waiting).await > 0).await;
                 first_writer.commit().await.unwrap();
             });
         second_writer.unwrap().commit().await.and(inserter.commit().await).unwrap();
