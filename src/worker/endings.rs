@@ -6,7 +6,7 @@ use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 
 use super::lease::Report;
 use super::outage::pause;
-use super::state::Running;
+use super::state::{Running, TOO_MANY_STUCK};
 use crate::error::{Error, Result};
 use crate::store::Database;
 use crate::store::jobs::life::Ending;
@@ -15,9 +15,6 @@ const BATCH: usize = 5000;
 
 /// An ending that is unlike the others takes a statement, and a transaction of many would be long.
 const MOST_STATEMENTS: usize = 100;
-
-/// So many endings that cannot be stored are no longer the trouble of single jobs.
-pub(super) const TOO_MANY_STUCK: usize = 5;
 
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_recording(&self, reports: UnboundedReceiver<Report>) {

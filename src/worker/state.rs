@@ -9,7 +9,6 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Settings;
-use super::endings::TOO_MANY_STUCK;
 use super::keeper::Keeper;
 use super::lease::{Leases, Report};
 use super::outage::{PATIENCE, within};
@@ -19,6 +18,9 @@ use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
+
+/// So many endings that cannot be stored are no longer the trouble of single jobs.
+pub(super) const TOO_MANY_STUCK: usize = 5;
 
 pub(super) struct Running<Db: Database> {
     /// Unlike a name, this cannot be mistaken for an earlier process's.
