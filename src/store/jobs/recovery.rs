@@ -21,6 +21,7 @@ const A_WHILE: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub(crate) struct Obstacles {
+    /// The most urgent first, since they are lost, and can start again, one after another.
     pub(crate) lapsed: Vec<Lapsed>,
     pub(crate) follow_ups: Vec<i64>,
 }
@@ -47,7 +48,8 @@ impl<Db: Database> Store<Db> {
         let head = first_jobs(&mut query, &whole, &is_idle, HEAD);
         let sql = format!(
             "SELECT id, name, attempts, losses, is_alone, {}, lease_until FROM enact_jobs job WHERE {}
-             AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END",
+             AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END
+             ORDER BY priority DESC, id",
             Db::DIALECT.microseconds_until("lease_until"),
             at::<Db>(&format!("SELECT address FROM ({head}) head")),
             twin_s_time(&mut query),
