@@ -128,9 +128,8 @@ impl<Db: Database> Fetcher<Db> {
     }
 
     async fn wait_for_news(&mut self) {
-        let (running, slots) = (self.running.clone(), self.slots.clone());
-        let turns = self.hopes.suspects.front().map(|job| running.suspects.turns_of(job));
-        let turn = OptionFuture::from(turns.map(|turns| turns.acquire()));
+        let slots = self.slots.clone();
+        let turn = OptionFuture::from(self.next_suspect_s_turns().map(Semaphore::acquire_owned));
         let (wants_a_connection, suspect_waits) =
             (self.wants_a_connection(), self.suspect_waits_for_a_connection());
         tokio::select! {
@@ -146,9 +145,14 @@ impl<Db: Database> Fetcher<Db> {
         self.hopes.in_transactions || self.suspect_waits_for_a_connection()
     }
 
+    fn next_suspect_s_turns(&self) -> Option<Arc<Semaphore>> {
+        self.hopes.suspects.front().map(|job| self.running.suspects.turns_of(job).clone())
+    }
+
     fn suspect_waits_for_a_connection(&self) -> bool {
-        let turns = self.hopes.suspects.front().map(|job| self.running.suspects.turns_of(job));
-        turns.is_some_and(|turns| turns.available_permits() > 0) && self.suspect_needs_connection()
+        let is_its_turn =
+            self.next_suspect_s_turns().is_some_and(|turns| turns.available_permits() > 0);
+        is_its_turn && self.suspect_needs_connection()
     }
 
     /// One is kept for a job that only lacks a connection, or other jobs could pass it for ever.
@@ -194,21 +198,20 @@ impl<Db: Database> Fetcher<Db> {
     async fn look(&mut self) -> Result<()> {
         let (Running { store, names, settings, .. }, started) = (&*self.running, Instant::now());
         let mut outlook = store.look(&self.queue, names).await?;
+        let cost = started.elapsed();
+        if outlook.next_due == Some(Duration::ZERO) {
+            match store.promote(&self.queue).await? {
+                0 => outlook.next_due = Some(WHILE_LOCKED),
+                _ => outlook = store.look(&self.queue, names).await?,
+            }
+        }
+        let started = Instant::now();
         let suspects = match outlook.has_suspects {
             true => store.suspects(&self.queue, names).await?,
             false => Vec::new(),
         };
-        let (cost, is_due) =
-            (started.elapsed(), outlook.next_due.is_some_and(|wait| wait.is_zero()));
-        let has_promoted = is_due && store.promote(&self.queue).await? > 0;
-        if has_promoted {
-            outlook = store.look(&self.queue, names).await?;
-        }
-        let next_due = match outlook.next_due {
-            _ if is_due && !has_promoted => WHILE_LOCKED,
-            wait => wait.unwrap_or(Duration::MAX),
-        };
-        self.pace.note_look(cost, next_due.min(settings.poll_interval));
+        let next_look = outlook.next_due.unwrap_or(Duration::MAX).min(settings.poll_interval);
+        self.pace.note_look(cost + started.elapsed(), next_look);
         self.floors.note_look(&outlook);
         self.hopes = Hopes {
             outside_transactions: self.floors.has_jobs(false),
@@ -267,8 +270,9 @@ impl<Db: Database> Fetcher<Db> {
         let (running, needed) =
             (self.running.clone(), usize::from(self.suspect_needs_connection()));
         let Running { suspects, stop, .. } = &*running;
-        let turns = self.hopes.suspects.front().map(|job| suspects.turns_of(job).clone());
-        let Some(Ok(turn)) = turns.map(Semaphore::try_acquire_owned) else { return Ok(()) };
+        let Some(Ok(turn)) = self.next_suspect_s_turns().map(Semaphore::try_acquire_owned) else {
+            return Ok(());
+        };
         let has_room = self.connections.take_up_to(needed) >= needed;
         let Some(job) = self.hopes.suspects.pop_front_if(|_| has_room) else { return Ok(()) };
         if self.hopes.suspects.is_empty() {
