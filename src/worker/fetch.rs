@@ -200,7 +200,7 @@ impl<Db: Database> Fetcher<Db> {
         let mut outlook = store.look(&self.queue, names).await?;
         let cost = started.elapsed();
         if outlook.next_due == Some(Duration::ZERO) {
-            match store.promote(&self.queue).await? {
+            match store.promote(&self.queue, names).await? {
                 0 => outlook.next_due = Some(WHILE_LOCKED),
                 _ => outlook = store.look(&self.queue, names).await?,
             }

@@ -209,6 +209,16 @@ pub trait Queues {
         limit: usize,
     ) -> String;
 
+    /// Selects `address` and `run_at` of the first `limit` scheduled jobs that meet `condition`, for
+    /// each of `count` names. These are given as a JSON list.
+    fn first_scheduled(
+        &self,
+        names: &dyn Display,
+        count: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String;
+
     fn notify(&self, queue: &dyn Display) -> Option<String>;
 
     fn poll_interval(&self) -> Duration;

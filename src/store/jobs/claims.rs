@@ -10,6 +10,8 @@ use super::life::{Hold, Step, is_free};
 use crate::error::Result;
 use crate::store::{Database, Query, Store};
 
+const PROMOTED_PER_NAME: usize = 1000;
+
 /// A part of one name's ready jobs. They are in the order of their rank, which is the negated
 /// priority, and then of their id.
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -71,7 +73,7 @@ pub(crate) struct Outlook {
     pub(crate) heads: Vec<Head>,
     pub(crate) has_suspects: bool,
     pub(crate) newest_id: i64,
-    /// Until the first scheduled job is due; zero if it is.
+    /// Until the first scheduled job of those names is due; zero if it is.
     pub(crate) next_due: Option<Duration>,
 }
 
@@ -94,12 +96,13 @@ impl<Db: Database> Store<Db> {
     /// Unlike a claim, this reads each name's jobs from their start.
     pub(crate) async fn look(&self, queue: &str, names: &[&str]) -> Result<Outlook> {
         let mut query = Query::<Db>::new();
-        let (queue, until) = (query.bind(queue), Db::DIALECT.microseconds_until("run_at"));
+        let (queue, until) = (query.bind(queue), Db::DIALECT.microseconds_until("MIN(run_at)"));
+        let scheduled = first_scheduled(&mut query, names, &format!("queue = {queue}"), 1);
         let (can_start, whole) =
             (can_start::<Db>(&queue), Vec::from_iter(names.iter().copied().map(Stretch::whole)));
         let heads = first_jobs(&mut query, &whole, &format!("{can_start} AND losses = 0"), 1);
         let sql = format!(
-            "SELECT (SELECT {until} FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} ORDER BY run_at LIMIT 1),
+            "SELECT (SELECT {until} FROM ({scheduled}) scheduled),
                  (SELECT MAX(id) FROM enact_jobs),
                  (SELECT losses FROM enact_jobs WHERE state = 'ready' AND losses > 0 AND queue = {queue} ORDER BY losses LIMIT 1),
                  head.id, head.name, head.priority
@@ -137,11 +140,15 @@ impl<Db: Database> Store<Db> {
     }
 
     /// Makes due jobs ready. Keeping the others apart means that no claim has to step over them.
-    pub(crate) async fn promote(&self, queue: &str) -> Result<u64> {
+    pub(crate) async fn promote(&self, queue: &str, names: &[&str]) -> Result<u64> {
         let mut query = Query::<Db>::new();
         let (queue, now) = (query.bind(queue), Db::DIALECT.now());
+        let is_due = format!("queue = {queue} AND run_at <= {now}");
+        let first = first_scheduled(&mut query, names, &is_due, PROMOTED_PER_NAME);
+        // A job that was chosen may have been put off again before it is locked.
         let due = unlocked::<Db>(&format!(
-            "FROM enact_jobs WHERE state = 'scheduled' AND queue = {queue} AND run_at <= {now} ORDER BY run_at LIMIT 1000"
+            "FROM enact_jobs WHERE {} AND run_at <= {now}",
+            at::<Db>(&format!("SELECT address FROM ({first}) first"))
         ));
         self.write(Step::Promote.statement(query, &due, "")).await
     }
@@ -260,6 +267,16 @@ pub(super) fn first_jobs<Db: Database>(
 ) -> String {
     let list = query.bind(&json!(stretches).to_string());
     Db::DIALECT.first_jobs(&list, stretches.len().next_power_of_two(), condition, limit)
+}
+
+fn first_scheduled<Db: Database>(
+    query: &mut Query<Db>,
+    names: &[&str],
+    condition: &str,
+    limit: usize,
+) -> String {
+    let list = query.bind(&json!(names).to_string());
+    Db::DIALECT.first_scheduled(&list, names.len().next_power_of_two(), condition, limit)
 }
 
 /// A condition for the rows that `from` selects and that no other transaction has locked.

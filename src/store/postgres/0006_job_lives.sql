@@ -14,9 +14,10 @@ ALTER TABLE enact_jobs
     ADD COLUMN failures   TEXT;
 
 -- A claim reads only the names that it knows. With the priority negated, one comparison of rows finds
--- a place in the order. On a long queue, this can be built beforehand with CREATE INDEX CONCURRENTLY.
+-- a place in the order. On a long queue, these can be built beforehand with CREATE INDEX CONCURRENTLY.
 CREATE INDEX IF NOT EXISTS enact_jobs_ready_by_name ON enact_jobs (queue, name, (-priority), id) WHERE state = 'ready';
-DROP INDEX enact_jobs_ready;
+CREATE INDEX IF NOT EXISTS enact_jobs_scheduled_by_name ON enact_jobs (queue, name, run_at) WHERE state = 'scheduled';
+DROP INDEX enact_jobs_ready, enact_jobs_scheduled;
 
 CREATE INDEX enact_jobs_suspects ON enact_jobs (queue, losses, id) WHERE state = 'ready' AND losses > 0;
 CREATE INDEX enact_jobs_once_key ON enact_jobs (once_key) WHERE once_key IS NOT NULL;

@@ -299,6 +299,22 @@ impl Queues for Words {
         )
     }
 
+    fn first_scheduled(
+        &self,
+        names: &dyn Display,
+        count: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String {
+        format!(
+            "SELECT first.* FROM (SELECT json_array_elements_text({names}::json) AS name LIMIT {count}) known, LATERAL (
+                 SELECT ctid AS address, run_at FROM enact_jobs job
+                 WHERE state = 'scheduled' AND job.name = known.name AND {condition}
+                 ORDER BY run_at LIMIT {limit}
+             ) first"
+        )
+    }
+
     fn notify(&self, queue: &dyn Display) -> Option<String> {
         Some(format!("SELECT pg_notify('{CHANNEL}', {queue})"))
     }

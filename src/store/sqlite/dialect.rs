@@ -225,6 +225,22 @@ impl Queues for Words {
         )
     }
 
+    fn first_scheduled(
+        &self,
+        names: &dyn Display,
+        _: usize,
+        condition: &str,
+        limit: usize,
+    ) -> String {
+        format!(
+            "SELECT first.id AS address, run_at FROM json_each({names}) known CROSS JOIN enact_jobs first WHERE first.id IN (
+                 SELECT id FROM enact_jobs job
+                 WHERE state = 'scheduled' AND name = known.value AND {condition}
+                 ORDER BY run_at LIMIT {limit}
+             )"
+        )
+    }
+
     fn notify(&self, _: &dyn Display) -> Option<String> {
         None
     }

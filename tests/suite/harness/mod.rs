@@ -81,7 +81,13 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
     }
-    execute(db, "ALTER INDEX enact_jobs_ready_by_name RENAME TO enact_jobs_ready").await;
+    for state in ["ready", "scheduled"] {
+        execute(
+            db,
+            &format!("ALTER INDEX enact_jobs_{state}_by_name RENAME TO enact_jobs_{state}"),
+        )
+        .await;
+    }
     for index in ["time", "actor", "request"] {
         execute(db, &format!("ALTER INDEX enact_audit_by_{index} RENAME TO enact_audit_{index}"))
             .await;

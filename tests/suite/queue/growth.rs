@@ -74,6 +74,28 @@ async fn a_claim_does_not_read_the_jobs_of_names_that_the_worker_does_not_know()
     assert!(behind < alone * 2 + i64::from(BEHIND) / 4, "{alone} alone, {behind} behind them");
 }
 
+#[tokio::test]
+async fn a_due_job_does_not_wait_for_those_of_names_that_the_worker_does_not_know() {
+    let db = database(SCHEMA).await;
+    seed(&db, "unknown", BEHIND).await;
+    execute(&db, "UPDATE enact_jobs SET state = 'scheduled'").await;
+    enqueue(&db, task("due").delay(ms(1))).await;
+    sleep(ms(5)).await;
+    run_until_empty(Stage::new().worker(&db).job(outside::<Task>)).await;
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'done'").await, 1);
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'scheduled'").await, BEHIND.into());
+}
+
+#[tokio::test]
+async fn a_claim_does_not_read_the_scheduled_jobs_of_other_names() {
+    let db = database(SCHEMA).await;
+    let alone = cost_of_a_claim(&db).await;
+    seed(&db, "unknown", BEHIND).await;
+    execute(&db, "UPDATE enact_jobs SET state = 'scheduled' WHERE name = 'unknown'").await;
+    let behind = cost_of_a_claim(&db).await;
+    assert!(behind < alone * 2 + i64::from(BEHIND) / 4, "{alone} alone, {behind} behind them");
+}
+
 #[cfg(feature = "postgres")]
 #[tokio::test]
 async fn a_claim_does_not_read_the_finished_jobs_that_an_old_snapshot_keeps() {
