@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use crate::error::{BoxError, Error};
 use crate::job::Retry;
-use crate::store::jobs::life::Ending;
+use crate::store::jobs::life::{Ending, Hindrance, Hindrances};
 
 /// With the waits below, a payload that no worker can read is parked after about a day.
 const MOST_REFUSALS: u32 = 150;
-const BETWEEN_REFUSALS: Retry =
+const AFTER_A_HINDRANCE: Retry =
     Retry::attempts(MOST_REFUSALS).backoff(Duration::from_secs(1), Duration::from_secs(600));
 
 /// A job can itself be what ends its connections.
@@ -103,13 +103,13 @@ impl fmt::Display for JobError {
 }
 
 impl Failure {
-    /// Whether a job in a transaction that failed so, after so many `refusals`, is to use no attempt.
-    pub(super) fn is_an_outage(&self, refusals: u32) -> bool {
+    /// Whether a job in a transaction that failed so, after the `earlier` ones, is to use no attempt.
+    pub(super) fn is_an_outage(&self, earlier: Hindrances) -> bool {
         let is_lost = matches!(self, Self::Failed(Error::Database(error) | Error::OutcomeUnknown(error)) if error.is_a_lost_connection());
-        is_lost && refusals < MOST_LOST_CONNECTIONS
+        is_lost && earlier.outages < MOST_LOST_CONNECTIONS
     }
 
-    pub(super) fn ending(self, retry: Retry, attempt: u32, refusals: u32) -> Ending {
+    pub(super) fn ending(self, retry: Retry, attempt: u32, earlier: Hindrances) -> Ending {
         let mut error = self.to_string();
         if let Self::Failed(failed) = &self {
             for cause in
@@ -127,15 +127,18 @@ impl Failure {
             Self::Discard(_) => Ending::Discarded(error),
             Self::Park(_) => Ending::Parked(error),
             Self::NotBegun(reason) => Ending::Postponed { delay: POSTPONEMENT, reason },
-            Self::Undecodable(_) if refusals >= MOST_REFUSALS => Ending::Parked(error),
-            Self::Undecodable(reason) | Self::Outage(reason) => {
-                Ending::Refused { delay: BETWEEN_REFUSALS.wait_after(refusals + 1), reason }
-            }
+            Self::Undecodable(_) if earlier.refusals >= MOST_REFUSALS => Ending::Parked(error),
+            Self::Undecodable(reason) => hindered(Hindrance::Refusal, earlier.refusals, reason),
+            Self::Outage(reason) => hindered(Hindrance::Outage, earlier.outages, reason),
             _ if attempt >= retry.attempts => Ending::Parked(error),
             Self::RetryIn(delay, _) => Ending::Retry { delay, error },
             Self::Failed(_) => Ending::Retry { delay: retry.wait_after(attempt), error },
         }
     }
+}
+
+fn hindered(by: Hindrance, times_before: u32, reason: String) -> Ending {
+    Ending::Hindered { by, delay: AFTER_A_HINDRANCE.wait_after(times_before + 1), reason }
 }
 
 pub(super) fn panicked(panic: &(dyn Any + Send)) -> BoxError {

@@ -74,7 +74,7 @@ impl Definition {
             Ending::Discarded(reason) => {
                 tracing::info!(job, job_id, attempt, reason, "job discarded")
             }
-            Ending::Postponed { delay, reason } | Ending::Refused { delay, reason } => {
+            Ending::Postponed { delay, reason } | Ending::Hindered { delay, reason, .. } => {
                 tracing::warn!(job, job_id, ?delay, reason, "job postponed")
             }
             Ending::Excused => {
@@ -87,7 +87,7 @@ impl Definition {
             Ending::Retry { .. } => "failed",
             Ending::Parked(_) => "parked",
             Ending::Discarded(_) => "discarded",
-            Ending::Postponed { .. } | Ending::Refused { .. } => "postponed",
+            Ending::Postponed { .. } | Ending::Hindered { .. } => "postponed",
             Ending::Snoozed(_) | Ending::GivenBack => "snoozed",
             Ending::Excused => "lost",
         };

@@ -9,7 +9,7 @@ use super::state::Running;
 use super::suspects::is_to_blame;
 use crate::error::{Error, Result};
 use crate::store::Database;
-use crate::store::jobs::life::{Ending, LOST};
+use crate::store::jobs::life::{Ending, Hindrances, LOST};
 use crate::store::jobs::recovery::{Lapsed, Obstacles};
 
 /// After a round that has moved so many out of the way of claims, there are likely more.
@@ -71,12 +71,12 @@ impl<Db: Database> Running<Db> {
     }
 
     fn verdict(&self, job: Lapsed) -> (Lapsed, Ending) {
-        let ending = match self.registry.definition(&job.name) {
-            Some(definition) if is_to_blame(&job) => {
-                Failure::Failed(Error::internal(LOST)).ending(definition.retry, job.attempt, 0)
-            }
-            _ => Ending::Excused,
-        };
+        let ending =
+            match self.registry.definition(&job.name) {
+                Some(definition) if is_to_blame(&job) => Failure::Failed(Error::internal(LOST))
+                    .ending(definition.retry, job.attempt, Hindrances::default()),
+                _ => Ending::Excused,
+            };
         (job, ending)
     }
 }

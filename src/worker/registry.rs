@@ -166,7 +166,7 @@ impl Delivery {
         };
         let failure = if self.stopwatch.never_began() {
             Failure::NotBegun(failure.to_string())
-        } else if in_transaction && failure.is_an_outage(self.job.refusals) {
+        } else if in_transaction && failure.is_an_outage(self.job.hindrances) {
             Failure::Outage(failure.to_string())
         } else {
             failure
@@ -188,7 +188,7 @@ impl Delivery {
             Ok(()) => Ending::Done,
             Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
             Err(JobError(failure)) => {
-                failure.ending(definition.retry, self.counted_attempt(), self.job.refusals)
+                failure.ending(definition.retry, self.counted_attempt(), self.job.hindrances)
             }
         };
         definition.observe(self.job_id(), self.attempt(), &ending);

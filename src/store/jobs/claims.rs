@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 use uuid::Uuid;
 
-use super::life::{Hold, Step, is_free};
+use super::life::{Hindrances, Hold, Step, is_free};
 use crate::error::Result;
 use crate::store::{Database, Query, Store};
 
@@ -57,8 +57,7 @@ pub(crate) struct Claimed {
     pub(crate) attempt: u32,
     /// How many of the earlier attempts do not count against its policy.
     pub(crate) excused: u32,
-    /// How many of its last tries could not read it, or lost their connection.
-    pub(crate) refusals: u32,
+    pub(crate) hindrances: Hindrances,
     pub(crate) has_key: bool,
     pub(crate) uid: Uuid,
     pub(crate) name: String,
@@ -168,7 +167,7 @@ impl<Db: Database> Store<Db> {
             step.starts_from::<Db>(),
             query.bind(limit),
         ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, running_key, uid, name, payload, origin";
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin";
         let mut jobs = self
             .write_returning(step.statement(query, &chosen, returning), |row| {
                 Ok(Claimed {
@@ -176,7 +175,10 @@ impl<Db: Database> Store<Db> {
                     priority: row.int()?,
                     attempt: row.int()?.try_into().unwrap_or(u32::MAX),
                     excused: row.int()?.try_into().unwrap_or_default(),
-                    refusals: row.int()?.try_into().unwrap_or(u32::MAX),
+                    hindrances: Hindrances {
+                        refusals: row.int()?.try_into().unwrap_or(u32::MAX),
+                        outages: row.int()?.try_into().unwrap_or(u32::MAX),
+                    },
                     has_key: row.read(Db::text)?.is_some(),
                     uid: row.uuid()?,
                     name: row.text()?,

@@ -53,11 +53,27 @@ pub(crate) enum Ending {
         delay: Duration,
         reason: String,
     },
-    /// This release cannot read its payload, or it lost its connection.
-    Refused {
+    /// Something kept it from its work that is excused only so many times in a row.
+    Hindered {
+        by: Hindrance,
         delay: Duration,
         reason: String,
     },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hindrance {
+    /// This release cannot read its payload.
+    Refusal,
+    /// Its transaction's connection was lost.
+    Outage,
+}
+
+/// How often each has happened since the job last ended an attempt by itself.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Hindrances {
+    pub(crate) refusals: u32,
+    pub(crate) outages: u32,
 }
 
 pub(crate) enum Step<'a> {
@@ -173,7 +189,7 @@ impl Step<'_> {
             // The token stays, so that a holder can tell its own ending from a takeover.
             Self::End(ending) => {
                 let key = if ending.is_final() { ", running_key = NULL" } else { "" };
-                let acquittal = if ending.came_from_the_job() { ", losses = 0, refusals = 0" } else { "" };
+                let acquittal = if ending.came_from_the_job() { ", losses = 0, refusals = 0, outages = 0" } else { "" };
                 format!("{}, lease_until = NULL{key}{acquittal}", ending.sets(query))
             }
             Self::Lose { ending, handover } => {
@@ -190,7 +206,7 @@ impl Step<'_> {
             Self::Retry => {
                 let has_let_go = has_let_go::<Db>();
                 format!(
-                    "state = 'ready', run_at = {now}, finished_at = NULL, refusals = 0,
+                    "state = 'ready', run_at = {now}, finished_at = NULL, refusals = 0, outages = 0,
                      attempts = CASE WHEN finished_at IS NULL THEN attempts ELSE 0 END,
                      excused = CASE WHEN finished_at IS NULL THEN excused ELSE 0 END,
                      waiting_key = CASE WHEN {has_let_go} THEN unique_key ELSE waiting_key END,
@@ -212,7 +228,7 @@ impl Ending {
     fn came_from_the_job(&self) -> bool {
         !matches!(
             self,
-            Self::Excused | Self::GivenBack | Self::Postponed { .. } | Self::Refused { .. }
+            Self::Excused | Self::GivenBack | Self::Postponed { .. } | Self::Hindered { .. }
         )
     }
 
@@ -234,11 +250,17 @@ impl Ending {
             Self::Postponed { delay, reason } => {
                 format!("{}, {UNCOUNTED}, {}", later(query, delay), last_error(query, reason))
             }
-            Self::Refused { delay, reason } => format!(
-                "{}, {UNCOUNTED}, {}, refusals = refusals + 1",
-                later(query, delay),
-                last_error(query, reason)
-            ),
+            Self::Hindered { by, delay, reason } => {
+                let count = match by {
+                    Hindrance::Refusal => "refusals = refusals + 1",
+                    Hindrance::Outage => "outages = outages + 1",
+                };
+                format!(
+                    "{}, {UNCOUNTED}, {}, {count}",
+                    later(query, delay),
+                    last_error(query, reason)
+                )
+            }
         }
     }
 
@@ -248,7 +270,7 @@ impl Ending {
         | Self::Parked(text)
         | Self::Discarded(text)
         | Self::Postponed { reason: text, .. }
-        | Self::Refused { reason: text, .. } = &mut self
+        | Self::Hindered { reason: text, .. } = &mut self
         {
             *text =
                 clipped(text, LONGEST_ERROR_IN_HISTORY).replace(|sign: char| !sign.is_ascii(), "?");

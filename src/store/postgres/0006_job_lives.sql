@@ -9,6 +9,7 @@ ALTER TABLE enact_jobs
     ADD COLUMN is_alone   BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN excused    BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN refusals   BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN outages    BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN unique_key TEXT COLLATE "C",
     ADD COLUMN once_key   TEXT COLLATE "C",
     ADD COLUMN failures   TEXT;

@@ -76,8 +76,9 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}")).await;
-    for column in "started_at revoked losses is_alone excused refusals unique_key once_key failures"
-        .split(' ')
+    for column in
+        "started_at revoked losses is_alone excused refusals outages unique_key once_key failures"
+            .split(' ')
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
     }

@@ -75,6 +75,8 @@ async fn a_lost_connection_costs_a_job_in_a_transaction_no_attempt_unless_that_k
     }
     let db = database(SCHEMA).await;
     enqueue(&db, task("one attempt")).await;
+    // The waits for a release that could read it have an allowance of their own.
+    execute(&db, "UPDATE enact_jobs SET refusals = 20").await;
     let worker = Worker::new(&db).job(cut);
     for _ in 0..5 {
         let job = db.run_one(&worker).await.unwrap();

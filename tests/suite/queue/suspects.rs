@@ -31,6 +31,19 @@ async fn many_long_suspects_all_start_again_and_the_most_urgent_first() {
 }
 
 #[tokio::test]
+async fn jobs_that_were_claimed_and_had_not_started_keep_their_only_attempt() {
+    let (db, stage, gate) = (database(SCHEMA).await, Stage::new(), Arc::new(Semaphore::new(0)));
+    commit(&db, async |tx| (0..3).try_for_each(|_| tx.enqueue(task("held back")))).await;
+    let lost = start(gated(worker(&db, &stage), &gate));
+    wait_for_count(&db, HELD, 3).await;
+    lost.vanish().await;
+    let worker = start(worker(&db, &stage));
+    wait_for_states(&db, &[State::Done; 3]).await;
+    worker.stop().await;
+    assert_eq!(stage.scene().starts.len(), 3);
+}
+
+#[tokio::test]
 async fn a_suspect_that_was_not_alone_when_it_was_lost_again_is_excused_again() {
     let (db, stage) = (database(SCHEMA).await, Stage::new());
     enqueue(&db, task("wait")).await;
