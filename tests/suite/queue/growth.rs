@@ -83,7 +83,7 @@ async fn a_due_job_does_not_wait_for_those_of_names_that_the_worker_does_not_kno
     sleep(ms(5)).await;
     run_until_empty(Stage::new().worker(&db).job(outside::<Task>)).await;
     assert_eq!(count(&db, "enact_jobs WHERE state = 'done'").await, 1);
-    assert_eq!(count(&db, "enact_jobs WHERE state = 'scheduled'").await, BEHIND.into());
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'scheduled'").await, i64::from(BEHIND));
 }
 
 #[tokio::test]
