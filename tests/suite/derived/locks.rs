@@ -217,3 +217,61 @@ async fn a_delete_that_waits_for_a_new_child_lets_the_row_s_writers_pass() {
     tokio::join!(destroy(&db, &post), others).0.unwrap();
     assert_eq!(count(&db, "posts WHERE id = 1").await, 0);
 }
+
+#[tokio::test]
+async fn rows_that_are_deleted_and_inserted_again_without_a_foreign_key_meet_no_deadlock() {
+    #[derive(Insert)]
+    #[insert(Post)]
+    struct NextPost {
+        id: i64,
+        board_id: i64,
+    }
+
+    #[derive(Insert)]
+    #[insert(Board)]
+    struct NextBoard {
+        id: i64,
+        name: &'static str,
+    }
+
+    async fn write(tx: &mut Tx<Db>, kind: u8, id: i64, board_id: i64) -> Result<()> {
+        if let (0 | 1, Some(post)) = (kind, tx.find(Post::ID, id).await.optional()?) {
+            tx.delete(&post).await?;
+        }
+        if let (3 | 4, Some(board)) = (kind, tx.find(Board::ID, id).await.optional()?) {
+            tx.delete(&board).await?;
+        }
+        match kind {
+            0 | 3 => Ok(()),
+            1 | 2 => tx.insert(NextPost { id, board_id }).await.map(drop),
+            4 | 5 => tx.insert(NextBoard { id, name: "next" }).await.map(drop),
+            _ => tx.insert(NewComment { post_id: id, votes: 1 }).await.map(drop),
+        }
+    }
+
+    let schema = FORUM.replace(" REFERENCES boards (id)", "").replace(" REFERENCES posts (id)", "");
+    let counters = |rules: Builder<Db>| {
+        rules.rule(Counter::count(Post::COMMENTS_COUNT, Comment::POST_ID)).rule(Counter::sum(
+            Board::COMMENTS_COUNT,
+            Post::BOARD_ID,
+            Post::COMMENTS_COUNT,
+        ))
+    };
+    for rules in [counters, forum_rules] {
+        let db = database_with(&schema, rules).await;
+        let writer = async |seed| {
+            let (mut random, mut committed) = (fastrand::Rng::with_seed(seed), 0);
+            for _ in 0..30 {
+                let (kind, id, board_id) = (random.u8(0..8), random.i64(1..=2), random.i64(1..=2));
+                // A rival may have been first to take the key, or to delete the row.
+                let outcome = attempt(&db, async |tx| write(tx, kind, id, board_id).await).await;
+                committed += usize::from(outcome.is_ok());
+            }
+            committed
+        };
+        let (committed, retries) = logs::retries(join_all((0..8).map(writer))).await;
+        assert_eq!(retries.get("deadlock"), None);
+        assert_eq!(db.check_derived(|_| {}).await.unwrap().examples, []);
+        assert!(committed.iter().sum::<usize>() > 80, "{committed:?}");
+    }
+}
