@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::json::{from_json, present_null, to_json};
 use super::key::Key;
+use super::original::Original;
 use crate::error::{Error, Result, json_fault};
 
 /// A type that a record's field can have. It also needs sqlx's `Type`, `Encode` and `Decode`.
@@ -21,7 +22,7 @@ pub trait Column: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync
 impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static> Column for T {}
 
 /// How a value's JSON stands to the value.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Fidelity {
     /// It reads back as the value.
@@ -31,10 +32,22 @@ pub enum Fidelity {
     PresentNull,
     /// The type's own serialization leaves something out.
     Lossy,
+    /// It is the field's value, and the column held this.
+    Was(Original),
 }
 
 /// A [`Column`] as a trait object.
 pub trait Cell: Any + Send + Sync {
+    /// The value itself.
+    fn value(&self) -> &dyn Any;
+    /// What the database sent for it, if that was kept.
+    fn sent(&self) -> Option<&Original> {
+        None
+    }
+    /// The same, if writing the value would store something else.
+    fn original(&self) -> Option<&Original> {
+        None
+    }
     /// The value as JSON.
     fn json(&self) -> Result<Value>;
     /// The value as serde alone writes it.
@@ -52,6 +65,10 @@ pub trait Cell: Any + Send + Sync {
 }
 
 impl<T: Column> Cell for T {
+    fn value(&self) -> &dyn Any {
+        self
+    }
+
     fn json(&self) -> Result<Value> {
         to_json(self).map_err(|error| {
             Error::misuse(format!("a record's field cannot be serialized: {}", json_fault(&error)))
@@ -117,7 +134,7 @@ impl<T: Column> Cell for T {
 
 impl dyn Cell {
     pub(crate) fn get<T: 'static>(&self) -> Option<&T> {
-        (self as &dyn Any).downcast_ref()
+        self.value().downcast_ref()
     }
 
     /// The value as a key; `None` for a null.

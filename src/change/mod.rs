@@ -11,12 +11,14 @@ mod key;
 pub(crate) mod log;
 mod lookup;
 mod net;
+pub(crate) mod original;
 pub(crate) mod parent;
 pub(crate) mod row;
 mod sides;
 pub(crate) mod stamp;
 mod subject;
 mod typed;
+pub(crate) mod verbatim;
 
 pub use action::Action;
 pub use cell::{Column, IntoColumn};

@@ -95,7 +95,8 @@ impl Net {
 
     fn typed<R: Record>(&self) -> Option<Change<R>> {
         let typed = |row: &Option<Row>| {
-            row.clone().and_then(|row| (row as Arc<dyn Any + Send + Sync>).downcast().ok())
+            let record = row.as_ref().map(|row| row.record().unwrap_or(row).clone())?;
+            (record as Arc<dyn Any + Send + Sync>).downcast().ok()
         };
         self.changes_the_row().then(|| Change { before: typed(&self.old), after: typed(&self.new) })
     }

@@ -111,6 +111,51 @@ pub(crate) trait AnyRow: Any + Send + Sync {
     fn at(&self, index: usize) -> &dyn Cell;
     /// A copy with these cells replaced.
     fn with(&self, cells: &[(usize, Box<dyn Cell>)]) -> Row;
+    /// The record inside, if this is more than a record.
+    fn record(&self) -> Option<&Row> {
+        None
+    }
+}
+
+/// A record, and those of its cells that know what their columns held.
+struct WithOriginals {
+    record: Row,
+    cells: Vec<(usize, Box<dyn Cell>)>,
+}
+
+pub(crate) fn with_originals(record: Row, cells: Vec<(usize, Box<dyn Cell>)>) -> Row {
+    if cells.is_empty() { record } else { Arc::new(WithOriginals { record, cells }) }
+}
+
+fn having_originals<'a>(
+    cells: impl IntoIterator<Item = &'a (usize, Box<dyn Cell>)>,
+) -> Vec<(usize, Box<dyn Cell>)> {
+    let kept = cells.into_iter().filter(|(_, cell)| cell.sent().is_some());
+    kept.map(|(index, cell)| (*index, cell.copied())).collect()
+}
+
+impl AnyRow for WithOriginals {
+    fn info(&self) -> &'static TableInfo {
+        self.record.info()
+    }
+
+    fn at(&self, index: usize) -> &dyn Cell {
+        let own = self.cells.iter().find(|(column, _)| *column == index);
+        own.map_or_else(|| self.record.at(index), |(_, cell)| &**cell)
+    }
+
+    fn with(&self, cells: &[(usize, Box<dyn Cell>)]) -> Row {
+        let stays = |(own, _): &&(usize, _)| cells.iter().all(|(index, _)| index != own);
+        let changed = self.record.with(cells);
+        with_originals(
+            changed.record().unwrap_or(&changed).clone(),
+            having_originals(self.cells.iter().filter(stays).chain(cells)),
+        )
+    }
+
+    fn record(&self) -> Option<&Row> {
+        Some(&self.record)
+    }
 }
 
 impl<R: Record> AnyRow for R {
@@ -125,7 +170,7 @@ impl<R: Record> AnyRow for R {
     fn with(&self, cells: &[(usize, Box<dyn Cell>)]) -> Row {
         let mut copy = self.clone();
         cells.iter().for_each(|(index, cell)| copy.cell_mut(*index).assign(&**cell));
-        Arc::new(copy)
+        with_originals(Arc::new(copy), having_originals(cells))
     }
 }
 
@@ -139,7 +184,7 @@ impl dyn AnyRow {
     }
 
     pub(crate) fn get<R: Record>(&self) -> Option<&R> {
-        (self as &dyn Any).downcast_ref()
+        (self.record().map_or(self, |record| &**record) as &dyn Any).downcast_ref()
     }
 
     pub(crate) fn typed<R: Record>(&self) -> Result<&R> {

@@ -45,7 +45,11 @@ impl<Db: Database> Unit<'_, Db> {
         old: Row,
         mut cells: Cells,
     ) -> Result<Row> {
-        cells.retain(|(column, cell)| !old.at(*column).same(&**cell));
+        cells.retain(|(column, cell)| {
+            let old = old.at(*column);
+            !old.same(&**cell)
+                || cell.original().is_some_and(|wanted| old.original() != Some(wanted))
+        });
         if cells.is_empty() {
             // Logged all the same, since a comment on it can make an audit entry.
             return self.note(Some(old.clone()), Some(old.clone())).map(|()| old);

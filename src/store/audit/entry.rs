@@ -110,7 +110,7 @@ pub(crate) struct Notes {
 
 impl Notes {
     pub(crate) fn fidelity(&self, field: &str) -> Fidelity {
-        self.inexact.get(field).copied().unwrap_or_default()
+        self.inexact.get(field).cloned().unwrap_or_default()
     }
 
     pub(crate) fn set_fidelity(&mut self, field: &str, fidelity: Fidelity) {

@@ -1,11 +1,13 @@
 use chrono::{DateTime, Utc};
 use futures_util::future::BoxFuture;
+use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
 use sqlx::pool::PoolOptions;
-use sqlx::{Connection, Decode, Pool, SqlStr, Type};
+use sqlx::{Connection, Decode, Encode, Pool, SqlStr, Type};
 use uuid::Uuid;
 
 use super::dialect::Dialect;
+use crate::change::original::Original;
 
 /// A database that enact runs on: `sqlx::Sqlite` or `sqlx::Postgres`, each behind its feature.
 #[diagnostic::on_unimplemented(
@@ -75,6 +77,26 @@ pub trait Driver: sqlx::Database {
     ) -> sqlx::Result<T>;
 
     /// Whether [`field`](Self::field) can read a column that was declared as `stored`.
+    /// What a column holds, if a field of the type `own` may take less than that from it.
+    #[doc(hidden)]
+    fn original(
+        row: &Self::Row,
+        index: usize,
+        own: &Self::TypeInfo,
+    ) -> sqlx::Result<Option<Original>>;
+
+    /// Writes `original` in the place of a value of the type `own`, unless it cannot stand for one.
+    #[doc(hidden)]
+    fn encode_original(
+        original: &Original,
+        own: &Self::TypeInfo,
+        buffer: &mut Self::ArgumentBuffer,
+    ) -> Option<Result<IsNull, BoxDynError>>;
+
+    /// Whether `value` is written as `original`.
+    #[doc(hidden)]
+    fn encodes_as(value: &impl for<'q> Encode<'q, Self>, original: &Original) -> bool;
+
     #[doc(hidden)]
     fn fits<T: Type<Self>>(stored: &Self::TypeInfo) -> bool;
 

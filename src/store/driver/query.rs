@@ -132,6 +132,11 @@ impl<Db: Database> Columns<'_, Db> {
         read(self.row, self.next - 1)
     }
 
+    /// The whole row, whatever has been read of it.
+    pub(crate) fn row(&self) -> &Db::Row {
+        self.row
+    }
+
     fn required<T>(
         &mut self,
         read: fn(&Db::Row, usize) -> sqlx::Result<Option<T>>,

@@ -1,24 +1,28 @@
 //! PostgreSQL's driver calls.
 
 mod dialect;
+mod originals;
 
 use chrono::{DateTime, Utc};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
 use sqlx::postgres::types::Oid;
 use sqlx::postgres::{
-    PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow, PgTransactionManager,
-    PgTypeInfo,
+    PgArgumentBuffer, PgArguments, PgConnectOptions, PgListener, PgPoolOptions, PgRow,
+    PgTransactionManager, PgTypeInfo,
 };
 use sqlx::{
-    Arguments, Column, Connection, Decode, PgConnection, PgPool, Postgres, Row, Type, TypeInfo,
+    Arguments, Column, Connection, Decode, Encode, PgConnection, PgPool, Postgres, Row, Type,
+    TypeInfo,
 };
 use sqlx_core::transaction::TransactionManager;
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
 use super::{Database, Driver, Param};
+use crate::change::original::Original;
 
 impl Database for Postgres {}
 
@@ -84,12 +88,28 @@ impl Driver for Postgres {
         row.try_get(index)
     }
 
+    fn original(row: &PgRow, index: usize, own: &PgTypeInfo) -> sqlx::Result<Option<Original>> {
+        originals::read(row, index, own)
+    }
+
+    fn encode_original(
+        original: &Original,
+        own: &PgTypeInfo,
+        buffer: &mut PgArgumentBuffer,
+    ) -> Option<Result<IsNull, BoxDynError>> {
+        originals::write(original, own, buffer).map(Ok)
+    }
+
+    fn encodes_as(value: &impl for<'q> Encode<'q, Self>, original: &Original) -> bool {
+        originals::is_written_as(value, original)
+    }
+
     fn fits<T: Type<Self>>(stored: &PgTypeInfo) -> bool {
         T::compatible(stored) || reads_alike(&T::type_info(), stored)
     }
 
     fn is_text(own: &PgTypeInfo) -> bool {
-        matches!(own.name(), "TEXT" | "VARCHAR" | "CHAR" | "citext")
+        originals::is_text(own)
     }
 
     /// As `text`, a value would make `citext` and `char(n)` compare as text does. As a timestamp of

@@ -1,5 +1,7 @@
 //! How one field is bound and read.
 
+use std::any::TypeId;
+
 use serde_json::Value;
 use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
@@ -8,6 +10,8 @@ use sqlx::{Arguments, Decode, Encode, Type};
 use crate::change::Column;
 use crate::change::cell::Cell;
 use crate::change::json::{from_json, present_null};
+use crate::change::original::{Original, is_same_json};
+use crate::change::verbatim::{Implies, Verbatim};
 use crate::store::{Columns, Database};
 
 /// A [`Column`] that `Db` can store.
@@ -27,11 +31,15 @@ type Parsed = serde_json::Result<Box<dyn Cell>>;
 
 type ReadOptionalCell<Row> = fn(&Row, usize) -> sqlx::Result<Option<Box<dyn Cell>>>;
 
+type ReadOriginal<Row> = fn(&Row, usize, &dyn Cell) -> sqlx::Result<Option<Original>>;
+
 /// One column's type.
 pub struct Codec<Db: Database> {
     pub(super) bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
     pub(super) read: ReadCell<Db::Row>,
     pub(super) read_unless_null: ReadOptionalCell<Db::Row>,
+    pub(super) original: ReadOriginal<Db::Row>,
+    implies: Implies,
     pub(super) parse: fn(Value) -> Parsed,
     pub(super) present_null: fn() -> Parsed,
     /// Whether a column of this type can be read into the field.
@@ -46,18 +54,24 @@ impl<Db: Database> Codec<Db> {
         Self {
             bind: |cell, arguments| {
                 let value = cell.get::<T>().ok_or("a value of another type was given for a column");
-                arguments.add(AsTheColumn(value?))
+                arguments.add(AsTheColumn(value?, cell.original()))
             },
             read: |row, index| Ok(Box::new(Db::field::<T>(row, index)?)),
             read_unless_null: |row, index| {
                 Ok(Db::field::<Option<T>>(row, index)?.map(|value| Box::new(value) as _))
             },
+            original: original::<Db, T>,
+            implies: implies::<Db, T>,
             parse: |json| Ok(Box::new(from_json::<T>(json)?)),
             present_null: || Ok(Box::new(present_null::<T>()?)),
             fits: Db::fits::<T>,
             sql_type: T::type_info,
             rust_name: std::any::type_name::<T>,
         }
+    }
+
+    pub(super) fn verbatim(&self, value: Box<dyn Cell>, original: Original) -> Box<dyn Cell> {
+        Box::new(Verbatim { value, original, implies: self.implies })
     }
 
     pub(crate) fn is_text(&self) -> bool {
@@ -70,6 +84,35 @@ impl<Db: Database> Codec<Db> {
     }
 }
 
+/// What the column held from which `cell` was read, unless that is surely all in the cell.
+fn original<Db: Database, T: Storable<Db>>(
+    row: &Db::Row,
+    index: usize,
+    cell: &dyn Cell,
+) -> sqlx::Result<Option<Original>> {
+    fn is<T: 'static, Whole: 'static>() -> bool {
+        [TypeId::of::<Whole>(), TypeId::of::<Option<Whole>>()].contains(&TypeId::of::<T>())
+    }
+    if Db::is_null(row, index)? {
+        // sqlx reads SQLite's null as zero or an empty text.
+        return Ok((!cell.is_null()).then_some(Original::Null));
+    }
+    if is::<T, String>() || is::<T, i64>() || is::<T, i32>() {
+        return Ok(None);
+    }
+    Db::original(row, index, &T::type_info())
+}
+
+fn implies<Db: Database, T: Storable<Db>>(cell: &dyn Cell, original: &Original) -> bool {
+    let Some(value) = cell.get::<T>() else { return false };
+    let is_its_json = |text| serde_json::to_string(value).is_ok_and(|own| is_same_json(text, &own));
+    match original {
+        Original::Json(text) => is_its_json(text),
+        Original::Text(text) if text.starts_with(['{', '[']) && is_its_json(text) => true,
+        _ => Db::encodes_as(value, original),
+    }
+}
+
 impl<Db: Database> Columns<'_, Db> {
     /// The next column.
     pub fn field<T: Storable<Db>>(&mut self) -> sqlx::Result<T> {
@@ -77,8 +120,9 @@ impl<Db: Database> Columns<'_, Db> {
     }
 }
 
-/// A value that is stored and compared as the column's type, and not as its own.
-struct AsTheColumn<'a, T>(&'a T);
+/// A value that is stored and compared as the column's type, and not as its own. If it has an
+/// original, that is sent in its place.
+struct AsTheColumn<'a, T>(&'a T, Option<&'a Original>);
 
 impl<Db: Database, T: Storable<Db>> Type<Db> for AsTheColumn<'_, T> {
     fn type_info() -> Db::TypeInfo {
@@ -88,7 +132,9 @@ impl<Db: Database, T: Storable<Db>> Type<Db> for AsTheColumn<'_, T> {
 
 impl<Db: Database, T: Storable<Db>> Encode<'_, Db> for AsTheColumn<'_, T> {
     fn encode_by_ref(&self, buffer: &mut Db::ArgumentBuffer) -> Result<IsNull, BoxDynError> {
-        self.0.encode_by_ref(buffer)
+        let verbatim =
+            self.1.and_then(|original| Db::encode_original(original, &T::type_info(), buffer));
+        verbatim.unwrap_or_else(|| self.0.encode_by_ref(buffer))
     }
 
     fn produces(&self) -> Option<Db::TypeInfo> {

@@ -9,7 +9,7 @@ use super::codec::Codec;
 use super::names::{list, quoted};
 use crate::change::Record;
 use crate::change::cell::{Cell, Fidelity};
-use crate::change::row::{Row, TableInfo};
+use crate::change::row::{Row, TableInfo, with_originals};
 use crate::error::{Error, Result};
 use crate::store::driver::query::Placeholder;
 use crate::store::{Columns, Database, Query};
@@ -46,7 +46,7 @@ impl<Db: Database> Shape<Db> {
     pub(crate) fn of<R: Stored<Db>>() -> Self {
         let read = |columns: &mut Columns<'_, Db>| -> sqlx::Result<Row> {
             R::INFO.key.iter().try_for_each(|&column| columns.refuse_null(column))?;
-            Ok(Arc::new(R::read(columns)?))
+            keeping_originals(Arc::new(R::read(columns)?), R::CODECS, columns.row())
         };
         Self { info: R::INFO, codecs: R::CODECS, read }
     }
@@ -76,6 +76,9 @@ impl<Db: Database> Shape<Db> {
             Fidelity::Exact => self.parse(column, json),
             Fidelity::PresentNull => {
                 (self.codec(column)?.present_null)().or_else(|_| self.parse(column, json))
+            }
+            Fidelity::Was(original) => {
+                Ok(self.codec(column)?.verbatim(self.parse(column, json)?, original))
             }
             Fidelity::Lossy => Err(Error::conflict(format!(
                 "the trail does not have the exact value of {}.{}, as its type does not survive serde",
@@ -146,4 +149,21 @@ impl<Db: Database> Shape<Db> {
     pub(super) fn names(self) -> String {
         list((0..self.info.columns.len()).map(|column| self.name(column)))
     }
+}
+
+/// `record` was read from the first columns of `row`.
+fn keeping_originals<Db: Database>(
+    record: Row,
+    codecs: &[Codec<Db>],
+    row: &Db::Row,
+) -> sqlx::Result<Row> {
+    let (info, mut cells) = (record.info(), Vec::new());
+    for (index, codec) in codecs.iter().enumerate() {
+        let is_restored =
+            !(info.key.contains(&index) || info.is_stamp(index) || info.column(index).derived);
+        if is_restored && let Some(original) = (codec.original)(row, index, record.at(index))? {
+            cells.push((index, codec.verbatim(record.at(index).copied(), original)));
+        }
+    }
+    Ok(with_originals(record, cells))
 }

@@ -1,25 +1,28 @@
 //! SQLite's driver calls.
 
 mod dialect;
+mod originals;
 
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
 use sqlx::sqlite::{
-    SqliteArguments, SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow,
-    SqliteSynchronous, SqliteTypeInfo,
+    SqliteArguments, SqliteArgumentsBuffer, SqliteConnectOptions, SqliteJournalMode,
+    SqlitePoolOptions, SqliteRow, SqliteSynchronous, SqliteTypeInfo,
 };
 use sqlx::types::Json;
 use sqlx::{
-    Arguments, Decode, Row, Sqlite, SqliteConnection, SqlitePool, Type, TypeInfo, ValueRef,
+    Arguments, Decode, Encode, Row, Sqlite, SqliteConnection, SqlitePool, Type, TypeInfo, ValueRef,
 };
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
 use super::{Database, Driver, Param};
+use crate::change::original::Original;
 
 /// Of the year 9999. As milliseconds, it is in 1978.
 const LAST_SECOND: i64 = 253_402_300_799;
@@ -99,6 +102,26 @@ impl Driver for Sqlite {
             }
             _ => row.try_get(index),
         }
+    }
+
+    fn original(
+        row: &SqliteRow,
+        index: usize,
+        _: &SqliteTypeInfo,
+    ) -> sqlx::Result<Option<Original>> {
+        originals::read(row, index)
+    }
+
+    fn encode_original(
+        original: &Original,
+        _: &SqliteTypeInfo,
+        buffer: &mut SqliteArgumentsBuffer,
+    ) -> Option<Result<IsNull, BoxDynError>> {
+        originals::write(original, buffer)
+    }
+
+    fn encodes_as(value: &impl for<'q> Encode<'q, Self>, original: &Original) -> bool {
+        originals::is_written_as(value, original)
     }
 
     /// A column takes any value, but these two kinds turn every number into their own.

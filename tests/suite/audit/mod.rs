@@ -1,5 +1,6 @@
 mod entries;
 mod options;
+mod originals;
 mod paging;
 mod reading;
 mod replay;
