@@ -1,7 +1,6 @@
 //! Writes the code for an enum, in each of serde's tagged layouts.
 
 use proc_macro2::TokenStream;
-use quote::quote;
 use serde_derive_internals::ast::{Style, Variant};
 use serde_derive_internals::attr::{Container, TagType};
 use syn::Result;

@@ -1,7 +1,6 @@
 //! Puts the pieces together into trait impls.
 
 use proc_macro2::TokenStream;
-use quote::quote;
 use serde_derive_internals::ast::{Container, Data, Style};
 use syn::{DeriveInput, Generics, Ident, Member, Result, Visibility};
 

@@ -1,7 +1,7 @@
 //! Writes the code for the fields of one struct or variant.
 
-use proc_macro2::TokenStream;
-use quote::{format_ident, quote, quote_spanned};
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote_spanned};
 use serde_derive_internals::ast::Field;
 use serde_derive_internals::attr::{Container, Default as SerdeDefault};
 use syn::spanned::Spanned;
@@ -31,7 +31,7 @@ impl<'a> Fields<'a> {
             Ok(Planned {
                 field,
                 options: FieldOptions::parse(&field.original.attrs)?,
-                variable: format_ident!("field{index}"),
+                variable: format_ident!("field{index}", span = Span::mixed_site()),
                 name: named.then(|| field.attrs.name().deserialize_name().value.clone()),
             })
         });

@@ -1,5 +1,12 @@
 //! `#[derive(Form)]`: read the attributes, refuse what cannot work, write the code.
 
+/// Like `quote::quote!`, but the local variables of its code cannot hide a function of the user's.
+macro_rules! quote {
+    ($($tokens:tt)*) => {
+        ::quote::quote_spanned!(::proc_macro2::Span::mixed_site()=> $($tokens)*)
+    };
+}
+
 mod attr;
 mod enums;
 mod expand;

@@ -3,7 +3,7 @@
 //! That code finds the field in `value`, its place in `at`, and the errors in `decoder`.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{ToTokens, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Ident, Result, Type};
 
@@ -47,7 +47,7 @@ fn inside(wrappers: &[String], body: TokenStream) -> TokenStream {
 
 /// The variable `value`, placed so that a type error points at the user's token.
 fn value_at(span: Span) -> Ident {
-    Ident::new("value", Span::call_site().located_at(span))
+    Ident::new("value", Span::mixed_site().located_at(span))
 }
 
 pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {

@@ -238,3 +238,24 @@ fn errors_of_a_whole_child_and_of_a_map_entry_have_clean_paths() {
     assert_eq!(codes(from_json::<Spans>(spans)), ["named.a:backwards", "named.b.from:range"]);
     assert_eq!(codes(Valid::new(Span { from: 2, to: 1 })), [":backwards"]);
 }
+
+#[test]
+fn a_rule_s_function_can_have_any_name() {
+    fn before(_: &Names) -> Result<(), ValidationError> {
+        Err(ValidationError::new("before"))
+    }
+    fn value(_: &str) -> Result<(), ValidationError> {
+        Err(ValidationError::new("value"))
+    }
+    fn node() -> String {
+        "a".into()
+    }
+    #[derive(Debug, Form)]
+    #[validate(schema(function = before, skip_on_field_errors = false))]
+    struct Names {
+        #[serde(default = "node")]
+        #[validate(custom(function = value))]
+        text: String,
+    }
+    assert_eq!(codes(from_browser::<Names>("")), ["text:value", ":before"]);
+}
