@@ -140,6 +140,9 @@ pub mod __private {
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde_json, sqlx, validator};
 
+    pub mod inside {
+        pub use crate::form::fields::inside::*;
+    }
     pub mod normalize {
         pub use crate::form::normalize::*;
     }
@@ -148,6 +151,9 @@ pub mod __private {
     }
     pub mod opaque {
         pub use crate::form::fields::opaque::*;
+    }
+    pub mod range {
+        pub use crate::form::range::*;
     }
     pub mod rules {
         pub use crate::form::rules::*;

@@ -63,6 +63,8 @@ pub struct Decoder {
     pub(super) from_text: bool,
     pub(super) labels: Labels,
     pub(super) submitted: Option<Submitted>,
+    /// Whether it is inside a field whose children's rules are turned off.
+    skips_rules: bool,
     errors: Errors,
     failures: usize,
     limits: Limits,
@@ -74,6 +76,7 @@ impl Decoder {
             from_text,
             labels: Labels::default(),
             submitted: None,
+            skips_rules: false,
             errors: Errors::new(),
             failures: 0,
             limits,
@@ -100,6 +103,22 @@ impl Decoder {
             error.path = self.labels.apply(&at.path(), error.path);
             self.errors.push(error);
         }
+    }
+
+    /// Records that a rule is broken.
+    #[cold]
+    pub fn refuse(&mut self, at: &At<'_>, error: FieldError) {
+        if !self.skips_rules {
+            self.report(at, error);
+        }
+    }
+
+    /// Decodes or checks a field without the rules of the forms in it.
+    pub fn without_rules<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let before = std::mem::replace(&mut self.skips_rules, true);
+        let result = work(self);
+        self.skips_rules = before;
+        result
     }
 
     pub(super) fn fail<T>(&mut self, at: &At<'_>, error: FieldError) -> Option<T> {

@@ -32,6 +32,7 @@ mod labels;
 mod limits;
 pub(crate) mod normalize;
 mod patch;
+pub(crate) mod range;
 pub(crate) mod read;
 mod rows;
 pub(crate) mod rules;

@@ -60,6 +60,12 @@ impl<T> Blank for Vec<T> {
     }
 }
 
+impl<T> Blank for Option<T> {
+    fn is_blank(&self) -> bool {
+        self.is_none()
+    }
+}
+
 /// A field that can be cleared.
 #[diagnostic::on_unimplemented(
     message = "`blank_to_none` needs an `Option` or a `Patch` of text, not `{Self}`"

@@ -1,16 +1,11 @@
-//! Runs validator's rules and words their errors.
+//! Words the errors of validator's rules.
 //!
-//! The derive calls these instead of going through `validator::Validate`, which needs a whole
-//! struct, copies each rejected value into its error, and knows neither enums nor serde's names.
+//! The derive asks each rule's trait instead of going through `validator::Validate`, which needs a
+//! whole struct, copies each rejected value into its error, and knows neither enums nor serde's names.
 
-use serde::Serialize;
 use serde_json::Value;
-use validator::{
-    AsRegex, ValidateContains, ValidateEmail, ValidateIp, ValidateLength,
-    ValidateNonControlCharacter, ValidateRange, ValidateRegex, ValidateUrl, ValidationError,
-};
+use validator::ValidationError;
 
-use super::normalize::Blank;
 use super::{FieldError, Path};
 
 type Broken = Option<FieldError>;
@@ -37,106 +32,51 @@ pub(super) fn missing() -> FieldError {
     FieldError::new(Path::ROOT, "required", "is required")
 }
 
-/// `required`, on an `Option` or a `Patch`.
+/// `required`.
 #[inline]
 pub fn present(is_present: bool) -> Broken {
     (!is_present).then(missing)
 }
 
-/// `required`, on text.
-#[inline]
-pub fn required(value: &impl Blank) -> Broken {
-    present(!value.is_blank())
-}
-
 /// `length`. `unit` is what is counted, in the singular.
 #[inline]
 pub fn length(
-    value: &impl ValidateLength<u64>,
+    holds: impl FnOnce([Option<u64>; 3]) -> bool,
     unit: &str,
-    [min, max, equal]: [Option<u64>; 3],
+    bounds: [Option<u64>; 3],
 ) -> Broken {
-    if value.validate_length(min, max, equal) {
-        return None;
-    }
+    (!holds(bounds)).then(|| wrong_length(unit, bounds))
+}
+
+#[cold]
+pub(super) fn wrong_length(unit: &str, [min, max, equal]: [Option<u64>; 3]) -> FieldError {
     let bounds = [("min", "at least", min), ("max", "at most", max), ("equal", "exactly", equal)];
+    let given =
+        bounds.into_iter().filter_map(|(name, words, bound)| Some((name, words, bound?.into())));
     let plural = if equal.or(max).or(min) == Some(1) { "" } else { "s" };
-    Some(bounded("length", "must have", &bounds, &format!(" {unit}{plural}")))
+    bounded("length", "must have", given.collect(), &format!(" {unit}{plural}"))
 }
 
-/// `range`.
-#[inline]
-pub fn range<T: ValidateRange<T> + Copy + Serialize>(value: &T, bounds: [Option<T>; 4]) -> Broken {
-    let [min, max, above, below] = bounds;
-    (!value.validate_range(min, max, above, below)).then(|| out_of_range(bounds))
-}
-
-#[cold]
-pub(super) fn out_of_range<T: Serialize>([min, max, above, below]: [Option<T>; 4]) -> FieldError {
-    let bounds = [
-        ("min", "at least", min),
-        ("exclusive_min", "greater than", above),
-        ("max", "at most", max),
-        ("exclusive_max", "less than", below),
-    ];
-    bounded("range", "must be", &bounds, "")
-}
-
-#[cold]
-fn bounded<T: Serialize>(
+/// Each bound has its param's name, and the words before its value.
+pub(super) fn bounded(
     code: &'static str,
     verb: &str,
-    bounds: &[(&'static str, &str, Option<T>)],
+    bounds: Vec<(&'static str, &str, Value)>,
     unit: &str,
 ) -> FieldError {
-    let given = bounds.iter().filter_map(|(name, words, bound)| {
-        Some((*name, *words, serde_json::to_value(bound.as_ref()?).ok()?))
-    });
-    let given: Vec<(&str, &str, Value)> = given.collect();
-    let wording: Vec<String> =
-        given.iter().map(|(_, words, bound)| format!("{words} {bound}")).collect();
+    let wording = Vec::from_iter(bounds.iter().map(|(_, words, bound)| match bound {
+        Value::String(text) => format!("{words} {text}"),
+        other => format!("{words} {other}"),
+    }));
     let error =
         FieldError::new(Path::ROOT, code, format!("{verb} {}{unit}", wording.join(" and ")));
-    given.into_iter().fold(error, |error, (name, _, bound)| error.param(name, bound))
-}
-
-/// `email`.
-pub fn email(value: &impl ValidateEmail) -> Broken {
-    unless(value.validate_email(), "email", "must be an email address")
-}
-
-/// `url`.
-pub fn url(value: &impl ValidateUrl) -> Broken {
-    unless(value.validate_url(), "url", "must be a URL")
-}
-
-/// `ip`.
-pub fn ip(value: &impl ValidateIp, v4: bool, v6: bool) -> Broken {
-    match (v4, v6) {
-        (true, false) => unless(value.validate_ipv4(), "ip", "must be an IPv4 address"),
-        (false, true) => unless(value.validate_ipv6(), "ip", "must be an IPv6 address"),
-        _ => unless(value.validate_ip(), "ip", "must be an IP address"),
-    }
-}
-
-/// `regex`.
-pub fn regex(value: &impl ValidateRegex, pattern: impl AsRegex) -> Broken {
-    unless(value.validate_regex(pattern), "regex", "is not in the right format")
-}
-
-/// `non_control_character`.
-pub fn non_control_character(value: &impl ValidateNonControlCharacter) -> Broken {
-    unless(
-        value.validate_non_control_character(),
-        "non_control_character",
-        "must not contain control characters",
-    )
+    bounds.into_iter().fold(error, |error, (name, _, bound)| error.param(name, bound))
 }
 
 /// `contains` if `wanted`, else `does_not_contain`.
-pub fn contains(value: &impl ValidateContains, needle: &'static str, wanted: bool) -> Broken {
+pub fn contains(is_found: bool, needle: &'static str, wanted: bool) -> Broken {
     let (code, verb) = if wanted { ("contains", "must") } else { ("does_not_contain", "must not") };
-    (value.validate_contains(needle) != wanted).then(|| {
+    (is_found != wanted).then(|| {
         FieldError::new(Path::ROOT, code, format!("{verb} contain {needle:?}"))
             .param("needle", needle)
     })

@@ -1,19 +1,21 @@
 //! Reads `#[form(…)]` and `#[validate(…)]`.
 
 use syn::meta::ParseNestedMeta;
-use syn::{Attribute, Expr, ExprLit, Ident, Lit, Result, Token};
+use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, Result, Token};
 
 #[derive(Default)]
 pub(super) struct FormOptions {
     pub(super) serde: bool,
     pub(super) checks: Vec<Expr>,
     pub(super) schemas: Vec<Rule>,
+    pub(super) nests_all: bool,
 }
 
 #[derive(Default)]
 pub(super) struct FieldOptions {
     pub(super) serde: bool,
-    pub(super) nested: bool,
+    /// Whether its children's rules are asked for or turned off, if it says either.
+    pub(super) nested: Option<bool>,
     pub(super) normalizers: Vec<Normalizer>,
     pub(super) rules: Vec<Rule>,
 }
@@ -56,6 +58,18 @@ fn each(
         .try_for_each(|attr| attr.parse_nested_meta(|meta| read(meta.path.require_ident()?, &meta)))
 }
 
+/// An option that is written as `name`, `name = true` or `name = false`.
+fn switch(meta: &ParseNestedMeta<'_>) -> Result<bool> {
+    if !meta.input.peek(Token![=]) {
+        return Ok(true);
+    }
+    match meta.value()?.parse()? {
+        Lit::Bool(value) => Ok(value.value),
+        Lit::Str(text) => Ok(text.parse::<LitBool>()?.value),
+        other => Err(syn::Error::new_spanned(other, "expected `true` or `false`")),
+    }
+}
+
 /// validator lets code be written as a string, as in `function = "check"`.
 fn unquoted(expr: &Expr) -> Result<Expr> {
     match expr {
@@ -88,7 +102,10 @@ impl FormOptions {
                         .ok_or_else(|| meta.error("`schema` needs `function = …`"))?;
                     options.schemas.push(rule);
                 }
-                "nest_all_fields" => {}
+                "nest_all_fields" => options.nests_all = switch(meta)?,
+                // These two are for validator's own derive.
+                "crate" => drop(meta.value()?.parse::<Expr>()?),
+                "mutable" => drop(switch(meta)?),
                 "context" => return Err(meta.error(NO_CONTEXT)),
                 _ => {
                     return Err(meta
@@ -125,10 +142,13 @@ impl FieldOptions {
             }
             Ok(())
         })?;
+        let mut is_skipped = false;
         each(attrs, "validate", |name, meta| {
             if name == "nested" {
-                options.nested = true;
-                return Ok(());
+                return switch(meta).map(|nested| options.nested = Some(nested));
+            }
+            if name == "skip" {
+                return switch(meta).map(|skip| is_skipped = skip);
             }
             let Some((_, arguments, needs_one)) = RULES.iter().find(|(known, ..)| name == known)
             else {
@@ -140,12 +160,27 @@ impl FieldOptions {
             options.rules.push(Rule::parse(name, meta, arguments, *needs_one)?);
             Ok(())
         })?;
+        if is_skipped {
+            (options.rules, options.nested) = (Vec::new(), Some(false));
+        }
         Ok(options)
     }
 
     pub(super) fn has_rule(&self, name: &str) -> bool {
         self.rules.iter().any(|rule| rule.name == name)
     }
+}
+
+/// Takes the parentheses of `email()` out of the input, as syn refuses to read an empty list.
+fn has_arguments(meta: &ParseNestedMeta<'_>) -> Result<bool> {
+    if !meta.input.peek(syn::token::Paren) {
+        return Ok(false);
+    }
+    let is_empty = meta.input.fork().parse::<proc_macro2::Group>()?.stream().is_empty();
+    if is_empty {
+        meta.input.parse::<proc_macro2::Group>()?;
+    }
+    Ok(!is_empty)
 }
 
 impl Rule {
@@ -156,11 +191,15 @@ impl Rule {
         needs_one: bool,
     ) -> Result<Self> {
         let mut arguments = Vec::new();
-        if meta.input.peek(syn::token::Paren) {
+        if has_arguments(meta)? {
             meta.parse_nested_meta(|argument| {
                 let key = argument.path.require_ident()?;
                 if key == "use_context" {
-                    return Err(argument.error(NO_CONTEXT));
+                    return if switch(&argument)? {
+                        Err(syn::Error::new(key.span(), NO_CONTEXT))
+                    } else {
+                        Ok(())
+                    };
                 }
                 let allowed = [known, &["code", "message"]].concat();
                 if !allowed.iter().any(|known| key == known) {
@@ -179,6 +218,14 @@ impl Rule {
             return Err(syn::Error::new(
                 name.span(),
                 format!("`{name}` needs `{} = …`", known.join(" = …` or `")),
+            ));
+        }
+        if let (Some(equal), Some(_)) =
+            (rule.value("equal"), rule.value("min").or(rule.value("max")))
+        {
+            return Err(syn::Error::new_spanned(
+                equal,
+                "`equal` leaves no room for `min` or `max`; remove one of them",
             ));
         }
         Ok(rule)

@@ -5,10 +5,15 @@ use serde_derive_internals::ast::{Style, Variant};
 use serde_derive_internals::attr::{Container, TagType};
 use syn::Result;
 
+use super::attr::FormOptions;
 use super::expand::{Bodies, Decode};
 use super::fields::Fields;
 
-pub(super) fn bodies(container: &Container, variants: &[Variant<'_>]) -> Result<Bodies> {
+pub(super) fn bodies(
+    container: &Container,
+    options: &FormOptions,
+    variants: &[Variant<'_>],
+) -> Result<Bodies> {
     let object = quote!(::enact::__private::object);
     let (tag, content) = match container.tag() {
         TagType::Internal { tag } => (Some(tag), None),
@@ -18,7 +23,7 @@ pub(super) fn bodies(container: &Container, variants: &[Variant<'_>]) -> Result<
     let (mut names, mut other) = (Vec::new(), quote!(::core::option::Option::None));
     let (mut decodes, mut checks, mut encodes) = (Vec::new(), Vec::new(), Vec::new());
     for variant in variants {
-        let (ident, fields) = (&variant.ident, Fields::new(container, &variant.fields)?);
+        let (ident, fields) = (&variant.ident, Fields::new(container, options, &variant.fields)?);
         let (path, pattern) = (quote!(Self::#ident), fields.pattern());
         let name = &variant.attrs.name().deserialize_name().value;
         // The field that holds the variant's content, unless that shares an object with the tag.

@@ -27,8 +27,8 @@ pub(super) enum Decode {
 pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<TokenStream> {
     let mut constants = Vec::new();
     let bodies = match &container.data {
-        _ if options.serde => opaque(),
-        Data::Enum(variants) => enums::bodies(&container.attrs, variants)?,
+        _ if options.serde => opaque(container, options)?,
+        Data::Enum(variants) => enums::bodies(&container.attrs, options, variants)?,
         Data::Struct(style, list) => {
             for field in list.iter().filter(|field| !field.attrs.flatten()) {
                 if let Member::Named(ident) = &field.member {
@@ -39,7 +39,7 @@ pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<T
                     ));
                 }
             }
-            structure(container, *style, list)?
+            structure(container, options, *style, list)?
         }
     };
     Ok(impls(&container.ident, container.generics, bodies, &whole_form(options)?, &constants))
@@ -66,26 +66,37 @@ pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
     )
 }
 
-fn opaque() -> Bodies {
+/// A type that its own `Deserialize` reads. The rules of a struct's fields then run on what that made.
+fn opaque(container: &Container<'_>, options: &FormOptions) -> Result<Bodies> {
     let private = quote!(::enact::__private);
     let json = quote!(#private::serde_json::to_value(&*self));
-    Bodies {
+    let rules = match &container.data {
+        Data::Struct(_, list) => {
+            let fields = Fields::new(&container.attrs, options, list)?;
+            let (pattern, check) = (fields.pattern(), fields.check()?);
+            quote!(({ let Self #pattern = whole; #check }))
+        }
+        Data::Enum(_) => quote!(true),
+    };
+    Ok(Bodies {
         decode: Decode::Value(quote! {
             #private::opaque::decode(
                 #private::object::Slot::Given(node), || ::core::option::Option::None, #private::opaque::owned, at, decoder,
             )
+            .and_then(|mut form: Self| { let whole = &mut form; #rules.then_some(form) })
         }),
-        check: quote!(#private::opaque::check(#json, at, decoder)),
+        check: quote!(#private::opaque::check(#json, at, decoder) && { let whole = &mut *self; #rules }),
         encode: quote!(encoder.serialized(#json)),
-    }
+    })
 }
 
 fn structure(
     container: &Container<'_>,
+    options: &FormOptions,
     style: Style,
     list: &[serde_derive_internals::ast::Field<'_>],
 ) -> Result<Bodies> {
-    let fields = Fields::new(&container.attrs, list)?;
+    let fields = Fields::new(&container.attrs, options, list)?;
     let (path, pattern, check) = (quote!(Self), fields.pattern(), fields.check()?);
     let (decode, encode) = match (style, list) {
         (Style::Newtype, [field]) => {
@@ -120,7 +131,7 @@ fn whole_form(options: &FormOptions) -> Result<TokenStream> {
     let mut code = quote!(let fields_passed = decoder.failures() == before;);
     for schema in &options.schemas {
         let function = schema.code("function")?;
-        let skip = schema.value("skip_on_field_errors").map_or(quote!(true), |skip| quote!(#skip));
+        let skip = schema.code("skip_on_field_errors")?.map_or(quote!(true), |skip| quote!(#skip));
         let report =
             rules::report(schema, quote!(::enact::__private::rules::custom(#function(form))));
         code.extend(quote!(if fields_passed || !#skip { #report }));
@@ -129,7 +140,7 @@ fn whole_form(options: &FormOptions) -> Result<TokenStream> {
         code.extend(quote! {
             let mut __errors = ::enact::form::Errors::new();
             let () = #check(form, &mut __errors);
-            __errors.into_iter().for_each(|error| decoder.report(at, error));
+            __errors.into_iter().for_each(|error| decoder.refuse(at, error));
         });
     }
     Ok(code)

@@ -7,7 +7,7 @@ use serde_derive_internals::attr::{Container, Default as SerdeDefault};
 use syn::spanned::Spanned;
 use syn::{Error, Ident, Member, Result};
 
-use super::attr::FieldOptions;
+use super::attr::{FieldOptions, FormOptions};
 use super::rules;
 use crate::types;
 
@@ -19,17 +19,23 @@ pub(super) struct Fields<'a> {
 struct Planned<'a> {
     field: &'a Field<'a>,
     options: FieldOptions,
+    form: &'a FormOptions,
     variable: Ident,
     /// Its name in the input. A newtype's field and a flattened one have none.
     name: Option<String>,
 }
 
 impl<'a> Fields<'a> {
-    pub(super) fn new(container: &'a Container, fields: &'a [Field<'a>]) -> Result<Self> {
+    pub(super) fn new(
+        container: &'a Container,
+        form: &'a FormOptions,
+        fields: &'a [Field<'a>],
+    ) -> Result<Self> {
         let list = fields.iter().enumerate().map(|(index, field)| {
             let named = matches!(field.member, Member::Named(_)) && !field.attrs.flatten();
             Ok(Planned {
                 field,
+                form,
                 options: FieldOptions::parse(&field.original.attrs)?,
                 variable: format_ident!("field{index}", span = Span::mixed_site()),
                 name: named.then(|| field.attrs.name().deserialize_name().value.clone()),
@@ -120,7 +126,7 @@ impl<'a> Fields<'a> {
                     self.default(planned).unwrap_or(quote!(::core::default::Default::default()));
                 quote!(::core::option::Option::Some(#default))
             } else {
-                decode(planned)
+                planned.heeding_nested(decode(planned))
             };
             let rules = rules::field(ty, &planned.options)?;
             steps.extend(quote! {
@@ -147,13 +153,15 @@ impl<'a> Fields<'a> {
             let (variable, ty, at) = (&planned.variable, planned.field.ty, planned.at());
             let sound = match planned.serializer() {
                 _ if planned.field.attrs.skip_deserializing() => quote!(true),
+                _ if planned.form.serde => planned.check_children(quote!(&mut *#variable)),
                 Some(serialize) => {
                     let children = planned.check_children(quote!(&mut *#variable));
                     quote!((::enact::__private::opaque::check(#serialize, at, decoder) && #children))
                 }
                 None => quote!(<#ty as ::enact::form::FormField>::check(#variable, at, decoder)),
             };
-            let rules = rules::field(ty, &planned.options)?;
+            let (sound, rules) =
+                (planned.heeding_nested(sound), rules::field(ty, &planned.options)?);
             steps.extend(quote! {
                 let #variable = {
                     #at
@@ -197,11 +205,14 @@ impl<'a> Fields<'a> {
                     Error::new_spanned(rule.value("other"), "this form has no such field")
                 })?;
                 let (this, that, at) = (&planned.variable, &other.variable, planned.at());
-                let name = other.name.as_deref().unwrap_or_default();
-                let report = rules::report(
+                let (name, ty) = (other.name.as_deref().unwrap_or_default(), other.field.ty);
+                let mut report = rules::report(
                     rule,
-                    quote!(::enact::__private::rules::must_match(value, other, #name)),
+                    quote!(::enact::__private::rules::must_match::<#ty>(value, other, #name)),
                 );
+                if types::name(planned.field.ty) == "Option" && types::name(ty) != "Option" {
+                    report = quote!(if let ::core::option::Option::Some(value) = value.as_ref() { #report });
+                }
                 code.extend(quote! {
                     if let (::core::option::Option::Some(value), ::core::option::Option::Some(other)) = (&#this, &#that) {
                         #at
@@ -232,6 +243,13 @@ impl<'a> Fields<'a> {
 impl Planned<'_> {
     fn at(&self) -> Option<TokenStream> {
         self.name.as_ref().map(|name| quote!(let at = &at.field(#name);))
+    }
+
+    fn heeding_nested(&self, work: TokenStream) -> TokenStream {
+        match self.options.nested {
+            Some(false) => quote!(decoder.without_rules(|decoder| #work)),
+            _ => work,
+        }
     }
 
     fn is_opaque(&self) -> bool {
@@ -268,12 +286,19 @@ impl Planned<'_> {
     /// Runs the rules of any forms inside an opaque `value`. With `nested`, there have to be some.
     fn check_children(&self, value: TokenStream) -> TokenStream {
         let ty = self.field.ty;
-        if self.options.nested {
+        if self.options.nested == Some(true) && !self.form.serde {
             return quote!(<#ty as ::enact::form::FormField>::check(#value, at, decoder));
         }
+        let inside = quote!(::enact::__private::inside);
+        let is_asked_for = self.form.nests_all || self.options.nested == Some(true);
+        let by_validator = is_asked_for.then(|| quote!(use #inside::Validates as _;));
+        let run = rules::within(ty, quote!(sound = #inside::Inside(value).run_rules(at, decoder);));
         quote!(({
-            use ::enact::__private::opaque::HoldsNoForm as _;
-            ::enact::__private::opaque::Inside::<#ty>(#value).check(at, decoder)
+            use #inside::{HoldsForms as _, HoldsNoForm as _};
+            #by_validator
+            let (value, mut sound): (&mut #ty, _) = (#value, true);
+            #run
+            sound
         }))
     }
 

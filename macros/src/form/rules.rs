@@ -5,7 +5,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Ident, Result, Type};
+use syn::{Expr, ExprLit, Ident, Lit, Result, Type};
 
 use super::attr::{FieldOptions, Normalizer, Rule};
 use crate::types;
@@ -45,6 +45,16 @@ fn inside(wrappers: &[String], body: TokenStream) -> TokenStream {
     })
 }
 
+/// The same for a type that is optional. Other wrappers may be another crate's, of the same name.
+pub(super) fn within(ty: &Type, body: TokenStream) -> TokenStream {
+    match types::split(ty) {
+        Some((name, Some(inner))) if name == "Option" || name == "Patch" => {
+            inside(&[name], within(inner, body))
+        }
+        _ => body,
+    }
+}
+
 /// The variable `value`, placed so that a type error points at the user's token.
 fn value_at(span: Span) -> Ident {
     Ident::new("value", Span::mixed_site().located_at(span))
@@ -77,66 +87,138 @@ pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {
     {
         code.extend(quote!(::enact::__private::normalize::Clear::blank_to_none(value);));
     }
+    let (required, others): (Vec<_>, Vec<_>) = options
+        .rules
+        .iter()
+        .filter(|rule| rule.name != "must_match")
+        .partition(|rule| rule.name == "required");
     let mut on_value = TokenStream::new();
-    for rule in &options.rules {
-        if rule.name == "required" && optional {
-            let present = match &*wrappers[0] {
-                "Option" => quote!(value.is_some()),
-                _ => quote!(!::core::matches!(value, ::enact::Patch::Null)),
-            };
-            code.extend(report(rule, quote!(::enact::__private::rules::present(#present))));
-        } else if rule.name != "must_match" {
-            on_value.extend(report(rule, call(rule, &inner)?));
-        }
+    for rule in others {
+        on_value.extend(report(rule, call(rule, &inner)?));
     }
-    if !on_value.is_empty() {
-        code.extend(inside(&wrappers, quote!({ let value = &*value; #on_value })));
+    let mut rules = inside(&wrappers, as_shared(on_value));
+    for rule in required {
+        let is_present = match wrappers.first().map(String::as_str) {
+            Some("Option") => quote!(value.is_some()),
+            Some("Patch") => quote!(!::core::matches!(value, ::enact::Patch::Null)),
+            _ => {
+                let value = value_at(rule.name.span());
+                let ask = inside(
+                    &wrappers,
+                    quote!(is_blank = ::enact::__private::normalize::Blank::is_blank(&*#value);),
+                );
+                quote!({ let mut is_blank = false; #ask !is_blank })
+            }
+        };
+        let missing = report(rule, quote!(::enact::__private::rules::present(false)));
+        rules = quote!(if #is_present { #rules } else { #missing });
     }
+    code.extend(rules);
     Ok(code)
 }
 
+fn as_shared(body: TokenStream) -> TokenStream {
+    if body.is_empty() { body } else { quote!({ let value = &*value; #body }) }
+}
+
+/// Calls the method of one of validator's traits as its derive does, so that the same types have it.
+fn by_validator(rule: &Rule, name: &str, method: &str, arguments: TokenStream) -> TokenStream {
+    let span = rule.name.span();
+    let (name, method, value) = (Ident::new(name, span), Ident::new(method, span), value_at(span));
+    let call = quote_spanned!(span=> #value.#method(#arguments));
+    quote!({ use ::enact::__private::validator::#name as _; #call })
+}
+
 fn call(rule: &Rule, inner: &str) -> Result<TokenStream> {
-    let (name, span) = (&rule.name, rule.name.span());
-    let value = value_at(span);
-    let rules = quote_spanned!(span=> ::enact::__private::rules);
-    let bounds = |keys: &[&str]| -> Result<Vec<TokenStream>> {
-        keys.iter().map(|key| Ok(optional(rule.code(key)?))).collect()
+    let (name, rules) = (&rule.name, quote!(::enact::__private::rules));
+    let ask = |name, method, arguments| by_validator(rule, name, method, arguments);
+    let unless = |holds: TokenStream, message: &str| {
+        let code = name.to_string();
+        quote!(#rules::unless(#holds, #code, #message))
     };
+    let plain = |name, method, message| unless(ask(name, method, quote!()), message);
     Ok(match &*name.to_string() {
         "length" => {
             let unit = if inner == "String" { "character" } else { "item" };
-            let bounds = bounds(&["min", "max", "equal"])?;
-            quote!(#rules::length(#value, #unit, [#(#bounds),*]))
+            let (bounds, holds) = (
+                length_bounds(rule)?,
+                ask("ValidateLength", "validate_length", quote!(min, max, equal)),
+            );
+            quote!(#rules::length(|[min, max, equal]| #holds, #unit, #bounds))
         }
-        "range" => {
-            let bounds = bounds(&["min", "max", "exclusive_min", "exclusive_max"])?;
-            quote!(#rules::range(#value, [#(#bounds),*]))
+        "range" => range(rule)?,
+        "email" => plain("ValidateEmail", "validate_email", "must be an email address"),
+        "url" => plain("ValidateUrl", "validate_url", "must be a URL"),
+        "credit_card" => {
+            plain("ValidateCreditCard", "validate_credit_card", "must be a card number")
         }
+        "non_control_character" => plain(
+            "ValidateNonControlCharacter",
+            "validate_non_control_character",
+            "must not contain control characters",
+        ),
         "ip" => {
             let [v4, v6] = ["v4", "v6"]
-                .map(|key| rule.value(key).map_or(quote!(false), ToTokens::to_token_stream));
-            quote!(#rules::ip(#value, #v4, #v6))
+                .map(|key| rule.code(key).map(|is| is.map_or(quote!(false), |is| quote!(#is))));
+            let (v4, v6) = (v4?, v6?);
+            let only_v4 = plain("ValidateIp", "validate_ipv4", "must be an IPv4 address");
+            let only_v6 = plain("ValidateIp", "validate_ipv6", "must be an IPv6 address");
+            let any = plain("ValidateIp", "validate_ip", "must be an IP address");
+            quote!(match (#v4, #v6) { (true, false) => #only_v4, (false, true) => #only_v6, _ => #any })
         }
         "regex" => {
             let pattern = rule.code("path")?;
-            quote!(#rules::regex(#value, &#pattern))
+            unless(
+                ask("ValidateRegex", "validate_regex", quote!(&#pattern)),
+                "is not in the right format",
+            )
         }
         "contains" | "does_not_contain" => {
             let (needle, wanted) = (rule.value("pattern"), name == "contains");
-            quote!(#rules::contains(#value, #needle, #wanted))
+            let is_found = ask("ValidateContains", "validate_contains", quote!(#needle));
+            quote!(#rules::contains(#is_found, #needle, #wanted))
         }
-        "credit_card" => {
-            let holds = quote_spanned!(span=> ::enact::__private::validator::ValidateCreditCard::validate_credit_card(#value));
-            quote!(#rules::unless(#holds, "credit_card", "must be a card number"))
-        }
-        "custom" => {
+        _ => {
             // As in validator, a number is passed by value and anything else by reference.
             let (function, deref) =
                 (rule.code("function")?, NUMBERS.contains(&inner).then(|| quote!(*)));
+            let value = value_at(name.span());
             quote!(#rules::custom(#function(#deref #value)))
         }
-        _ => quote!(#rules::#name(#value)),
     })
+}
+
+fn length_bounds(rule: &Rule) -> Result<TokenStream> {
+    let [min, max, equal] = ["min", "max", "equal"].map(|key| rule.code(key).map(optional));
+    let (min, max, equal) = (min?, max?, equal?);
+    Ok(quote!([#min, #max, #equal]))
+}
+
+fn range(rule: &Rule) -> Result<TokenStream> {
+    let (range, value) = (quote!(::enact::__private::range), value_at(rule.name.span()));
+    let sides = [
+        ("min", quote!(Min)),
+        ("exclusive_min", quote!(Above)),
+        ("max", quote!(Max)),
+        ("exclusive_max", quote!(Below)),
+    ];
+    let mut limits = Vec::new();
+    for (key, side) in sides {
+        let bound = match rule.value(key) {
+            Some(bound) if is_a_time(bound) => Some(bound.clone()),
+            _ => rule.code(key)?,
+        };
+        let method = Ident::new("within_bound", rule.name.span());
+        limits.extend(bound.map(|bound| quote!(&#value.#method(#range::Side::#side, #bound))));
+    }
+    Ok(quote!({ use #range::{ByOrder as _, ByValidator as _}; #range::check(&[#(#limits),*]) }))
+}
+
+/// Whether it is a text such as `"2020-01-31"` or `"09:00"`, which as code would be a subtraction or nothing.
+fn is_a_time(bound: &Expr) -> bool {
+    let Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) = bound else { return false };
+    let shape = text.value().replace(|sign: char| sign.is_ascii_digit(), "0");
+    shape.starts_with("0000-00-00") || shape.starts_with("00:00")
 }
 
 fn optional(value: Option<impl ToTokens>) -> TokenStream {
@@ -151,7 +233,7 @@ pub(super) fn report(rule: &Rule, broken: TokenStream) -> TokenStream {
     let (code, message) = (optional(rule.value("code")), optional(rule.value("message")));
     quote! {
         if let ::core::option::Option::Some(error) = #broken {
-            decoder.report(at, ::enact::__private::rules::reworded(error, #code, #message));
+            decoder.refuse(at, ::enact::__private::rules::reworded(error, #code, #message));
         }
     }
 }

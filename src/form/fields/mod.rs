@@ -1,6 +1,7 @@
 //! How each type of field is decoded.
 
 mod collections;
+pub(crate) mod inside;
 pub(crate) mod object;
 pub(crate) mod opaque;
 mod scalars;

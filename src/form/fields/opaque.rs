@@ -56,26 +56,6 @@ pub fn owned<T: serde::de::DeserializeOwned>(json: &Value) -> serde_json::Result
     T::deserialize(json)
 }
 
-/// Such a field's value. The compiler picks the inherent `check` if the type allows, else the trait's.
-pub struct Inside<'a, T>(pub &'a mut T);
-
-impl<T: FormField> Inside<'_, T> {
-    /// Runs the rules of the forms in it.
-    pub fn check(self, at: &At<'_>, decoder: &mut Decoder) -> bool {
-        self.0.check(at, decoder)
-    }
-}
-
-/// The fallback for [`Inside`].
-pub trait HoldsNoForm: Sized {
-    /// Passes.
-    fn check(self, _: &At<'_>, _: &mut Decoder) -> bool {
-        true
-    }
-}
-
-impl<T> HoldsNoForm for Inside<'_, T> {}
-
 /// Checks such a field in a form that was built in code.
 pub fn check(json: serde_json::Result<Value>, at: &At<'_>, decoder: &mut Decoder) -> bool {
     !json.is_ok_and(|json| has_nul(&json)) || decoder.fail(at, scalars::nul()).unwrap_or(false)

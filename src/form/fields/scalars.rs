@@ -6,8 +6,9 @@ use uuid::Uuid;
 use super::FormField;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
+use crate::form::range::{Side, out_of_range};
 use crate::form::read::{Kind, Node};
-use crate::form::{FieldError, Path, rules};
+use crate::form::{FieldError, Path};
 
 pub(super) fn nul() -> FieldError {
     FieldError::new(Path::ROOT, "nul", "must not contain a NUL character")
@@ -116,7 +117,7 @@ macro_rules! integers {
             #[inline]
             fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
                 Self::try_from(integer(node, at, decoder)?).ok().or_else(|| {
-                    decoder.fail(at, rules::out_of_range([Some(Self::MIN), Some(Self::MAX), None, None]))
+                    decoder.fail(at, out_of_range([(Side::Min, Self::MIN.into()), (Side::Max, Self::MAX.into())]))
                 })
             }
 

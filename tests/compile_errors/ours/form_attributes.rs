@@ -41,6 +41,12 @@ struct StrictAndFlat {
 #[derive(Form)]
 struct Unnamed(u8, u8);
 
+#[derive(Form)]
+struct EqualAndMore {
+    #[validate(length(min = 1, equal = 3))]
+    name: String,
+}
+
 fn main() {
     let _ = (UnknownOption::parse(&enact::Input::json("{}")), UnknownOption::NAME);
 }

@@ -2,6 +2,7 @@ mod browsers;
 mod children;
 mod encodings;
 mod limits;
+mod parity;
 mod properties;
 mod rules;
 mod shapes;

@@ -259,3 +259,40 @@ fn a_rule_s_function_can_have_any_name() {
     }
     assert_eq!(codes(from_browser::<Names>("")), ["text:value", ":before"]);
 }
+
+#[test]
+fn a_blank_field_that_is_required_has_that_error_alone() {
+    #[derive(Debug, Form)]
+    struct Contact {
+        #[validate(email, required, length(min = 3))]
+        email: String,
+    }
+    assert_eq!(codes(from_browser::<Contact>("email=+")), ["email:required"]);
+    assert_eq!(codes(from_browser::<Contact>("email=a")), ["email:email", "email:length"]);
+}
+
+#[test]
+fn range_takes_decimals_dates_and_times() {
+    #[derive(Debug, Form)]
+    struct Booking {
+        #[form(serde)]
+        #[validate(range(min = 0.01, exclusive_max = 100))]
+        price: Option<rust_decimal::Decimal>,
+        #[validate(range(min = "2020-01-31", max = chrono::NaiveDate::from_yo_opt(2021, 1).unwrap()))]
+        day: Option<chrono::NaiveDate>,
+        #[validate(range(exclusive_min = "09:00"))]
+        start: Patch<chrono::NaiveTime>,
+    }
+    for body in ["price=0.01&day=2020-01-31&start=09:01", "price=99.99&day=2021-01-01"] {
+        from_browser::<Booking>(body).unwrap();
+    }
+    assert_eq!(
+        codes(from_browser::<Booking>("price=100&day=2021-01-02")),
+        ["price:range", "day:range"]
+    );
+    assert_eq!(
+        from_browser::<Booking>("price=0.009&day=2020-01-30&start=09:00").unwrap_err().to_string(),
+        "invalid input: price must be at least 0.01 and less than 100; \
+         day must be at least 2020-01-31 and at most 2021-01-01; start must be greater than 09:00"
+    );
+}
