@@ -31,6 +31,7 @@ mod into_valid;
 mod labels;
 mod limits;
 pub(crate) mod normalize;
+mod number;
 mod patch;
 pub(crate) mod range;
 pub(crate) mod read;

@@ -2,6 +2,7 @@
 
 mod collections;
 pub(crate) mod inside;
+mod numbers;
 pub(crate) mod object;
 pub(crate) mod opaque;
 mod scalars;

@@ -48,7 +48,11 @@ pub fn decode<T>(
     };
     // The type's own message is dropped, since it tends to quote the value.
     let value = deserialize(&json).ok().or_else(as_typed);
-    value.or_else(|| decoder.fail(at, FieldError::new(Path::ROOT, "invalid", "is not valid")))
+    value.or_else(|| decoder.fail(at, invalid()))
+}
+
+pub(super) fn invalid() -> FieldError {
+    FieldError::new(Path::ROOT, "invalid", "is not valid")
 }
 
 /// A type's own `Deserialize`.

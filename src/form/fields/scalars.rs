@@ -1,12 +1,9 @@
-use std::num::IntErrorKind;
-
 use serde_json::Value;
 use uuid::Uuid;
 
 use super::FormField;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
-use crate::form::range::{Side, out_of_range};
 use crate::form::read::{Kind, Node};
 use crate::form::{FieldError, Path};
 
@@ -75,92 +72,6 @@ impl FormField for bool {
         Some((*self).into())
     }
 }
-
-/// Saturates, so that a number too large for any field is out of range rather than mistyped.
-#[inline]
-fn integer(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<i128> {
-    let node = decoder.filled(node, at)?;
-    let number = match node.kind() {
-        Kind::Signed(number) => Some(i128::from(*number)),
-        Kind::Unsigned(number) => Some(i128::from(*number)),
-        Kind::Float(number) if number.abs() >= i64::MAX as f64 => Some(i128::MAX),
-        // JSON has one type of number, in which 2.0 is 2. From 2^53 on, digits may have been lost.
-        Kind::Float(number) if number.fract() == 0.0 && number.abs() < 2_f64.powi(53) => {
-            Some(*number as i128)
-        }
-        Kind::Text(text) if decoder.from_text => match text.trim().parse::<i128>() {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    IntErrorKind::PosOverflow | IntErrorKind::NegOverflow
-                ) =>
-            {
-                Some(i128::MAX)
-            }
-            parsed => parsed.ok(),
-        },
-        _ => None,
-    };
-    number.or_else(|| {
-        let wording = if decoder.from_text {
-            "a whole number in digits alone, such as 1500"
-        } else {
-            "a whole number"
-        };
-        decoder.mistyped(node, at, "integer", wording)
-    })
-}
-
-macro_rules! integers {
-    ($($integer:ty)*) => {$(
-        impl FormField for $integer {
-            #[inline]
-            fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
-                Self::try_from(integer(node, at, decoder)?).ok().or_else(|| {
-                    decoder.fail(at, out_of_range([(Side::Min, Self::MIN.into()), (Side::Max, Self::MAX.into())]))
-                })
-            }
-
-            fn encode(&self, _: &mut Encoder) -> Option<Value> {
-                Some((*self).into())
-            }
-        }
-    )*};
-}
-
-integers!(i8 i16 i32 i64 isize u8 u16 u32 u64 usize);
-
-macro_rules! floats {
-    ($($float:ty)*) => {$(
-        impl FormField for $float {
-            fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
-                let node = decoder.filled(node, at)?;
-                let number = match node.kind() {
-                    Kind::Signed(number) => Some(*number as Self),
-                    Kind::Unsigned(number) => Some(*number as Self),
-                    Kind::Float(number) => Some(*number as Self),
-                    Kind::Text(text) if decoder.from_text => text.trim().parse().ok(),
-                    _ => None,
-                };
-                let wording = "a number with a point for decimals and no separators, such as 1500.25";
-                let mut number = number.or_else(|| decoder.mistyped(node, at, "number", wording))?;
-                number.check(at, decoder).then_some(number)
-            }
-
-            /// NaN would pass any `range` rule.
-            fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
-                let error = || FieldError::new(Path::ROOT, "not_finite", "must be a finite number");
-                self.is_finite() || decoder.fail(at, error()).unwrap_or(false)
-            }
-
-            fn encode(&self, _: &mut Encoder) -> Option<Value> {
-                Some((*self).into())
-            }
-        }
-    )*};
-}
-
-floats!(f32 f64);
 
 /// Decodes a value that is text in both encodings.
 pub(super) fn parsed<T>(

@@ -53,3 +53,29 @@ times! {
     DateTime<FixedOffset>: ZONED, zoned;
     DateTime<Utc>: ZONED, |text| zoned(text).map(|time| time.to_utc());
 }
+
+/// The `time` crate's types, read as their twins in chrono are.
+#[cfg(feature = "time")]
+macro_rules! twins {
+    ($($time:ty: $twin:ty;)*) => {$(
+        impl FormField for $time {
+            fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+                let twin = serde_json::to_value(<$twin>::decode(node, at, decoder)?);
+                let time = twin.and_then(crate::change::json::from_json).ok();
+                time.or_else(|| decoder.fail(at, super::opaque::invalid()))
+            }
+
+            fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
+                encoder.serialized(crate::change::json::to_json(self))
+            }
+        }
+    )*};
+}
+
+#[cfg(feature = "time")]
+twins! {
+    ::time::Date: NaiveDate;
+    ::time::Time: NaiveTime;
+    ::time::PrimitiveDateTime: NaiveDateTime;
+    ::time::OffsetDateTime: DateTime<FixedOffset>;
+}

@@ -12,7 +12,9 @@ const NUMBER_TOKEN: &str = "$serde_json::private::Number";
 
 pub(in crate::form) fn read<'a>(text: &'a str, limits: &Limits) -> Result<Tree<'a>, Unreadable> {
     let tree = Tree::with_capacity((text.len() / 10).min(1024));
-    let mut reader = Reader { tree, limits, key: Cow::Borrowed(""), depth: 0, refusal: None };
+    let numbers = Numbers { rest: text, passed: 0 };
+    let mut reader =
+        Reader { tree, limits, numbers, key: Cow::Borrowed(""), depth: 0, refusal: None };
     let mut parser = serde_json::Deserializer::from_str(text);
     match (&mut reader).deserialize(&mut parser).and_then(|()| parser.end()) {
         Ok(()) => Ok(reader.tree),
@@ -22,9 +24,44 @@ pub(in crate::form) fn read<'a>(text: &'a str, limits: &Limits) -> Result<Tree<'
     }
 }
 
+/// Finds the digits of numbers, which serde_json does not hand over. A document without a float is not searched.
+struct Numbers<'a> {
+    rest: &'a str,
+    /// How many numbers at the start of `rest` have been read.
+    passed: usize,
+}
+
+impl<'a> Numbers<'a> {
+    fn next_digits(&mut self) -> &'a str {
+        let passed = std::mem::take(&mut self.passed);
+        std::iter::from_fn(|| self.take_one()).nth(passed).unwrap_or_default()
+    }
+
+    /// A client can send the token too, and it is then a name like any other.
+    #[expect(clippy::ptr_arg, reason = "a name with an escape is owned")]
+    fn is_in_the_text(&self, key: &Cow<'_, str>) -> bool {
+        matches!(key, Cow::Owned(_)) || self.rest.as_bytes().as_ptr_range().contains(&key.as_ptr())
+    }
+
+    fn take_one(&mut self) -> Option<&'a str> {
+        let (mut is_quoted, mut is_escaped) = (false, false);
+        let start = self.rest.bytes().position(|byte| {
+            is_quoted ^= byte == b'"' && !is_escaped;
+            is_escaped = byte == b'\\' && !is_escaped;
+            !is_quoted && matches!(byte, b'-' | b'0'..=b'9')
+        })?;
+        let rest = &self.rest[start..];
+        let end = rest.find(|sign| !matches!(sign, '-' | '+' | '.' | 'e' | 'E' | '0'..='9'));
+        let number;
+        (number, self.rest) = rest.split_at(end.unwrap_or(rest.len()));
+        Some(number)
+    }
+}
+
 struct Reader<'a, 'l> {
     tree: Tree<'a>,
     limits: &'l Limits,
+    numbers: Numbers<'a>,
     /// The name of the value that comes next.
     key: Cow<'a, str>,
     depth: usize,
@@ -99,15 +136,18 @@ impl<'a> Visitor<'a> for &mut Reader<'a, '_> {
     }
 
     fn visit_i64<E>(self, value: i64) -> Result<(), E> {
+        self.numbers.passed += 1;
         self.scalar(Kind::Signed(value))
     }
 
     fn visit_u64<E>(self, value: u64) -> Result<(), E> {
+        self.numbers.passed += 1;
         self.scalar(Kind::Unsigned(value))
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<(), E> {
-        self.scalar(Kind::Float(value))
+        let digits = self.numbers.next_digits();
+        self.scalar(Kind::Float(value, digits))
     }
 
     fn visit_borrowed_str<E>(self, text: &'a str) -> Result<(), E> {
@@ -125,13 +165,19 @@ impl<'a> Visitor<'a> for &mut Reader<'a, '_> {
     fn visit_map<A: MapAccess<'a>>(self, mut fields: A) -> Result<(), A::Error> {
         self.container(Kind::Map(0), |reader, place| {
             let Some(Key(key)) = fields.next_key()? else { return Ok(false) };
-            if key == NUMBER_TOKEN && reader.tree.is_last(place) {
-                let number: String = fields.next_value()?;
+
+            if key == NUMBER_TOKEN
+                && reader.tree.is_last(place)
+                && !reader.numbers.is_in_the_text(&key)
+            {
+                fields.next_value::<de::IgnoredAny>()?;
+                let number = reader.numbers.next_digits();
                 let whole = number
                     .parse()
                     .map(Kind::Unsigned)
                     .or_else(|_| number.parse().map(Kind::Signed));
-                let kind = whole.or_else(|_| number.parse().map(Kind::Float));
+                let kind =
+                    whole.or_else(|_| number.parse().map(|value| Kind::Float(value, number)));
                 reader.tree.replace(place, kind.map_err(de::Error::custom)?);
                 return Ok(false);
             }

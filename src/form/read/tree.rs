@@ -16,7 +16,8 @@ pub(in crate::form) enum Kind<'a> {
     Bool(bool),
     Signed(i64),
     Unsigned(u64),
-    Float(f64),
+    /// With its digits as they were sent.
+    Float(f64, &'a str),
     Text(Cow<'a, str>),
     /// Each of these holds its number of descendants.
     List(usize),
@@ -118,7 +119,7 @@ impl<'a> Node<'a> {
         self.entries().all(|entry| match &entry.kind {
             Kind::Text(text) => text.trim().is_empty(),
             Kind::Null | Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => true,
-            Kind::Bool(_) | Kind::Signed(_) | Kind::Unsigned(_) | Kind::Float(_) => false,
+            Kind::Bool(_) | Kind::Signed(_) | Kind::Unsigned(_) | Kind::Float(..) => false,
         })
     }
 
@@ -133,7 +134,7 @@ impl<'a> Node<'a> {
             Kind::Bool(value) => (*value).into(),
             Kind::Signed(value) => (*value).into(),
             Kind::Unsigned(value) => (*value).into(),
-            Kind::Float(value) => (*value).into(),
+            Kind::Float(value, _) => (*value).into(),
             Kind::Text(text) => text.as_ref().into(),
             Kind::Map(_)
                 if !from_text

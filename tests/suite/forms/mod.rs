@@ -2,6 +2,7 @@ mod browsers;
 mod children;
 mod encodings;
 mod limits;
+mod numbers;
 mod parity;
 mod properties;
 mod rules;
@@ -15,6 +16,39 @@ fn from_json<F: Form>(json: serde_json::Value) -> Result<F> {
 
 fn from_browser<F: Form>(body: &str) -> Result<F> {
     F::parse(&Input::urlencoded(body.to_owned())).map(Valid::into_inner)
+}
+
+/// `reads!(Type, input => outcome, …)` reads each input into a form whose one field is `v`. An input
+/// that starts with a brace is JSON. The outcome is the value, or each error as `!path:code`.
+macro_rules! reads {
+    ($(#[$attribute:meta])* $type:ident $(<$($inner:ty),+>)?, $($input:expr => $outcome:expr),+ $(,)?) => {{
+        #[derive(Debug, Form)]
+        struct One {
+            $(#[$attribute])*
+            v: $type $(<$($inner),+>)?,
+        }
+        $(assert_eq!(outcome(&input($input), |one: &One| &one.v), $outcome, "{}", $input);)+
+    }};
+}
+use reads;
+
+fn input(text: &str) -> Input {
+    if text.starts_with('{') {
+        Input::json(text.to_owned())
+    } else {
+        Input::urlencoded(text.to_owned())
+    }
+}
+
+fn outcome<F: Form + std::fmt::Debug, T: std::fmt::Debug>(
+    input: &Input,
+    part: impl Fn(&F) -> &T,
+) -> String {
+    match F::parse(input) {
+        Ok(form) => format!("{:?}", part(&form)),
+        Err(Error::Unreadable(cause)) => format!("unreadable: {cause}"),
+        refused => format!("!{}", codes(refused).join(" !")),
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Form)]
