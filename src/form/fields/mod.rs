@@ -1,12 +1,14 @@
 //! How each type of field is decoded.
 
-mod collections;
 pub(crate) mod inside;
+mod lists;
+mod maps;
 mod numbers;
 pub(crate) mod object;
 pub(crate) mod opaque;
 mod scalars;
 mod time;
+mod wrappers;
 
 use serde_json::Value;
 

@@ -2,6 +2,7 @@
 
 mod charset;
 pub(super) mod json;
+pub(super) mod names;
 pub(super) mod pairs;
 mod tree;
 

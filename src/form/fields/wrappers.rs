@@ -1,0 +1,57 @@
+//! `Option` and `Box`.
+
+use serde_json::Value;
+
+use super::FormField;
+use crate::form::decoder::{At, Decoder};
+use crate::form::encoder::Encoder;
+use crate::form::read::{Kind, Node};
+
+impl<T: FormField> FormField for Option<T> {
+    const READS_BLANK: bool = true;
+
+    #[inline]
+    fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        if matches!(node.kind(), Kind::Null) || T::is_unfilled(node, decoder) {
+            return Some(None);
+        }
+        T::decode(node, at, decoder).map(Some)
+    }
+
+    fn absent(_: &At<'_>, _: &mut Decoder) -> Option<Self> {
+        Some(None)
+    }
+
+    fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
+        self.as_mut().is_none_or(|value| value.check(at, decoder))
+    }
+
+    fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
+        self.as_ref().map_or(Some(Value::Null), |value| value.encode(encoder))
+    }
+}
+
+impl<T: FormField> FormField for Box<T> {
+    const READS_BLANK: bool = T::READS_BLANK;
+
+    fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        T::decode(node, at, decoder).map(Box::new)
+    }
+
+    /// A box is how a form contains itself, so an absent one is not read as an empty form.
+    fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        decoder.missing(at)
+    }
+
+    fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
+        (**self).check(at, decoder)
+    }
+
+    fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
+        (**self).encode(encoder)
+    }
+
+    fn is_unfilled(node: Node<'_>, decoder: &Decoder) -> bool {
+        T::is_unfilled(node, decoder)
+    }
+}
