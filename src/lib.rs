@@ -133,6 +133,7 @@ pub mod __private {
     pub use crate::change::cell::{Cell, erase, erase_mut};
     pub use crate::change::row::{ColumnInfo, TableInfo};
     pub use crate::change::stamp::{is_mark, is_stamp};
+    pub use crate::form::blank::Fill;
     pub use crate::form::decoder::{At, Decoder};
     pub use crate::form::encoder::Encoder;
     pub use crate::form::read::Node;

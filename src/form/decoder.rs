@@ -10,7 +10,7 @@ use crate::error::Result;
 /// The client chooses labels and unknown names, and each error repeats them.
 const LONGEST_NAME: usize = 64;
 
-pub(super) fn shortened(name: &str) -> &str {
+fn shortened(name: &str) -> &str {
     &name[..name.floor_char_boundary(LONGEST_NAME)]
 }
 
@@ -65,6 +65,8 @@ pub struct Decoder {
     pub(super) submitted: Option<Submitted>,
     /// Whether it is inside a field whose children's rules are turned off.
     skips_rules: bool,
+    /// The last list that had a bad row, and the number of its rows.
+    failed_list: Option<(Path, usize)>,
     errors: Errors,
     failures: usize,
     limits: Limits,
@@ -77,6 +79,7 @@ impl Decoder {
             labels: Labels::default(),
             submitted: None,
             skips_rules: false,
+            failed_list: None,
             errors: Errors::new(),
             failures: 0,
             limits,
@@ -119,6 +122,44 @@ impl Decoder {
         let result = work(self);
         self.skips_rules = before;
         result
+    }
+
+    /// Notes how the client called the rows that were kept of the list at `at`, unless by their positions.
+    pub(super) fn note_rows(&mut self, at: &At<'_>, steps: &[Step<'_>]) {
+        let is_in_place = |(position, step): (usize, &Step<'_>)| matches!(step, Step::Position(own) if *own == position);
+        if steps.iter().enumerate().all(is_in_place) {
+            return;
+        }
+        let labels = steps.iter().map(|step| match step {
+            Step::Position(position) => position.to_string(),
+            Step::Label(label) | Step::Field(label) => shortened(label).to_owned(),
+        });
+        self.labels.insert(at.path(), labels.collect());
+    }
+
+    /// Decodes with `work` what is text even in JSON, and was not typed into an input.
+    pub(super) fn as_key<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let before = (std::mem::replace(&mut self.from_text, true), self.submitted.take());
+        let result = work(self);
+        (self.from_text, self.submitted) = before;
+        result
+    }
+
+    /// Gives up on the list at `at`, whose `length` rule can still be judged.
+    pub(super) fn fail_list<T>(&mut self, at: &At<'_>, rows: usize) -> Option<T> {
+        self.failed_list = Some((at.path(), rows));
+        None
+    }
+
+    /// The error of a `length` rule, if the field at `at` is a list that was given up on.
+    #[cold]
+    pub fn wrong_number_of_rows(
+        &self,
+        at: &At<'_>,
+        bounds: [Option<u64>; 3],
+    ) -> Option<FieldError> {
+        let (_, rows) = self.failed_list.as_ref().filter(|(list, _)| *list == at.path())?;
+        super::rules::count(*rows, bounds)
     }
 
     pub(super) fn fail<T>(&mut self, at: &At<'_>, error: FieldError) -> Option<T> {

@@ -4,6 +4,7 @@ use super::Form;
 use crate::error::{Error, Result, json_fault};
 
 /// Writes a form as the JSON that would decode to it.
+#[derive(Default)]
 pub struct Encoder {
     pub(super) reveal_secrets: bool,
     pub(super) met_a_secret: bool,
@@ -13,7 +14,7 @@ pub struct Encoder {
 impl Encoder {
     /// The form with its secrets left out, and with them if it has any.
     pub(crate) fn encode(form: &impl Form) -> Result<(Value, Option<Value>)> {
-        let mut encoder = Self { reveal_secrets: false, met_a_secret: false, fault: None };
+        let mut encoder = Self::default();
         let public = form.encode(&mut encoder).unwrap_or_default();
         encoder.reveal_secrets = true;
         let whole = if encoder.met_a_secret { form.encode(&mut encoder) } else { None };

@@ -23,6 +23,7 @@
 //! # enact::Result::<()>::Ok(())
 //! ```
 
+pub(crate) mod blank;
 pub(crate) mod decoder;
 pub(crate) mod encoder;
 pub(crate) mod fields;

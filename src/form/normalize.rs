@@ -1,5 +1,8 @@
 //! The normalizers that `#[form(…)]` names.
 
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::hash::{BuildHasher, Hash};
+
 /// Text, or a list of it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not text, so it cannot be trimmed, lowercased or squished"
@@ -16,10 +19,44 @@ impl Text for String {
     }
 }
 
-impl<T: Text> Text for Vec<T> {
+macro_rules! texts_in_place {
+    ($([$($parameters:tt)*] $holder:ty: $members:ident;)*) => {$(
+        impl<T: Text, $($parameters)*> Text for $holder {
+            fn each(&mut self, change: fn(&mut String)) {
+                self.$members().for_each(|text| text.each(change));
+            }
+        }
+    )*};
+}
+
+texts_in_place! {
+    [] Option<T>: iter_mut;
+    [] Vec<T>: iter_mut;
+    [] VecDeque<T>: iter_mut;
+    [const N: usize] [T; N]: iter_mut;
+    [K] BTreeMap<K, T>: values_mut;
+    [K, S] HashMap<K, T, S>: values_mut;
+}
+
+impl<T: Text + Ord> Text for BTreeSet<T> {
     fn each(&mut self, change: fn(&mut String)) {
-        self.iter_mut().for_each(|text| text.each(change));
+        each_of_a_set(self, change);
     }
+}
+
+impl<T: Text + Eq + Hash, S: BuildHasher + Default> Text for HashSet<T, S> {
+    fn each(&mut self, change: fn(&mut String)) {
+        each_of_a_set(self, change);
+    }
+}
+
+fn each_of_a_set<T: Text, S: Default + IntoIterator<Item = T> + Extend<T>>(
+    set: &mut S,
+    change: fn(&mut String),
+) {
+    let mut members = Vec::from_iter(std::mem::take(set));
+    members.each(change);
+    set.extend(members);
 }
 
 /// Removes white space at both ends.
@@ -54,11 +91,17 @@ impl Blank for String {
     }
 }
 
-impl<T> Blank for Vec<T> {
-    fn is_blank(&self) -> bool {
-        self.is_empty()
-    }
+macro_rules! blank_if_empty {
+    ($($holder:ident<$($parameter:ident),*>)*) => {$(
+        impl<$($parameter),*> Blank for $holder<$($parameter),*> {
+            fn is_blank(&self) -> bool {
+                self.is_empty()
+            }
+        }
+    )*};
 }
+
+blank_if_empty!(Vec<T> VecDeque<T> BTreeSet<T> HashSet<T, S> BTreeMap<K, T> HashMap<K, T, S>);
 
 impl<T> Blank for Option<T> {
     fn is_blank(&self) -> bool {

@@ -2,10 +2,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
 use super::FormField;
+use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
+use super::fields::object::Slot;
 use super::normalize::{Blank, Clear};
-use super::read::Node;
+use super::read::{Kind, Node};
 
 /// A field of a partial update: not sent, cleared, or set.
 ///
@@ -83,9 +85,22 @@ impl<T> From<Option<T>> for Patch<T> {
 
 impl<T: FormField> FormField for Patch<T> {
     const READS_BLANK: bool = true;
+    const KEEPS_ITS_PLACE: bool = true;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        let is_a_group = decoder.from_text && matches!(node.kind(), Kind::Map(_));
+        if is_a_group && !T::is_whole(Slot::Given(node)) {
+            return T::decode(node, at, decoder).map(Self::Value);
+        }
         Option::decode(node, at, decoder).map(Self::from)
+    }
+
+    fn fill(node: Node<'_>) -> Fill {
+        Option::<T>::fill(node)
+    }
+
+    fn is_whole(_: Slot<'_>) -> bool {
+        false
     }
 
     fn absent(_: &At<'_>, _: &mut Decoder) -> Option<Self> {

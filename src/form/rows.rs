@@ -3,17 +3,35 @@ use std::hash::Hash;
 
 use serde_json::{Map, Value};
 
+use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
 use super::fields::object::{self, Object, Slot};
-use super::read::Node;
+use super::fields::{has_field, scalars};
+use super::read::{Kind, Node};
 use super::{Errors, FieldError, FormField, Path};
 use crate::error::Result;
 
 const ID: &str = "id";
 const REMOVE: &str = "_remove";
 
-/// One submitted child row: the fields of the form `F`, an optional `id`, and a `_remove` box.
+/// Rails' helpers call the box `_destroy`. A form that has such a field reads it itself.
+fn is_the_box<F: FormField>(name: &str) -> bool {
+    name == REMOVE || (name == "_destroy" && !has_field::<F>(name))
+}
+
+fn is_ticked(node: Node<'_>) -> bool {
+    matches!(node.kind(), Kind::Bool(true)) || scalars::ticked(node) == Some(true)
+}
+
+/// Whether it is a new row that was removed again.
+fn is_discarded<F: FormField>(row: Node<'_>) -> bool {
+    row.children().any(|child| is_the_box::<F>(child.key()) && is_ticked(child))
+        && row.children().all(|child| child.key() != ID || child.is_blank())
+}
+
+/// One submitted child row: the fields of the form `F`, an optional `id`, and a box called
+/// `_remove` or `_destroy`.
 ///
 /// A removed row is not validated, and a new row that is removed or left blank is dropped.
 ///
@@ -65,12 +83,21 @@ impl<F: Object, Id: FormField> FormField for Row<F, Id> {
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         let node = object::expect(node, at, decoder)?;
         let id = Option::<Id>::from_slot(Slot::find(node, ID), &at.field(ID), decoder);
-        let remove =
-            Option::<bool>::from_slot(Slot::find(node, REMOVE), &at.field(REMOVE), decoder);
+        let (mut slot, mut name) = (Slot::Absent, REMOVE);
+        for child in node.children().filter(|child| is_the_box::<F>(child.key())) {
+            slot.fill(child);
+            name = child.key();
+        }
+        let remove = Option::<bool>::from_slot(slot, &at.field(name), decoder);
+        let shared = &|name: &str| name == ID || is_the_box::<F>(name);
         if remove == Some(Some(true)) {
+            if decoder.submitted.is_some() {
+                // The page shows the row again, with its box ticked.
+                F::decode_fields(node, shared, at, decoder);
+            }
             return id?.map(Self::Remove).or_else(|| decoder.missing(&at.field(ID)));
         }
-        let form = F::decode_fields(node, &|name| name == ID || name == REMOVE, at, decoder)?;
+        let form = F::decode_fields(node, shared, at, decoder)?;
         remove?;
         Some(match id? {
             Some(id) => Self::Update(id, form),
@@ -97,12 +124,20 @@ impl<F: Object, Id: FormField> FormField for Row<F, Id> {
     }
 
     fn is_unfilled(node: Node<'_>, decoder: &Decoder) -> bool {
-        let has = |name, test: fn(Node<'_>) -> bool| {
-            node.children().any(|child| child.key() == name && test(child))
-        };
-        let discarded = has(REMOVE, object::is_ticked) && !has(ID, |id| !id.is_blank());
-        discarded
-            || object::is_unfilled(node, |name| name == REMOVE || F::is_checkbox(name), decoder)
+        is_discarded::<F>(node) || (decoder.from_text && Self::fill(node).is_untouched())
+    }
+
+    fn fill(node: Node<'_>) -> Fill {
+        if is_discarded::<F>(node) {
+            return Fill::Nothing;
+        }
+        Fill::of_group(node, |child| match child.key() {
+            ID => None,
+            name if is_the_box::<F>(name) => {
+                (scalars::ticked(child) == Some(false)).then_some(Fill::Nothing)
+            }
+            name => F::fill_of(name, child),
+        })
     }
 }
 

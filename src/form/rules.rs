@@ -4,7 +4,7 @@
 //! whole struct, copies each rejected value into its error, and knows neither enums nor serde's names.
 
 use serde_json::Value;
-use validator::ValidationError;
+use validator::{ValidateLength, ValidationError};
 
 use super::{FieldError, Path};
 
@@ -48,8 +48,13 @@ pub fn length(
     (!holds(bounds)).then(|| wrong_length(unit, bounds))
 }
 
+/// `length`, on a number of rows.
+pub(super) fn count(rows: usize, bounds: [Option<u64>; 3]) -> Broken {
+    length(|[min, max, equal]| vec![(); rows].validate_length(min, max, equal), "item", bounds)
+}
+
 #[cold]
-pub(super) fn wrong_length(unit: &str, [min, max, equal]: [Option<u64>; 3]) -> FieldError {
+fn wrong_length(unit: &str, [min, max, equal]: [Option<u64>; 3]) -> FieldError {
     let bounds = [("min", "at least", min), ("max", "at most", max), ("equal", "exactly", equal)];
     let given =
         bounds.into_iter().filter_map(|(name, words, bound)| Some((name, words, bound?.into())));

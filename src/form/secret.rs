@@ -3,8 +3,10 @@ use std::fmt;
 use serde_json::Value;
 
 use super::FormField;
+use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
+use super::fields::object::Slot;
 use super::normalize::Blank;
 use super::read::Node;
 
@@ -59,6 +61,7 @@ impl<T> fmt::Debug for Secret<T> {
 
 impl<T: FormField> FormField for Secret<T> {
     const READS_BLANK: bool = T::READS_BLANK;
+    const KEEPS_ITS_PLACE: bool = T::KEEPS_ITS_PLACE;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         let submitted = decoder.submitted.take();
@@ -73,6 +76,14 @@ impl<T: FormField> FormField for Secret<T> {
 
     fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
         self.0.check(at, decoder)
+    }
+
+    fn fill(node: Node<'_>) -> Fill {
+        T::fill(node)
+    }
+
+    fn is_whole(slot: Slot<'_>) -> bool {
+        T::is_whole(slot)
     }
 
     fn encode(&self, encoder: &mut Encoder) -> Option<Value> {

@@ -22,6 +22,7 @@ pub(super) fn bodies(
     };
     let (mut names, mut other) = (Vec::new(), quote!(::core::option::Option::None));
     let (mut decodes, mut checks, mut encodes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut fills = Vec::new();
     for variant in variants {
         let (ident, fields) = (&variant.ident, Fields::new(container, options, &variant.fields)?);
         let (path, pattern) = (quote!(Self::#ident), fields.pattern());
@@ -53,6 +54,7 @@ pub(super) fn bodies(
             decodes.push(quote!(#index => { #at #decode }));
         }
 
+        fills.extend(holder.is_none().then(|| fields.fill_of()));
         let check = fields.check()?;
         checks.push(quote!(#path #pattern => { #at #check }));
         let encode = encode(&fields, variant.style, name, tag, holder);
@@ -67,6 +69,11 @@ pub(super) fn bodies(
             #dispatch
         })),
         Some(tag) => {
+            let own = [Some(tag), content].into_iter().flatten();
+            let fill_of = quote!(match name {
+                #(#own)|* => ::core::option::Option::Some(::enact::__private::Fill::of_input(node)),
+                _ => ::core::option::Option::None #(.or_else(|| #fills))*,
+            });
             let content = content.map(|content| {
                 let unknown = container.deny_unknown_fields().then(|| {
                     quote!(#object::deny_unknown(node, |name| name == #content || shared(name), at, decoder);)
@@ -79,7 +86,7 @@ pub(super) fn bodies(
                 #content
                 #dispatch
             });
-            Decode::Object { decode, checkboxes: Vec::new() }
+            Decode::Object { decode, fill_of, are_whole: quote!(true) }
         }
     };
     Ok(Bodies {

@@ -21,7 +21,7 @@ pub(super) enum Decode {
     /// Reads the value in `slot`, which may be absent, as the type `inner`.
     Newtype { decode: TokenStream, inner: TokenStream },
     /// Reads the fields of the object `node`.
-    Object { decode: TokenStream, checkboxes: Vec<String> },
+    Object { decode: TokenStream, fill_of: TokenStream, are_whole: TokenStream },
 }
 
 pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<TokenStream> {
@@ -48,7 +48,8 @@ pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<T
 /// Impls that compile and are never run, to go beside a compile error.
 pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
     let none = quote!(::core::option::Option::None);
-    let decode = Decode::Object { decode: none.clone(), checkboxes: Vec::new() };
+    let decode =
+        Decode::Object { decode: none.clone(), fill_of: none.clone(), are_whole: quote!(false) };
     let fields = match &input.data {
         syn::Data::Struct(data) => data.fields.iter().collect(),
         _ => Vec::new(),
@@ -109,13 +110,13 @@ fn structure(
         }
         _ => {
             let puts = fields.encode_object();
-            let checkboxes = fields.checkboxes().into_iter().cloned().collect();
+            let (fill_of, are_whole) = (fields.fill_of(), fields.are_whole());
             let encode = quote!({
                 let mut object = ::enact::__private::serde_json::Map::new();
                 #puts
                 ::core::option::Option::Some(object.into())
             });
-            (Decode::Object { decode: fields.decode_object(&path)?, checkboxes }, encode)
+            (Decode::Object { decode: fields.decode_object(&path)?, fill_of, are_whole }, encode)
         }
     };
     Ok(Bodies {
@@ -160,6 +161,7 @@ fn impls(
     let (parameters, arguments, bounds) = generics.split_for_impl();
     let private = quote!(::enact::__private);
     let (node, option) = (quote!(#private::Node<'_>), quote!(::core::option::Option));
+    let field = quote!(::enact::form::FormField);
     let place = quote!(at: &#private::At<'_>, decoder: &mut #private::Decoder);
     let checked = |decode: &TokenStream| {
         quote! {
@@ -178,13 +180,16 @@ fn impls(
         Decode::Newtype { decode, inner } => {
             let decode = checked(decode);
             let methods = quote! {
-                const READS_BLANK: bool = <#inner as ::enact::form::FormField>::READS_BLANK;
+                const READS_BLANK: bool = <#inner as #field>::READS_BLANK;
+                const KEEPS_ITS_PLACE: bool = <#inner as #field>::KEEPS_ITS_PLACE;
+                fn fill(node: #node) -> #private::Fill { <#inner as #field>::fill(node) }
+                fn is_whole(slot: #private::object::Slot<'_>) -> bool { <#inner as #field>::is_whole(slot) }
                 fn decode(node: #node, #place) -> #option<Self> { let slot = #private::object::Slot::Given(node); #decode }
                 fn absent(#place) -> #option<Self> { let slot = #private::object::Slot::Absent; #decode }
             };
             (methods, None)
         }
-        Decode::Object { decode, checkboxes } => {
+        Decode::Object { decode, fill_of, are_whole } => {
             let decode = checked(decode);
             let this = quote!(<Self as #private::object::Object>);
             let methods = quote! {
@@ -192,15 +197,16 @@ fn impls(
                     #this::decode_fields(#private::object::expect(node, at, decoder)?, &|_| false, at, decoder)
                 }
                 fn absent(#place) -> #option<Self> { #private::object::absent(at, decoder) }
-                fn is_unfilled(node: #node, decoder: &#private::Decoder) -> bool {
-                    #private::object::is_unfilled(node, #this::is_checkbox, decoder)
+                fn fill(node: #node) -> #private::Fill {
+                    #private::Fill::of_group(node, |child| <Self as #field>::fill_of(child.key(), child))
                 }
+                fn fill_of(name: &str, node: #node) -> #option<#private::Fill> { #fill_of }
+                fn is_whole(slot: #private::object::Slot<'_>) -> bool { #private::object::is_whole(slot, |node| #are_whole) }
             };
             let object = quote! {
                 #[automatically_derived]
                 impl #parameters #private::object::Object for #ident #arguments #bounds {
                     fn decode_fields(node: #node, shared: &dyn ::core::ops::Fn(&str) -> bool, #place) -> #option<Self> { #decode }
-                    fn is_checkbox(name: &str) -> bool { false #(|| name == #checkboxes)* }
                 }
             };
             (methods, Some(object))

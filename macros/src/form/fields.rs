@@ -59,11 +59,39 @@ impl<'a> Fields<'a> {
         self.list.iter().any(Planned::is_opaque)
     }
 
-    /// The checkboxes that do not make a row filled in: none, if the row has nothing else.
-    pub(super) fn checkboxes(&self) -> Vec<&String> {
-        let boxes = self.read().filter(|planned| types::name(planned.field.ty) == "bool");
-        let names: Vec<_> = boxes.filter_map(|planned| planned.name.as_ref()).collect();
-        if names.len() == self.read().count() { Vec::new() } else { names }
+    /// An expression for the `fill` of `node` as the field `name`, if there is such a field.
+    pub(super) fn fill_of(&self) -> TokenStream {
+        let (field, some) =
+            (quote!(::enact::form::FormField), quote!(::core::option::Option::Some));
+        let (mut arms, mut others) = (TokenStream::new(), TokenStream::new());
+        for planned in self.read() {
+            let (ty, aliases) = (planned.field.ty, planned.field.attrs.aliases());
+            match planned.name {
+                None if planned.is_opaque() => {}
+                None => others.extend(quote!(.or_else(|| <#ty as #field>::fill_of(name, node)))),
+                Some(_) if planned.is_opaque() => arms.extend(
+                    quote!(#(#aliases)|* => #some(::enact::__private::Fill::of_input(node)),),
+                ),
+                Some(_) => {
+                    arms.extend(quote!(#(#aliases)|* => #some(<#ty as #field>::fill(node)),))
+                }
+            }
+        }
+        quote!(match name { #arms _ => ::core::option::Option::None #others })
+    }
+
+    /// An expression for whether every field of the object `node` `is_whole`.
+    pub(super) fn are_whole(&self) -> TokenStream {
+        let slot = quote!(::enact::__private::object::Slot);
+        let each = self.read().filter(|planned| !planned.is_opaque()).map(|planned| {
+            let (ty, aliases) = (planned.field.ty, planned.field.attrs.aliases());
+            let given = match planned.name {
+                Some(_) => quote!(#slot::find_any(node, &[#(#aliases),*])),
+                None => quote!(#slot::Given(node)),
+            };
+            quote!(<#ty as ::enact::form::FormField>::is_whole(#given))
+        });
+        quote!(true #(&& #each)*)
     }
 
     /// An expression that builds `path` from the object `node`, whose other names are `shared`.
@@ -128,12 +156,13 @@ impl<'a> Fields<'a> {
             } else {
                 planned.heeding_nested(decode(planned))
             };
-            let rules = rules::field(ty, &planned.options)?;
+            let (rules, rows) =
+                (rules::field(ty, &planned.options)?, rules::of_failed_rows(&planned.options)?);
             steps.extend(quote! {
                 let #variable = {
                     #at
                     let mut decoded: ::core::option::Option<#ty> = #value;
-                    if let ::core::option::Option::Some(value) = &mut decoded { #rules }
+                    if let ::core::option::Option::Some(value) = &mut decoded { #rules } else { #rows }
                     decoded
                 };
             });
@@ -162,12 +191,13 @@ impl<'a> Fields<'a> {
             };
             let (sound, rules) =
                 (planned.heeding_nested(sound), rules::field(ty, &planned.options)?);
+            let rows = rules::of_failed_rows(&planned.options)?;
             steps.extend(quote! {
                 let #variable = {
                     #at
                     let sound = #sound;
                     let value = #variable;
-                    if sound { #rules }
+                    if sound { #rules } else { #rows }
                     sound.then_some(value)
                 };
             });

@@ -117,6 +117,16 @@ pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {
     Ok(code)
 }
 
+/// The `length` of a list that has no value, because one of its rows could not be read.
+pub(super) fn of_failed_rows(options: &FieldOptions) -> Result<TokenStream> {
+    let lengths = options.rules.iter().filter(|rule| rule.name == "length");
+    let broken = |rule| {
+        length_bounds(rule)
+            .map(|bounds| report(rule, quote!(decoder.wrong_number_of_rows(at, #bounds))))
+    };
+    lengths.map(broken).collect()
+}
+
 fn as_shared(body: TokenStream) -> TokenStream {
     if body.is_empty() { body } else { quote!({ let value = &*value; #body }) }
 }

@@ -1,65 +1,116 @@
-//! Maps.
+//! Maps. A key is read as an input of its type would be.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
+use std::hash::{BuildHasher, Hash};
 
 use serde_json::Value;
 
-use super::{FormField, object, scalars};
+use super::FormField;
+use super::inside::key_text;
+use super::object::{self, Slot};
+use crate::form::blank::Fill;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
-use crate::form::read::Node;
+use crate::form::read::{Node, Tree};
 
-fn entries<T: FormField>(
+/// A key is sent on purpose, so its entry stays if the value's type has a blank or means something by one.
+fn is_dropped<T: FormField>(node: Node<'_>, decoder: &Decoder) -> bool {
+    let has_a_blank = T::READS_BLANK || (T::fill(node) == Fill::Nothing && node.text().is_some());
+    !has_a_blank && T::is_unfilled(node, decoder) && T::is_whole(Slot::Given(node))
+}
+
+/// `insert` says whether the key was new.
+fn read<K: FormField, T: FormField>(
     node: Node<'_>,
+    mut insert: impl FnMut(K, T) -> bool,
     at: &At<'_>,
     decoder: &mut Decoder,
-) -> Option<Vec<(String, T)>> {
-    let node = object::expect(node, at, decoder)?;
-    let (mut entries, mut seen, mut sound) = (Vec::new(), HashSet::new(), true);
-    for child in node.children() {
+) -> Option<()> {
+    let (mut count, mut sound) = (0, true);
+    for child in object::expect(node, at, decoder)?.children() {
         if decoder.is_full() {
             return None;
         }
-        let at = at.field(child.key());
-        let value = match child.key() {
-            key if key.contains('\0') => decoder.fail(&at, scalars::nul()),
-            key if !seen.insert(key) => decoder.repeated(&at),
-            _ => T::decode(child, &at, decoder),
-        };
-        sound &= value.is_some();
-        entries.extend(value.map(|value| (child.key().to_owned(), value)));
-    }
-    sound.then_some(entries)
-}
-
-macro_rules! maps {
-    ($($map:ident)*) => {$(
-        impl<T: FormField> FormField for $map<String, T> {
-            const READS_BLANK: bool = true;
-
-            fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
-                entries(node, at, decoder).map(Self::from_iter)
-            }
-
-            fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
-                object::absent(at, decoder)
-            }
-
-            fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
-                let sorted: BTreeMap<_, _> = self.iter_mut().collect();
-                sorted.into_iter().fold(true, |sound, (key, value)| {
-                    let at = at.field(key);
-                    key.clone().check(&at, decoder) && value.check(&at, decoder) && sound
-                })
-            }
-
-            fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
-                let sorted: BTreeMap<_, _> = self.iter().collect();
-                let entries = sorted.into_iter().filter_map(|(key, value)| Some((key.as_str(), value.encode(encoder)?)));
-                Some(entries.collect())
-            }
+        if is_dropped::<T>(child, decoder) {
+            continue;
         }
-    )*};
+        let at = &at.field(child.key());
+        let key =
+            decoder.as_key(|decoder| K::decode(Tree::of_text(child.key()).root(), at, decoder));
+        let is_new = key.zip(T::decode(child, at, decoder)).map(|(key, value)| insert(key, value));
+        sound &= is_new.is_some_and(|is_new| is_new || decoder.repeated(at).unwrap_or(false));
+        count += 1;
+    }
+    if sound { Some(()) } else { decoder.fail_list(at, count) }
 }
 
-maps!(BTreeMap HashMap);
+fn name_of(key: &impl FormField) -> String {
+    key_text(key.encode(&mut Encoder::default()).unwrap_or_default())
+}
+
+/// Normalizers may change the keys, so the entries are taken out and inserted again.
+fn check<K: FormField, T: FormField>(
+    entries: impl IntoIterator<Item = (K, T)>,
+    mut insert: impl FnMut(K, T) -> bool,
+    at: &At<'_>,
+    decoder: &mut Decoder,
+) -> bool {
+    let mut entries =
+        Vec::from_iter(entries.into_iter().map(|(key, value)| (name_of(&key), key, value)));
+    entries.sort_by(|(a, ..), (b, ..)| a.cmp(b));
+    let (count, mut sound) = (entries.len(), true);
+    for (name, mut key, mut value) in entries {
+        let at = &at.field(&name);
+        sound &= key.check(at, decoder) & value.check(at, decoder);
+        sound &= insert(key, value) || decoder.repeated(at).unwrap_or(false);
+    }
+    sound || decoder.fail_list(at, count).unwrap_or(false)
+}
+
+macro_rules! map_methods {
+    () => {
+        const READS_BLANK: bool = true;
+
+        fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+            let mut map = Self::default();
+            read(node, |key, value| map.insert(key, value).is_none(), at, decoder)?;
+            Some(map)
+        }
+
+        fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+            object::absent(at, decoder)
+        }
+
+        fn check(&mut self, at: &At<'_>, decoder: &mut Decoder) -> bool {
+            check(std::mem::take(self), |key, value| self.insert(key, value).is_none(), at, decoder)
+        }
+
+        fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
+            let entry = |(key, value): (&K, &T)| {
+                Some((key_text(key.encode(encoder)?), value.encode(encoder)?))
+            };
+            Some(BTreeMap::from_iter(self.iter().filter_map(entry)).into_iter().collect())
+        }
+
+        fn fill(node: Node<'_>) -> Fill {
+            Fill::of_group(node, |entry| Some(T::fill(entry)))
+        }
+
+        fn is_whole(slot: Slot<'_>) -> bool {
+            object::is_whole(slot, |node| node.children().all(|entry| entry.key().is_empty()))
+        }
+    };
+}
+
+impl<K: FormField + Ord, T: FormField> FormField for BTreeMap<K, T> {
+    map_methods!();
+}
+
+impl<K, T, S> FormField for HashMap<K, T, S>
+where
+    K: FormField + Eq + Hash,
+    T: FormField,
+    S: BuildHasher + Default + Send + Sync,
+{
+    map_methods!();
+}

@@ -6,12 +6,13 @@ mod maps;
 mod numbers;
 pub(crate) mod object;
 pub(crate) mod opaque;
-mod scalars;
+pub(super) mod scalars;
 mod time;
 mod wrappers;
 
 use serde_json::Value;
 
+use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
 use super::read::Node;
@@ -21,7 +22,7 @@ use object::Slot;
 ///
 /// These are text, numbers, `bool`, `Uuid`, chrono's dates and times, `serde_json::Value`, any type
 /// with `#[derive(Form)]`, and `Option`, [`Patch`](super::Patch), [`Secret`](super::Secret), `Box`,
-/// `Vec` and string-keyed maps of them. Any other type is decoded by its `Deserialize` once the
+/// lists, arrays, sets and maps of them. Any other type is decoded by its `Deserialize` once the
 /// field is marked `#[form(serde)]`. The derive writes this trait's methods, which are not API.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the type of a form's field",
@@ -32,6 +33,10 @@ pub trait FormField: Sized + Send + Sync {
     /// Whether a blank input means something other than "use the default".
     #[doc(hidden)]
     const READS_BLANK: bool = false;
+
+    /// Whether a blank one keeps its place in a list.
+    #[doc(hidden)]
+    const KEEPS_ITS_PLACE: bool = false;
 
     /// `None` when there is no value to run rules on, after reporting why.
     #[doc(hidden)]
@@ -65,7 +70,9 @@ pub trait FormField: Sized + Send + Sync {
     ) -> Option<Self> {
         let use_default = match slot {
             Slot::Absent => true,
-            Slot::Given(node) => !Self::READS_BLANK && decoder.is_blank(node),
+            Slot::Given(node) => {
+                !Self::READS_BLANK && decoder.is_blank(node) && Self::is_whole(slot)
+            }
             Slot::Twice => false,
         };
         if !use_default {
@@ -89,6 +96,31 @@ pub trait FormField: Sized + Send + Sync {
     #[doc(hidden)]
     #[inline]
     fn is_unfilled(node: Node<'_>, decoder: &Decoder) -> bool {
-        decoder.is_blank(node)
+        decoder.from_text && Self::fill(node).is_untouched()
     }
+
+    /// How far the user has filled it in.
+    #[doc(hidden)]
+    #[inline]
+    fn fill(node: Node<'_>) -> Fill {
+        Fill::of_input(node)
+    }
+
+    /// Whether a blank `slot` is all that a page sends for this field when its group is left empty.
+    /// If not, the request is about single fields, and says nothing about the group.
+    #[doc(hidden)]
+    fn is_whole(slot: Slot<'_>) -> bool {
+        !matches!(slot, Slot::Absent)
+    }
+
+    /// The `fill` of this form's field `name`, if it has one.
+    #[doc(hidden)]
+    fn fill_of(_name: &str, _node: Node<'_>) -> Option<Fill> {
+        None
+    }
+}
+
+/// Whether the form `F` has a field of this name.
+pub(super) fn has_field<F: FormField>(name: &str) -> bool {
+    F::fill_of(name, Node::EMPTY).is_some()
 }

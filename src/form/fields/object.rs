@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{FormField, scalars};
+use super::FormField;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
 use crate::form::read::{Kind, Node};
@@ -21,11 +21,6 @@ pub trait Object: FormField {
         at: &At<'_>,
         decoder: &mut Decoder,
     ) -> Option<Self>;
-
-    /// Whether the field `name` is a checkbox that alone does not make a row filled in.
-    fn is_checkbox(_name: &str) -> bool {
-        false
-    }
 }
 
 impl<T: Object> Object for Box<T> {
@@ -36,10 +31,6 @@ impl<T: Object> Object for Box<T> {
         decoder: &mut Decoder,
     ) -> Option<Self> {
         T::decode_fields(node, shared, at, decoder).map(Box::new)
-    }
-
-    fn is_checkbox(name: &str) -> bool {
-        T::is_checkbox(name)
     }
 }
 
@@ -58,8 +49,16 @@ pub enum Slot<'a> {
 impl<'a> Slot<'a> {
     /// The slot of the field `name` in `object`.
     pub fn find(object: Node<'a>, name: &str) -> Self {
+        Self::find_any(object, &[name])
+    }
+
+    /// The same for a field of several names.
+    pub fn find_any(object: Node<'a>, names: &[&str]) -> Self {
         let mut slot = Self::Absent;
-        object.children().filter(|child| child.key() == name).for_each(|child| slot.fill(child));
+        object
+            .children()
+            .filter(|child| names.contains(&child.key()))
+            .for_each(|child| slot.fill(child));
         slot
     }
 
@@ -159,18 +158,13 @@ pub fn absent<T: FormField>(at: &At<'_>, decoder: &mut Decoder) -> Option<T> {
     if decoder.from_text { T::decode(Node::EMPTY, at, decoder) } else { decoder.missing(at) }
 }
 
-/// Whether every input of the group is blank, or an unticked box.
-#[inline]
-pub fn is_unfilled(node: Node<'_>, is_checkbox: impl Fn(&str) -> bool, decoder: &Decoder) -> bool {
-    let untouched = |child: Node<'_>| {
-        child.is_blank() || (is_checkbox(child.key()) && scalars::ticked(child) == Some(false))
-    };
-    decoder.from_text
-        && if matches!(node.kind(), Kind::Map(_)) {
-            node.children().all(untouched)
-        } else {
-            node.is_blank()
-        }
+/// Whether `slot` is blank by itself, or is a group whose `fields` are all [whole](FormField::is_whole).
+pub fn is_whole(slot: Slot<'_>, fields: impl FnOnce(Node<'_>) -> bool) -> bool {
+    match slot {
+        Slot::Absent => fields(Node::EMPTY),
+        Slot::Given(node) if matches!(node.kind(), Kind::Map(_)) => fields(node),
+        _ => true,
+    }
 }
 
 /// Reports each name in `node` that is not `known`.
@@ -205,8 +199,4 @@ impl FormField for () {
     fn encode(&self, _: &mut Encoder) -> Option<Value> {
         Some(Map::new().into())
     }
-}
-
-pub(in crate::form) fn is_ticked(node: Node<'_>) -> bool {
-    matches!(node.kind(), Kind::Bool(true)) || scalars::ticked(node) == Some(true)
 }

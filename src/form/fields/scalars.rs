@@ -2,6 +2,8 @@ use serde_json::Value;
 use uuid::Uuid;
 
 use super::FormField;
+use super::object::Slot;
+use crate::form::blank::Fill;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
 use crate::form::read::{Kind, Node};
@@ -70,6 +72,18 @@ impl FormField for bool {
 
     fn encode(&self, _: &mut Encoder) -> Option<Value> {
         Some((*self).into())
+    }
+
+    fn fill(node: Node<'_>) -> Fill {
+        match ticked(node) {
+            _ if node.is_blank() => Fill::Nothing,
+            Some(false) => Fill::Unticked,
+            _ => Fill::Filled,
+        }
+    }
+
+    fn is_whole(_: Slot<'_>) -> bool {
+        true
     }
 }
 

@@ -3,12 +3,15 @@
 use serde_json::Value;
 
 use super::FormField;
+use super::object::Slot;
+use crate::form::blank::Fill;
 use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
 use crate::form::read::{Kind, Node};
 
 impl<T: FormField> FormField for Option<T> {
     const READS_BLANK: bool = true;
+    const KEEPS_ITS_PLACE: bool = true;
 
     #[inline]
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
@@ -29,10 +32,21 @@ impl<T: FormField> FormField for Option<T> {
     fn encode(&self, encoder: &mut Encoder) -> Option<Value> {
         self.as_ref().map_or(Some(Value::Null), |value| value.encode(encoder))
     }
+
+    /// An optional `bool` is a choice, in which false is an answer.
+    fn fill(node: Node<'_>) -> Fill {
+        if matches!(node.kind(), Kind::Map(_)) { T::fill(node) } else { Fill::of_input(node) }
+    }
+
+    /// A page always sends a text input, and may leave out a radio button.
+    fn is_whole(slot: Slot<'_>) -> bool {
+        !(T::READS_BLANK && matches!(slot, Slot::Absent))
+    }
 }
 
 impl<T: FormField> FormField for Box<T> {
     const READS_BLANK: bool = T::READS_BLANK;
+    const KEEPS_ITS_PLACE: bool = T::KEEPS_ITS_PLACE;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         T::decode(node, at, decoder).map(Box::new)
@@ -53,5 +67,17 @@ impl<T: FormField> FormField for Box<T> {
 
     fn is_unfilled(node: Node<'_>, decoder: &Decoder) -> bool {
         T::is_unfilled(node, decoder)
+    }
+
+    fn fill(node: Node<'_>) -> Fill {
+        T::fill(node)
+    }
+
+    fn is_whole(slot: Slot<'_>) -> bool {
+        !matches!(slot, Slot::Absent) && T::is_whole(slot)
+    }
+
+    fn fill_of(name: &str, node: Node<'_>) -> Option<Fill> {
+        T::fill_of(name, node)
     }
 }

@@ -57,6 +57,11 @@ impl<'a> Tree<'a> {
         self.0[place].kind = kind;
     }
 
+    /// A document that is only this text.
+    pub(in crate::form) fn of_text(text: &'a str) -> Self {
+        Self(vec![Entry { key: Cow::Borrowed(""), kind: Kind::Text(text.into()) }])
+    }
+
     pub(in crate::form) fn root(&self) -> Node<'_> {
         Node::first(&self.0).map_or(Node::EMPTY, |(root, _)| root)
     }

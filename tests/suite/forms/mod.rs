@@ -1,5 +1,7 @@
+mod blanks;
 mod browsers;
 mod children;
+mod collections;
 mod encodings;
 mod limits;
 mod numbers;

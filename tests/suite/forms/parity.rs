@@ -1,7 +1,7 @@
 //! `#[derive(Form)]` and `#[derive(Validate)]` come to the same verdicts on the same structs.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::LazyLock;
 
 use fastrand::Rng;
@@ -97,10 +97,16 @@ struct Parents {
     maybe: Option<Child>,
     #[validate(nested)]
     list: Vec<Child>,
+    #[validate(nested)]
+    queue: VecDeque<Child>,
+    #[validate(nested)]
+    pair: [Child; 2],
     #[validate(nested = false, length(max = 1))]
     unnested: Vec<Child>,
     #[validate(skip)]
     skipped: Child,
+    #[validate(length(min = 2))]
+    set: BTreeSet<i32>,
     #[validate(length(max = 1), contains(pattern = "a"))]
     map: HashMap<String, i32>,
 }
@@ -213,5 +219,5 @@ fn both_derives_find_the_same_errors() {
         compare::<AllNested>(Value::Null),
         compare::<Whole>(Value::Null),
     ];
-    assert_eq!(kinds_of_error.map(|seen| seen.len()), [21, 7, 8, 5, 2]);
+    assert_eq!(kinds_of_error.map(|seen| seen.len()), [21, 7, 14, 5, 2]);
 }
