@@ -25,6 +25,16 @@ pub(super) enum Step<'a> {
     Label(&'a str),
 }
 
+/// What the client called these rows, unless that is their positions.
+pub(super) fn labels(rows: &[Step<'_>]) -> Option<Vec<String>> {
+    let is_in_place = |(position, step): (usize, &Step<'_>)| matches!(step, Step::Position(own) if *own == position);
+    let labels = rows.iter().map(|step| match step {
+        Step::Position(position) => position.to_string(),
+        Step::Label(label) | Step::Field(label) => shortened(label).to_owned(),
+    });
+    (!rows.iter().enumerate().all(is_in_place)).then(|| labels.collect())
+}
+
 impl<'a> At<'a> {
     pub(super) const ROOT: At<'static> = At(None);
 
@@ -100,10 +110,14 @@ impl Decoder {
 
     /// Records `error`, whose path is relative to `at`.
     #[cold]
-    pub fn report(&mut self, at: &At<'_>, mut error: FieldError) {
+    pub fn report(&mut self, at: &At<'_>, error: FieldError) {
+        self.report_at(at.path(), error);
+    }
+
+    pub(super) fn report_at(&mut self, at: Path, mut error: FieldError) {
         self.failures += 1;
         if self.failures <= self.limits.errors {
-            error.path = self.labels.apply(&at.path(), error.path);
+            error.path = self.labels.apply(&at, error.path);
             self.errors.push(error);
         }
     }
@@ -124,17 +138,11 @@ impl Decoder {
         result
     }
 
-    /// Notes how the client called the rows that were kept of the list at `at`, unless by their positions.
+    /// Notes how the client called the rows that were kept of the list at `at`.
     pub(super) fn note_rows(&mut self, at: &At<'_>, steps: &[Step<'_>]) {
-        let is_in_place = |(position, step): (usize, &Step<'_>)| matches!(step, Step::Position(own) if *own == position);
-        if steps.iter().enumerate().all(is_in_place) {
-            return;
+        if let Some(labels) = labels(steps) {
+            self.labels.insert(at.path(), labels);
         }
-        let labels = steps.iter().map(|step| match step {
-            Step::Position(position) => position.to_string(),
-            Step::Label(label) | Step::Field(label) => shortened(label).to_owned(),
-        });
-        self.labels.insert(at.path(), labels.collect());
     }
 
     /// Decodes with `work` what is text even in JSON, and was not typed into an input.
@@ -188,32 +196,29 @@ impl Decoder {
     }
 
     pub(super) fn repeated<T>(&mut self, at: &At<'_>) -> Option<T> {
-        self.fail(at, FieldError::new(Path::ROOT, "duplicate", "was given more than once"))
+        self.fail(at, super::rules::duplicate())
     }
 
-    /// The single value at `node`. Of a repeated name the blank ones do not count, as in a hidden
-    /// input before a group of radio buttons.
+    /// The [single](Node::single) value at `node`.
     #[inline]
     pub(super) fn single<'n>(&mut self, node: Node<'n>, at: &At<'_>) -> Option<Node<'n>> {
-        let node = match node.kind() {
-            Kind::Repeated(_) => {
-                let mut filled = node.children().filter(|value| !value.is_blank());
-                let first = filled.next().or_else(|| node.children().next())?;
-                if filled.any(|other| other.text() != first.text()) {
-                    return self.repeated(at);
-                }
-                first
-            }
-            _ => node,
-        };
+        let Some(node) = node.single() else { return self.repeated(at) };
+        self.remember_node(at, node);
+        Some(node)
+    }
+
+    #[inline]
+    pub(super) fn remember_node(&mut self, at: &At<'_>, node: Node<'_>) {
         if self.submitted.is_some() {
             match node.kind() {
                 Kind::Text(text) => self.remember(at, text),
-                Kind::Null | Kind::List(_) | Kind::Map(_) => {}
-                _ => self.remember(at, &node.to_json(self.from_text).to_string()),
+                Kind::Float(_, digits) => self.remember(at, digits),
+                Kind::Bool(_) | Kind::Signed(_) | Kind::Unsigned(_) => {
+                    self.remember(at, &node.to_json(false).to_string())
+                }
+                _ => {}
             }
         }
-        Some(node)
     }
 
     /// As [`Decoder::single`], for a type that has no blank value.

@@ -32,6 +32,14 @@ pub(super) fn missing() -> FieldError {
     FieldError::new(Path::ROOT, "required", "is required")
 }
 
+pub(super) fn duplicate() -> FieldError {
+    FieldError::new(Path::ROOT, "duplicate", "was given more than once")
+}
+
+pub(super) fn invalid() -> FieldError {
+    FieldError::new(Path::ROOT, "invalid", "is not valid")
+}
+
 /// `required`.
 #[inline]
 pub fn present(is_present: bool) -> Broken {

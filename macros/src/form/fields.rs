@@ -89,7 +89,11 @@ impl<'a> Fields<'a> {
                 Some(_) => quote!(#slot::find_any(node, &[#(#aliases),*])),
                 None => quote!(#slot::Given(node)),
             };
-            quote!(<#ty as ::enact::form::FormField>::is_whole(#given))
+            let is_whole = quote!(<#ty as ::enact::form::FormField>::is_whole(#given));
+            match self.default(planned).filter(|_| types::name(ty) != "Patch") {
+                Some(_) => quote!((::core::matches!(#given, #slot::Absent) || #is_whole)),
+                None => is_whole,
+            }
         });
         quote!(true #(&& #each)*)
     }
@@ -303,7 +307,7 @@ impl Planned<'_> {
             None => quote!(::core::option::Option::None),
         };
         let deserialize = match self.field.attrs.deserialize_with() {
-            Some(with) => quote!(|__json| #with(__json)),
+            Some(with) => quote!(|source| #with(source)),
             None => quote!(::enact::__private::opaque::owned::<#ty>),
         };
         let children = self.check_children(quote!(&mut value));

@@ -1,6 +1,7 @@
 //! How each type of field is decoded.
 
 pub(crate) mod inside;
+mod json;
 mod lists;
 mod maps;
 mod numbers;

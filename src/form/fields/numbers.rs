@@ -13,7 +13,7 @@ use crate::form::{FieldError, Path};
 const A_NUMBER: &str = "a number with a point for decimals and no separators, such as 1500.25";
 
 /// Saturates, so that a number too large for any field is out of range rather than mistyped.
-fn whole(text: &str) -> Option<i128> {
+pub(super) fn whole(text: &str) -> Option<i128> {
     let number = Number::parse(text).filter(|number| number.decimals() == 0)?;
     Some(number.shifted(0).unwrap_or(i128::MAX))
 }

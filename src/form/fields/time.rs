@@ -62,7 +62,7 @@ macro_rules! twins {
             fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
                 let twin = serde_json::to_value(<$twin>::decode(node, at, decoder)?);
                 let time = twin.and_then(crate::change::json::from_json).ok();
-                time.or_else(|| decoder.fail(at, super::opaque::invalid()))
+                time.or_else(|| decoder.fail(at, crate::form::rules::invalid()))
             }
 
             fn encode(&self, encoder: &mut Encoder) -> Option<Value> {

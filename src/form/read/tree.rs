@@ -79,6 +79,26 @@ impl<'a> Node<'a> {
     pub(in crate::form) const EMPTY: Node<'static> =
         Node { entry: &Entry { key: Cow::Borrowed(""), kind: Kind::Map(0) }, descendants: &[] };
 
+    pub(in crate::form) const NULL: Node<'static> =
+        Node { entry: &Entry { key: Cow::Borrowed(""), kind: Kind::Null }, descendants: &[] };
+
+    /// Tells it from every other node of its tree.
+    pub(in crate::form) fn id(self) -> usize {
+        std::ptr::from_ref(self.entry).addr()
+    }
+
+    /// Of a repeated name the blank values do not count, as in a hidden input before a group of radio
+    /// buttons. `None` if the others differ.
+    #[inline]
+    pub(in crate::form) fn single(self) -> Option<Self> {
+        if !matches!(self.kind(), Kind::Repeated(_)) {
+            return Some(self);
+        }
+        let mut filled = self.children().filter(|value| !value.is_blank());
+        let first = filled.next().or_else(|| self.children().next())?;
+        filled.all(|other| other.text().is_some() && other.text() == first.text()).then_some(first)
+    }
+
     #[inline]
     fn first(entries: &'a [Entry<'a>]) -> Option<(Self, &'a [Entry<'a>])> {
         let (entry, rest) = entries.split_first()?;

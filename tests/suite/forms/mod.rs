@@ -3,6 +3,7 @@ mod browsers;
 mod children;
 mod collections;
 mod encodings;
+mod foreign;
 mod limits;
 mod numbers;
 mod parity;
