@@ -141,6 +141,9 @@ pub mod __private {
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde_json, sqlx, validator};
 
+    pub mod compound {
+        pub use crate::form::fields::compound::*;
+    }
     pub mod inside {
         pub use crate::form::fields::inside::*;
     }

@@ -76,7 +76,7 @@ pub(super) fn bodies(
             });
             let content = content.map(|content| {
                 let unknown = container.deny_unknown_fields().then(|| {
-                    quote!(#object::deny_unknown(node, |name| name == #content || shared(name), at, decoder);)
+                    quote!(::enact::__private::compound::deny_unknown(node, |name| name == #content || shared(name), &[], at, decoder);)
                 });
                 quote!(let slot = #object::Slot::find(node, #content); #unknown)
             });

@@ -109,10 +109,14 @@ impl<'a> Fields<'a> {
                 quote!(#(#aliases)|*)
             })
             .collect();
+        let (slots, compound): (Vec<_>, Vec<_>) = named
+            .iter()
+            .flat_map(|planned| planned.compound_names().map(|name| (&planned.variable, name)))
+            .unzip();
         let unknown = self.container.deny_unknown_fields().then(|| {
             quote! {
                 let known = |name: &str| match name { #(#names => true,)* _ => shared(name) };
-                ::enact::__private::object::deny_unknown(node, known, at, decoder);
+                ::enact::__private::compound::deny_unknown(node, known, &[#(#compound),*], at, decoder);
             }
         });
         let built = self.build(path, unknown, |planned| {
@@ -123,12 +127,13 @@ impl<'a> Fields<'a> {
             }
         })?;
         Ok(quote!({
-            #(let mut #variables = ::enact::__private::object::Slot::Absent;)*
-            for child in node.children() {
-                match child.key() { #(#names => #variables.fill(child),)* _ => {} }
-            }
-            #built
-        }))
+                    #(let mut #variables = ::enact::__private::object::Slot::Absent;)*
+                    for child in node.children() {
+                        match child.key() { #(#names => #variables.fill(child),)* _ => {} }
+                    }
+        #(::enact::__private::compound::find(&mut #slots, node, #compound, decoder);)*
+                    #built
+                }))
     }
 
     /// An expression that builds the newtype `path` from `slot`.
@@ -277,6 +282,11 @@ impl<'a> Fields<'a> {
 impl Planned<'_> {
     fn at(&self) -> Option<TokenStream> {
         self.name.as_ref().map(|name| quote!(let at = &at.field(#name);))
+    }
+
+    fn compound_names(&self) -> impl Iterator<Item = &str> {
+        let names = self.field.attrs.aliases().iter().map(|name| name.value.as_str());
+        names.filter(|name| name.contains(['.', '[']))
     }
 
     fn heeding_nested(&self, work: TokenStream) -> TokenStream {

@@ -1,5 +1,6 @@
 //! How each type of field is decoded.
 
+pub(crate) mod compound;
 pub(crate) mod inside;
 mod json;
 mod lists;

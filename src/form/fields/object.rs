@@ -167,21 +167,6 @@ pub fn is_whole(slot: Slot<'_>, fields: impl FnOnce(Node<'_>) -> bool) -> bool {
     }
 }
 
-/// Reports each name in `node` that is not `known`.
-pub fn deny_unknown(
-    node: Node<'_>,
-    known: impl Fn(&str) -> bool,
-    at: &At<'_>,
-    decoder: &mut Decoder,
-) {
-    for child in node.children().filter(|child| !known(child.key())) {
-        decoder.report(
-            &at.field(child.key()),
-            FieldError::new(Path::ROOT, "unknown_field", "is not a known field"),
-        );
-    }
-}
-
 /// Puts an encoded field into `object`, or with no name, the fields of a flattened one.
 pub fn put(object: &mut Map<String, Value>, name: Option<&str>, value: Option<Value>) {
     match (name, value) {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
-use super::names::steps;
+use super::names::checked_steps;
 use super::{Charset, Kind, Tree};
 use crate::form::{Limits, Unreadable};
 
@@ -43,10 +43,10 @@ pub(in crate::form) fn read<'a>(
     let (mut root, mut groups) = (Branch::default(), 0);
     for (name, value) in pairs {
         // A spreadsheet's byte-order mark stays on the first name of a CSV header.
-        let steps = steps(name.trim_start_matches('\u{feff}').trim(), limits)?;
+        let name = name.trim_start_matches('\u{feff}').trim();
         // A comma at the end of a header makes a column with no name.
-        if steps.first().is_some_and(|first| !first.is_empty()) {
-            root.insert(&steps, value, limits, &mut groups)?;
+        if !name.is_empty() {
+            root.insert(&checked_steps(name, limits)?, value, limits, &mut groups)?;
         }
         if groups > most_groups {
             return Err(Unreadable::TooLong(most_groups));

@@ -146,3 +146,25 @@ fn a_name_may_be_written_as_errors_write_it_and_a_nameless_column_is_skipped() {
     assert_eq!((cart.gift, cart.sizes.len()), (Some(item("A", 1)), 2));
     assert_eq!(from_browser::<Cart>("sizes=S").unwrap().sizes.len(), 1);
 }
+
+#[test]
+fn a_field_s_own_name_can_have_dots_and_brackets() {
+    #[derive(Debug, Form)]
+    #[serde(deny_unknown_fields)]
+    struct Hook {
+        #[serde(rename = "hub.mode")]
+        mode: Option<String>,
+        #[serde(rename = "tags[]")]
+        tags: Vec<u8>,
+    }
+    let read = |text| outcome(&input(text), |hook: &Hook| hook);
+    let whole = r#"Hook { mode: Some("on"), tags: [1, 2] }"#;
+    assert_eq!(read("hub.mode=on&tags%5B%5D=1&tags%5B%5D=2"), whole);
+    assert_eq!(read(r#"{"hub.mode":"on","tags[]":[1,2]}"#), whole);
+    assert_eq!(
+        read("hub.topic=a&tags[]=x&.=b"),
+        "!tags[][0]:type !hub.topic:unknown_field !.:unknown_field"
+    );
+    assert_eq!(read(r#"{"hub":{"mode":"on"},"tags[]":[]}"#), "!hub:unknown_field");
+    reads!(Hook, "v[hub.mode]=on&v[tags[]]=1&v[tags[]]=2" => whole, "[v].hub.mode=on&v[tags][]=1&v[tags][]=2" => whole);
+}
