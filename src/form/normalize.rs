@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
 
+use super::decoder::Decoder;
+
 /// Text, or a list of it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not text, so it cannot be trimmed, lowercased or squished"
@@ -73,6 +75,15 @@ pub fn lowercase(text: &mut String) {
 /// Trims, and turns each run of white space into one space.
 pub fn squish(text: &mut String) {
     *text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+}
+
+/// A browser counts a line break as one character for `maxlength`, and sends it as two. A text that is
+/// too long for `length` gets the short ones, so that what is stored keeps to the rule.
+#[inline]
+pub fn fit_line_breaks(text: &mut String, [_, max, equal]: [Option<u64>; 3], decoder: &Decoder) {
+    if decoder.from_text && max.or(equal).is_some_and(|most| text.chars().count() as u64 > most) {
+        *text = text.replace("\r\n", "\n");
+    }
 }
 
 /// A value that can be empty.

@@ -87,6 +87,13 @@ pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {
     {
         code.extend(quote!(::enact::__private::normalize::Clear::blank_to_none(value);));
     }
+    for rule in options.rules.iter().filter(|rule| rule.name == "length" && inner == "String") {
+        let bounds = length_bounds(rule)?;
+        code.extend(inside(
+            &wrappers,
+            quote!(::enact::__private::normalize::fit_line_breaks(value, #bounds, decoder);),
+        ));
+    }
     let (required, others): (Vec<_>, Vec<_>) = options
         .rules
         .iter()

@@ -168,3 +168,11 @@ fn a_field_s_own_name_can_have_dots_and_brackets() {
     assert_eq!(read(r#"{"hub":{"mode":"on"},"tags[]":[]}"#), "!hub:unknown_field");
     reads!(Hook, "v[hub.mode]=on&v[tags[]]=1&v[tags[]]=2" => whole, "[v].hub.mode=on&v[tags][]=1&v[tags][]=2" => whole);
 }
+
+#[test]
+fn a_textarea_that_fits_its_maxlength_fits_the_rule() {
+    reads!(#[validate(length(max = 3))] Option<String>,
+        "v=a%0D%0Ab" => r#"Some("a\nb")"#, "v=a%0D%0A" => r#"Some("a\r\n")"#,
+        "v=ab%0D%0Ac" => "!v:length", r#"{"v":"a\r\nb"}"# => "!v:length",
+    );
+}
