@@ -3,6 +3,7 @@ use std::fmt;
 use bytes::Bytes;
 
 use super::decoder::{At, Decoder};
+use super::read::pairs::{Pair, Sent};
 use super::read::{Charset, Tree, json, pairs};
 use super::{Form, Limits, Submitted, Unreadable, Valid};
 use crate::error::Result;
@@ -20,7 +21,7 @@ pub struct Input {
 enum Source {
     Json(Bytes, Charset),
     UrlEncoded(Bytes, Charset),
-    Pairs(Vec<(String, String)>),
+    Pairs(Vec<Pair>),
 }
 
 impl Input {
@@ -42,7 +43,7 @@ impl Input {
     pub fn pairs<K: Into<String>, V: Into<String>>(
         pairs: impl IntoIterator<Item = (K, V)>,
     ) -> Self {
-        let pairs = pairs.into_iter().map(|(name, value)| (name.into(), value.into()));
+        let pairs = pairs.into_iter().map(|(name, value)| (name.into(), Sent::Text(value.into())));
         Self::new(Source::Pairs(pairs.collect()))
     }
 
@@ -60,6 +61,10 @@ impl Input {
         let essence = essence.trim().to_ascii_lowercase();
         let charset = Charset::from_parameters(parameters)?;
         match essence.strip_prefix("application/") {
+            // This is the type that curl and others send unless they are told one.
+            Some("x-www-form-urlencoded") if body.trim_ascii_start().starts_with(b"{") => {
+                Ok(Self::new(Source::Json(body, charset)))
+            }
             Some("x-www-form-urlencoded") => Ok(Self::new(Source::UrlEncoded(body, charset))),
             Some(kind) if kind == "json" || kind.ends_with("+json") => {
                 Ok(Self::new(Source::Json(body, charset)))
@@ -111,7 +116,7 @@ impl Input {
         match &self.source {
             Source::Json(body, _) | Source::UrlEncoded(body, _) => body.len(),
             Source::Pairs(pairs) => {
-                pairs.iter().map(|(name, value)| name.len() + value.len()).sum()
+                pairs.iter().map(|(name, value)| name.len() + value.text_bytes()).sum()
             }
         }
     }

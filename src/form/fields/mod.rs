@@ -73,7 +73,10 @@ pub trait FormField: Sized + Send + Sync {
         let use_default = match slot {
             Slot::Absent => true,
             Slot::Given(node) => {
-                !Self::READS_BLANK && decoder.is_blank(node) && Self::is_whole(slot)
+                !Self::READS_BLANK
+                    && decoder.is_blank(node)
+                    && Self::is_unfilled(node, decoder)
+                    && Self::is_whole(slot)
             }
             Slot::Twice => false,
         };

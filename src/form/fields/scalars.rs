@@ -76,7 +76,7 @@ impl FormField for bool {
 
     fn fill(node: Node<'_>) -> Fill {
         match ticked(node) {
-            _ if node.is_blank() => Fill::Nothing,
+            Some(false) if node.is_blank() => Fill::Nothing,
             Some(false) => Fill::Unticked,
             _ => Fill::Filled,
         }

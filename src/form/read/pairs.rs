@@ -8,11 +8,37 @@ use super::names::checked_steps;
 use super::{Charset, Kind, Tree};
 use crate::form::{Limits, Unreadable};
 
+/// What was sent under a name.
+#[derive(Clone)]
+pub(in crate::form) enum Sent {
+    Text(String),
+    NameAlone,
+}
+
+pub(in crate::form) type Pair = (String, Sent);
+
+impl Sent {
+    fn kind(&self) -> Kind<'_> {
+        match self {
+            Self::Text(text) => Kind::Text(text.into()),
+            Self::NameAlone => Kind::NameAlone,
+        }
+    }
+
+    fn is_blank(&self) -> bool {
+        match self {
+            Self::Text(text) => text.trim().is_empty(),
+            Self::NameAlone => true,
+        }
+    }
+
+    pub(in crate::form) fn text_bytes(&self) -> usize {
+        if let Self::Text(text) = self { text.len() } else { 0 }
+    }
+}
+
 /// Splits a URL-encoded body into names and values.
-pub(in crate::form) fn split(
-    body: &[u8],
-    charset: Charset,
-) -> Result<Vec<(String, String)>, Unreadable> {
+pub(in crate::form) fn split(body: &[u8], charset: Charset) -> Result<Vec<Pair>, Unreadable> {
     let (body, charset) = charset.ascii_compatible(body)?;
     let decode = |part: &[u8]| {
         let spaced: Vec<u8> =
@@ -23,19 +49,35 @@ pub(in crate::form) fn split(
     // A body sent from a file ends in a line break that is not part of the last value.
     let end = body.iter().rposition(|byte| !b"\r\n".contains(byte)).map_or(0, |last| last + 1);
     let pairs = body[..end].split(|&byte| byte == b'&').filter(|pair| !pair.is_empty());
-    pairs
-        .map(|pair| {
-            let mut parts = pair.splitn(2, |&byte| byte == b'=');
-            Ok((
-                decode(parts.next().unwrap_or_default())?,
-                decode(parts.next().unwrap_or_default())?,
-            ))
-        })
-        .collect()
+    let pairs = pairs.map(|pair| {
+        let mut parts = pair.splitn(2, |&byte| byte == b'=');
+        let name = decode(parts.next().unwrap_or_default())?;
+        Ok((name, parts.next().map(decode).transpose()?.map_or(Sent::NameAlone, Sent::Text)))
+    });
+    let pairs = pairs.collect::<Result<Vec<_>, Unreadable>>()?;
+    match pairs.first().and_then(|(name, _)| another_format(name.trim_start())) {
+        Some(format) => Err(Unreadable::Malformed(format!(
+            "the input is {format}, and not URL-encoded as it was declared: send name=value pairs, or name its content type"
+        ))),
+        None => Ok(pairs),
+    }
+}
+
+/// Any text is a list of names, which a form would take for unknown ones, and then be empty.
+fn another_format(first_name: &str) -> Option<&'static str> {
+    let signs = [
+        ("{", "JSON"),
+        ("[{", "JSON"),
+        ("<", "XML or HTML"),
+        ("[object ", "a JavaScript object made into text"),
+    ];
+    let is_multipart = first_name.starts_with("--") && first_name.contains('\n');
+    let known = signs.into_iter().find(|(sign, _)| first_name.starts_with(sign));
+    known.map(|(_, format)| format).or(is_multipart.then_some("multipart"))
 }
 
 pub(in crate::form) fn read<'a>(
-    pairs: &'a [(String, String)],
+    pairs: &'a [Pair],
     limits: &Limits,
 ) -> Result<Tree<'a>, Unreadable> {
     // A group costs three bytes to send and hundreds to hold, so their number is limited too.
@@ -59,9 +101,9 @@ pub(in crate::form) fn read<'a>(
 
 #[derive(Default)]
 struct Branch<'a> {
-    values: Vec<&'a str>,
+    values: Vec<&'a Sent>,
     /// The values of `name[]`.
-    appended: Vec<&'a str>,
+    appended: Vec<&'a Sent>,
     children: IndexMap<&'a str, Branch<'a>>,
 }
 
@@ -69,7 +111,7 @@ impl<'a> Branch<'a> {
     fn insert(
         &mut self,
         steps: &[&'a str],
-        value: &'a str,
+        value: &'a Sent,
         limits: &Limits,
         groups: &mut usize,
     ) -> Result<(), Unreadable> {
@@ -92,7 +134,7 @@ impl<'a> Branch<'a> {
             _ if !self.children.is_empty() || !self.appended.is_empty() => {
                 self.write_fields(key, tree)
             }
-            [only] => drop(tree.push(key.into(), Kind::Text(only.into()))),
+            [only] => drop(tree.push(key.into(), only.kind())),
             _ => {
                 let place = tree.push(key.into(), Kind::Repeated(0));
                 write_unnamed(self.values, tree);
@@ -104,7 +146,7 @@ impl<'a> Branch<'a> {
     fn write_fields(self, key: &'a str, tree: &mut Tree<'a>) {
         let place = tree.push(key.into(), Kind::Map(0));
         // A hidden `tags=` before `tags[]=a` only says that the list was on the page.
-        write_unnamed(self.values.into_iter().filter(|value| !value.trim().is_empty()), tree);
+        write_unnamed(self.values.into_iter().filter(|value| !value.is_blank()), tree);
         write_unnamed(self.appended, tree);
         for (key, child) in self.children {
             child.write(key, tree);
@@ -113,8 +155,8 @@ impl<'a> Branch<'a> {
     }
 }
 
-fn write_unnamed<'a>(values: impl IntoIterator<Item = &'a str>, tree: &mut Tree<'a>) {
+fn write_unnamed<'a>(values: impl IntoIterator<Item = &'a Sent>, tree: &mut Tree<'a>) {
     for value in values {
-        tree.push("".into(), Kind::Text(value.into()));
+        tree.push("".into(), value.kind());
     }
 }

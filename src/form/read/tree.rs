@@ -19,6 +19,8 @@ pub(in crate::form) enum Kind<'a> {
     /// With its digits as they were sent.
     Float(f64, &'a str),
     Text(Cow<'a, str>),
+    /// The value of `?flag`. It is an empty text to all but a `bool`.
+    NameAlone,
     /// Each of these holds its number of descendants.
     List(usize),
     Map(usize),
@@ -135,6 +137,7 @@ impl<'a> Node<'a> {
     pub(in crate::form) fn text(self) -> Option<&'a str> {
         match self.kind() {
             Kind::Text(text) => Some(text),
+            Kind::NameAlone => Some(""),
             _ => None,
         }
     }
@@ -143,7 +146,7 @@ impl<'a> Node<'a> {
     pub fn is_blank(self) -> bool {
         self.entries().all(|entry| match &entry.kind {
             Kind::Text(text) => text.trim().is_empty(),
-            Kind::Null | Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => true,
+            Kind::Null | Kind::NameAlone | Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => true,
             Kind::Bool(_) | Kind::Signed(_) | Kind::Unsigned(_) | Kind::Float(..) => false,
         })
     }
@@ -161,6 +164,7 @@ impl<'a> Node<'a> {
             Kind::Unsigned(value) => (*value).into(),
             Kind::Float(value, _) => (*value).into(),
             Kind::Text(text) => text.as_ref().into(),
+            Kind::NameAlone => "".into(),
             Kind::Map(_)
                 if !from_text
                     || self.descendants.is_empty()

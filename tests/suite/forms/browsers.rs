@@ -176,3 +176,12 @@ fn a_textarea_that_fits_its_maxlength_fits_the_rule() {
         "v=ab%0D%0Ac" => "!v:length", r#"{"v":"a\r\nb"}"# => "!v:length",
     );
 }
+
+#[test]
+fn a_name_without_a_value_is_blank_but_never_taken_for_false() {
+    reads!(bool, "v" => "!v:type", "v=" => "false");
+    reads!(#[serde(default)] bool, "v" => "!v:type", "v=" => "false");
+    reads!(Option<bool>, "v" => "!v:type", "v=" => "None");
+    reads!(Option<u8>, "v" => "None");
+    reads!(String, "v" => r#""""#);
+}

@@ -69,6 +69,7 @@ impl<'a, 'de> Source<'a, 'de> {
             Kind::Float(float, digits) => visit_float(*float, digits, visitor),
             Kind::Text(text) if self.pass.guess == Guess::AsSent => visit_text(text, visitor),
             Kind::Text(text) => visit_text(text.trim(), visitor),
+            Kind::NameAlone => visitor.visit_borrowed_str(""),
             _ if self.is_an_object() => visitor.visit_map(Entries::of_struct(self)),
             _ => self.as_rows(false, visitor),
         }
@@ -242,7 +243,8 @@ impl<'de> Deserializer<'de> for Source<'_, 'de> {
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match self.node.kind() {
             _ if self.is_an_object() => visitor.visit_map(Entries::of_map(self)),
-            Kind::Text(_) | Kind::Map(_) if self.is_blank() => {
+            Kind::Null => visitor.visit_unit(),
+            _ if self.is_blank() => {
                 visitor.visit_map(Entries::of_map(Self { node: Node::EMPTY, ..self }))
             }
             _ => self.as_text(visitor),
