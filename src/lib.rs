@@ -89,8 +89,8 @@ pub use context::{Builder, Context, Enact};
 ///
 /// | On | Attributes |
 /// |---|---|
-/// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, serde)]`, and validator's `#[validate(…)]` |
-/// | The type | `#[form(check = function)]`, `#[form(serde)]`, `#[validate(schema(function = …))]` |
+/// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, query, serde)]`, and validator's `#[validate(…)]` |
+/// | The type | `#[form(check = function, wrapped = "name", bare_paths, serde)]`, `#[validate(schema(function = …))]` |
 /// | Either | serde's names, defaults and enum tags, with no need to derive `Deserialize` |
 ///
 /// Each field gets a constant that names it in errors: `email` gives `SignUpForm::EMAIL`.
@@ -136,6 +136,7 @@ pub mod __private {
     pub use crate::form::blank::Fill;
     pub use crate::form::decoder::{At, Decoder};
     pub use crate::form::encoder::Encoder;
+    pub use crate::form::envelope::{Wrapper, from_query};
     pub use crate::form::read::Node;
     pub use crate::record::assign;
     pub use crate::store::{Codec, Columns, Storable};

@@ -1,14 +1,12 @@
-use axum::extract::{FromRef, FromRequest, FromRequestParts, OriginalUri, Request};
+use axum::extract::{FromRef, FromRequestParts, OriginalUri};
 use axum::http::request::Parts;
-use axum::http::{Method, header};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
 use uuid::Uuid;
 
 use super::{Settings, client};
 use crate::actor::Actor;
 use crate::context::{Context, Enact};
 use crate::error::{Error, Result};
-use crate::form::{Input, Unreadable};
+use crate::form::Unreadable;
 use crate::store::Database;
 
 /// The context has the `X-Request-Id` or a new id, the `Idempotency-Key`, the client's address if
@@ -62,36 +60,4 @@ fn request_id(parts: &mut Parts) -> String {
     });
     let new = || RequestId(given.map_or_else(|| Uuid::new_v4().to_string(), str::to_owned));
     parts.extensions.get_or_insert_with(new).0.clone()
-}
-
-impl<S: Sync> FromRequest<S> for Input {
-    type Rejection = Error;
-
-    async fn from_request(request: Request, _: &S) -> Result<Self> {
-        let (parts, body) = request.into_parts();
-        let limits =
-            parts.extensions.get::<Settings>().map(|settings| settings.limits).unwrap_or_default();
-        if matches!(parts.method, Method::GET | Method::HEAD) {
-            return Ok(Self::urlencoded(parts.uri.query().unwrap_or_default().to_owned())
-                .with_limits(limits));
-        }
-        let text =
-            |name| parts.headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()));
-        if text(header::CONTENT_ENCODING)
-            .is_some_and(|encoding| !encoding.eq_ignore_ascii_case("identity"))
-        {
-            return Err(Unreadable::Unsupported(
-                "the body is compressed: send it without a Content-Encoding".into(),
-            )
-            .into());
-        }
-        let body = Limited::new(body, limits.body_bytes).collect().await.map_err(|error| {
-            if error.is::<LengthLimitError>() {
-                Unreadable::TooLarge(limits.body_bytes)
-            } else {
-                Unreadable::Malformed("the body ended before all of it had arrived".into())
-            }
-        })?;
-        Ok(Self::http(text(header::CONTENT_TYPE).as_deref(), body.to_bytes())?.with_limits(limits))
-    }
 }

@@ -26,6 +26,7 @@
 
 mod client;
 mod extract;
+mod input;
 mod problem;
 
 use std::net::IpAddr;

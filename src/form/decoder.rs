@@ -2,9 +2,11 @@
 
 use std::fmt::Write;
 
+use bytes::Bytes;
+
 use super::labels::Labels;
 use super::read::{Kind, Node};
-use super::{Errors, FieldError, Limits, Path, Submitted};
+use super::{Errors, FieldError, Limits, Path, Submitted, Unreadable};
 use crate::error::Result;
 
 /// The client chooses labels and unknown names, and each error repeats them.
@@ -79,7 +81,10 @@ pub struct Decoder {
     failed_list: Option<(Path, usize)>,
     errors: Errors,
     failures: usize,
-    limits: Limits,
+    pub(super) limits: Limits,
+    pub(super) query: Bytes,
+    /// Why the query string could not be read, when a field asked for it.
+    pub(super) unreadable: Option<Unreadable>,
 }
 
 impl Decoder {
@@ -90,6 +95,8 @@ impl Decoder {
             submitted: None,
             skips_rules: false,
             failed_list: None,
+            query: Bytes::new(),
+            unreadable: None,
             errors: Errors::new(),
             failures: 0,
             limits,
@@ -100,6 +107,11 @@ impl Decoder {
     #[inline]
     pub fn failures(&self) -> usize {
         self.failures
+    }
+
+    /// Whether `field` is one of the outermost form's.
+    pub(super) fn is_at_the_top(&self, field: &At<'_>) -> bool {
+        field.0.is_some_and(|(parent, _)| parent.path() == self.labels.root)
     }
 
     /// Whether to stop. What the user typed is gathered to the end, whatever is wrong with it.

@@ -3,30 +3,27 @@ use std::fmt;
 use bytes::Bytes;
 
 use super::decoder::{At, Decoder};
-use super::read::pairs::{Pair, Sent};
-use super::read::{Charset, Tree, json, pairs};
-use super::{Form, Limits, Submitted, Unreadable, Valid};
+use super::read::pairs::Sent;
+use super::read::{Charset, Source};
+use super::{Form, Limits, Submitted, Unreadable, Valid, envelope};
 use crate::error::Result;
 
 /// A request's data as it arrived, for any form to decode.
 ///
-/// With the `axum` feature it is an extractor: it reads the body, or the query string of a `GET`.
+/// With the `axum` feature it is an extractor: it reads the body, or the query string if there is none.
 #[derive(Clone)]
 pub struct Input {
     source: Source,
+    /// For the fields that ask for it.
+    query: Bytes,
     limits: Limits,
-}
-
-#[derive(Clone)]
-enum Source {
-    Json(Bytes, Charset),
-    UrlEncoded(Bytes, Charset),
-    Pairs(Vec<Pair>),
+    /// Whether it is a form as it was encoded, which has no wrapper.
+    is_stored: bool,
 }
 
 impl Input {
-    fn new(source: Source) -> Self {
-        Self { source, limits: Limits::default() }
+    pub(crate) fn new(source: Source) -> Self {
+        Self { source, query: Bytes::new(), limits: Limits::default(), is_stored: false }
     }
 
     /// A JSON document. Its types are strict: `"1"` is not a number.
@@ -49,28 +46,25 @@ impl Input {
 
     /// An HTTP body, read as its `Content-Type` header says. An empty body needs none.
     pub fn http(content_type: Option<&str>, body: impl Into<Bytes>) -> Result<Self, Unreadable> {
-        let body = body.into();
-        let unsupported = || {
-            let wanted = "application/json or application/x-www-form-urlencoded";
-            Unreadable::Unsupported(format!("the content type must be {wanted}"))
-        };
-        let Some(content_type) = content_type else {
-            return if body.is_empty() { Ok(Self::urlencoded(body)) } else { Err(unsupported()) };
-        };
-        let (essence, parameters) = content_type.split_once(';').unwrap_or((content_type, ""));
-        let essence = essence.trim().to_ascii_lowercase();
-        let charset = Charset::from_parameters(parameters)?;
-        match essence.strip_prefix("application/") {
-            // This is the type that curl and others send unless they are told one.
-            Some("x-www-form-urlencoded") if body.trim_ascii_start().starts_with(b"{") => {
-                Ok(Self::new(Source::Json(body, charset)))
-            }
-            Some("x-www-form-urlencoded") => Ok(Self::new(Source::UrlEncoded(body, charset))),
-            Some(kind) if kind == "json" || kind.ends_with("+json") => {
-                Ok(Self::new(Source::Json(body, charset)))
-            }
-            _ => Err(unsupported()),
+        Source::of_http(content_type, body.into()).map(Self::new)
+    }
+
+    /// A form that the library has stored. It was within the application's limits once, whatever those are.
+    pub(crate) fn stored(json: Vec<u8>) -> Self {
+        let limits =
+            Limits::default().body_bytes(usize::MAX).depth(usize::MAX).list_length(usize::MAX);
+        Self { limits, is_stored: true, ..Self::json(json) }
+    }
+
+    /// Adds the request's query string, without its `?`. It is read in the place of an empty body, and
+    /// beside any other by the fields that are marked `#[form(query)]`.
+    #[must_use]
+    pub fn with_query(mut self, query: impl Into<Bytes>) -> Self {
+        self.query = query.into();
+        if matches!(self.source, Source::Empty { .. }) && !self.query.is_empty() {
+            self.source = Source::UrlEncoded(self.query.clone(), Charset::UTF_8);
         }
+        self
     }
 
     /// Replaces the default limits.
@@ -81,49 +75,35 @@ impl Input {
 
     pub(super) fn decode<F: Form>(&self) -> Result<Valid<F>> {
         let mut decoder = self.decoder();
-        let form = self.read(|tree| F::decode(tree.root(), &At::ROOT, &mut decoder))?;
+        let form = self.read(&mut decoder)?;
         Valid::decoded(form, decoder)
     }
 
     pub(super) fn submitted<F: Form>(&self) -> Submitted {
         let mut decoder = self.decoder();
         decoder.submitted = Some(Submitted::default());
-        let read = self.read(|tree| F::decode(tree.root(), &At::ROOT, &mut decoder));
-        read.ok().and(decoder.submitted).unwrap_or_default()
+        self.read::<F>(&mut decoder).ok().and(decoder.submitted).unwrap_or_default()
     }
 
     fn decoder(&self) -> Decoder {
-        Decoder::new(!matches!(self.source, Source::Json(..)), self.limits)
+        let mut decoder = Decoder::new(self.source.is_text(), self.limits);
+        decoder.query = self.query.clone();
+        decoder
     }
 
-    fn read<T>(&self, with: impl FnOnce(Tree<'_>) -> T) -> Result<T, Unreadable> {
-        let limits = &self.limits;
-        if self.size() > limits.body_bytes {
-            return Err(Unreadable::TooLarge(limits.body_bytes));
-        }
-        Ok(match &self.source {
-            Source::Json(body, charset) => {
-                with(json::read(&charset.decode_document(body)?, limits)?)
+    fn read<F: Form>(&self, decoder: &mut Decoder) -> Result<Option<F>, Unreadable> {
+        let form = self.source.read(&self.limits, |root| {
+            match F::WRAPPER.filter(|_| !self.is_stored) {
+                Some(wrapper) => envelope::unwrap(root, wrapper, decoder),
+                None => F::decode(root, &At::ROOT, decoder),
             }
-            Source::UrlEncoded(body, charset) => {
-                with(pairs::read(&pairs::split(body, *charset)?, limits)?)
-            }
-            Source::Pairs(list) => with(pairs::read(list, limits)?),
-        })
-    }
-
-    fn size(&self) -> usize {
-        match &self.source {
-            Source::Json(body, _) | Source::UrlEncoded(body, _) => body.len(),
-            Source::Pairs(pairs) => {
-                pairs.iter().map(|(name, value)| name.len() + value.text_bytes()).sum()
-            }
-        }
+        })?;
+        decoder.unreadable.take().map_or(Ok(form), Err)
     }
 }
 
 impl fmt::Debug for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Input").field("bytes", &self.size()).finish_non_exhaustive()
+        f.debug_struct("Input").field("bytes", &self.source.text_bytes()).finish_non_exhaustive()
     }
 }

@@ -4,15 +4,19 @@ use super::Path;
 
 /// The index that the client gave each row, for the lists where that is not the row's position.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Labels(BTreeMap<String, Vec<String>>);
+pub(crate) struct Labels {
+    lists: BTreeMap<String, Vec<String>>,
+    /// Where the form is in the client's input.
+    pub(super) root: Path,
+}
 
 impl Labels {
     pub(super) fn insert(&mut self, list: Path, labels: Vec<String>) {
-        self.0.insert(list.as_str().to_owned(), labels);
+        self.lists.insert(list.as_str().to_owned(), labels);
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.lists.is_empty() && self.root == Path::ROOT
     }
 
     /// Joins `parent`, which is in the client's labels already, and `path`, which counts positions.
@@ -26,7 +30,7 @@ impl Labels {
         while let Some((name, after)) = rest.split_once('[') {
             let Some((index, after)) = after.split_once(']') else { break };
             done.push_str(name);
-            let label = self.0.get(&done).zip(index.parse::<usize>().ok());
+            let label = self.lists.get(&done).zip(index.parse::<usize>().ok());
             let label = label.and_then(|(labels, position)| labels.get(position));
             done.extend(["[", label.map_or(index, String::as_str), "]"]);
             rest = after;

@@ -26,6 +26,7 @@
 pub(crate) mod blank;
 pub(crate) mod decoder;
 pub(crate) mod encoder;
+pub(crate) mod envelope;
 pub(crate) mod fields;
 mod input;
 mod into_valid;
@@ -61,6 +62,9 @@ pub use crate::error::{Errors, FieldError, Path, Unreadable};
     note = "add `#[derive(Form)]` to it, or use `()` for an interaction without input"
 )]
 pub trait Form: FormField {
+    #[doc(hidden)]
+    const WRAPPER: Option<envelope::Wrapper> = None;
+
     /// Decodes, normalizes and validates `input`.
     fn parse(input: &Input) -> Result<Valid<Self>> {
         input.decode()

@@ -1,6 +1,6 @@
 use super::decoder::{At, Decoder};
 use super::labels::Labels;
-use super::{Form, Limits, Path};
+use super::{Form, Limits};
 use crate::error::{Error, Result};
 
 /// A form that has been normalized and has passed its rules. It can be read but not changed.
@@ -30,12 +30,12 @@ impl<F> Valid<F> {
         self.form
     }
 
-    /// Rewrites the paths of an error raised after decoding into the client's row indexes.
+    /// Rewrites the paths of an error raised after decoding into the client's wrapper and row indexes.
     pub(crate) fn as_submitted(&self, error: Error) -> Error {
         error.map_errors(|errors| {
             let mut errors = errors.settled();
             if !errors.labelled && !self.labels.is_empty() {
-                errors = errors.placed(|path| self.labels.apply(&Path::ROOT, path));
+                errors = errors.placed(|path| self.labels.apply(&self.labels.root, path));
                 errors.labelled = true;
             }
             errors

@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::form::encoder::Encoder;
-use crate::form::{Form, Input, Limits};
+use crate::form::{Form, Input};
 use crate::job::{Job, Retry};
 use crate::store::Database;
 
@@ -49,15 +49,12 @@ impl<I: Job> Later<I> {
 }
 
 impl StoredForm {
-    /// It was within the application's limits once, whatever those are.
     pub(crate) fn open<Db: Database>(self, ctx: &Context<Db>) -> Result<Input> {
         let json = match self {
             Self::Form(json) => json.to_string().into_bytes(),
             Self::SealedForm(sealed) => key(ctx)?.open(&sealed)?,
         };
-        Ok(Input::json(json).with_limits(
-            Limits::default().body_bytes(usize::MAX).depth(usize::MAX).list_length(usize::MAX),
-        ))
+        Ok(Input::stored(json))
     }
 }
 

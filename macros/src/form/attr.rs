@@ -1,7 +1,7 @@
 //! Reads `#[form(…)]` and `#[validate(…)]`.
 
 use syn::meta::ParseNestedMeta;
-use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, Result, Token};
+use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, LitStr, Result, Token};
 
 #[derive(Default)]
 pub(super) struct FormOptions {
@@ -9,6 +9,8 @@ pub(super) struct FormOptions {
     pub(super) checks: Vec<Expr>,
     pub(super) schemas: Vec<Rule>,
     pub(super) nests_all: bool,
+    pub(super) wrapper: Option<LitStr>,
+    pub(super) bare_paths: Option<Ident>,
 }
 
 #[derive(Default)]
@@ -16,6 +18,7 @@ pub(super) struct FieldOptions {
     pub(super) serde: bool,
     /// Whether its children's rules are asked for or turned off, if it says either.
     pub(super) nested: Option<bool>,
+    pub(super) query: bool,
     pub(super) normalizers: Vec<Normalizer>,
     pub(super) rules: Vec<Rule>,
 }
@@ -84,10 +87,12 @@ impl FormOptions {
         each(attrs, "form", |name, meta| {
             match &*name.to_string() {
                 "serde" => options.serde = true,
+                "wrapped" => options.wrapper = Some(meta.value()?.parse()?),
+                "bare_paths" => options.bare_paths = Some(name.clone()),
                 "check" => options.checks.push(unquoted(&meta.value()?.parse()?)?),
                 _ => {
                     return Err(meta.error(
-                        "unknown option for a form; expected `check = function` or `serde`",
+                        "unknown option for a form; expected `check = function`, `wrapped = \"name\"`, `bare_paths` or `serde`",
                     ));
                 }
             }
@@ -114,7 +119,13 @@ impl FormOptions {
             }
             Ok(())
         })?;
-        Ok(options)
+        match (&options.bare_paths, &options.wrapper) {
+            (Some(bare), None) => Err(syn::Error::new(
+                bare.span(),
+                "`bare_paths` leaves out a wrapper; add `wrapped = \"name\"`",
+            )),
+            _ => Ok(options),
+        }
     }
 }
 
@@ -127,6 +138,7 @@ impl FieldOptions {
         each(attrs, "form", |name, meta| {
             match &*name.to_string() {
                 "serde" => options.serde = true,
+                "query" => options.query = true,
                 "trim" | "lowercase" | "squish" => {
                     options.normalizers.push(Normalizer::Text(name.clone()))
                 }
@@ -136,7 +148,7 @@ impl FieldOptions {
                 }
                 _ => {
                     return Err(meta.error(
-                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function` or `serde`",
+                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function`, `query` or `serde`",
                     ));
                 }
             }

@@ -24,6 +24,21 @@ pub(super) enum Decode {
     Object { decode: TokenStream, fill_of: TokenStream, are_whole: TokenStream },
 }
 
+/// The code that follows from the attributes of the type itself.
+#[derive(Default)]
+struct Whole {
+    rules: TokenStream,
+    wrapper: Option<TokenStream>,
+}
+
+fn wrapper(options: &FormOptions) -> Option<TokenStream> {
+    let (name, is_in_paths) = (options.wrapper.as_ref()?, options.bare_paths.is_none());
+    let (wrapper, option) = (quote!(::enact::__private::Wrapper), quote!(::core::option::Option));
+    Some(
+        quote!(const WRAPPER: #option<#wrapper> = #option::Some(#wrapper { name: #name, is_in_paths: #is_in_paths });),
+    )
+}
+
 pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<TokenStream> {
     let mut constants = Vec::new();
     let bodies = match &container.data {
@@ -42,7 +57,8 @@ pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<T
             structure(container, options, *style, list)?
         }
     };
-    Ok(impls(&container.ident, container.generics, bodies, &whole_form(options)?, &constants))
+    let whole = Whole { rules: whole_form(options)?, wrapper: wrapper(options) };
+    Ok(impls(&container.ident, container.generics, bodies, &whole, &constants))
 }
 
 /// Impls that compile and are never run, to go beside a compile error.
@@ -58,13 +74,7 @@ pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
         .into_iter()
         .filter_map(|field| Some((field.ident.as_ref()?, &field.vis, String::new())));
     let bodies = Bodies { decode, check: quote!(false), encode: none };
-    impls(
-        &input.ident,
-        &input.generics,
-        bodies,
-        &TokenStream::new(),
-        &constants.collect::<Vec<_>>(),
-    )
+    impls(&input.ident, &input.generics, bodies, &Whole::default(), &constants.collect::<Vec<_>>())
 }
 
 /// A type that its own `Deserialize` reads. The rules of a struct's fields then run on what that made.
@@ -151,7 +161,7 @@ fn impls(
     ident: &Ident,
     generics: &Generics,
     Bodies { decode, check, encode }: Bodies,
-    whole_form: &TokenStream,
+    Whole { rules: whole_form, wrapper }: &Whole,
     constants: &[(&Ident, &Visibility, String)],
 ) -> TokenStream {
     let mut generics = generics.clone();
@@ -223,7 +233,7 @@ fn impls(
             impl #parameters #ident #arguments #bounds { #(#constants)* }
 
             #[automatically_derived]
-            impl #parameters ::enact::Form for #ident #arguments #bounds {}
+            impl #parameters ::enact::Form for #ident #arguments #bounds { #wrapper }
 
             #object
 

@@ -68,6 +68,7 @@ impl<'a> Fields<'a> {
             let (ty, aliases) = (planned.field.ty, planned.field.attrs.aliases());
             match planned.name {
                 None if planned.is_opaque() => {}
+                Some(_) if planned.options.query => {}
                 None => others.extend(quote!(.or_else(|| <#ty as #field>::fill_of(name, node)))),
                 Some(_) if planned.is_opaque() => arms.extend(
                     quote!(#(#aliases)|* => #some(::enact::__private::Fill::of_input(node)),),
@@ -122,6 +123,10 @@ impl<'a> Fields<'a> {
         let built = self.build(path, unknown, |planned| {
             let (variable, ty) = (&planned.variable, planned.field.ty);
             match planned.name {
+                Some(_) if planned.options.query => {
+                    let (names, decode) = (planned.field.attrs.aliases(), planned.decode(quote!(slot), self.default(planned)));
+                    quote!(::enact::__private::from_query(#variable, &[#(#names),*], at, decoder, |slot, decoder| #decode))
+                }
                 Some(_) => planned.decode(quote!(#variable), self.default(planned)),
                 None => quote!(<#ty as ::enact::__private::object::Object>::decode_fields(node, &|_| true, at, decoder)),
             }

@@ -6,7 +6,7 @@ use crate::form::Unreadable;
 
 /// The encoding that the input is declared to have. Text is decoded exactly or refused.
 #[derive(Clone, Copy)]
-pub(in crate::form) struct Charset(&'static Encoding);
+pub(crate) struct Charset(&'static Encoding);
 
 impl Charset {
     pub(in crate::form) const UTF_8: Self = Self(UTF_8);

@@ -1,11 +1,13 @@
-//! Reads either encoding into one untyped tree, so that fields are decoded by one piece of code.
+//! Reads each encoding into one untyped tree, so that fields are decoded by one piece of code.
 
 mod charset;
-pub(super) mod json;
+mod json;
 pub(super) mod names;
 pub(super) mod pairs;
+mod source;
 mod tree;
 
 pub(super) use charset::Charset;
+pub(crate) use source::Source;
 pub use tree::Node;
 pub(super) use tree::{Kind, Tree};

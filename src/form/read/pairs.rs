@@ -10,12 +10,12 @@ use crate::form::{Limits, Unreadable};
 
 /// What was sent under a name.
 #[derive(Clone)]
-pub(in crate::form) enum Sent {
+pub(crate) enum Sent {
     Text(String),
     NameAlone,
 }
 
-pub(in crate::form) type Pair = (String, Sent);
+pub(crate) type Pair = (String, Sent);
 
 impl Sent {
     fn kind(&self) -> Kind<'_> {

@@ -43,7 +43,7 @@ fn anything_else_is_refused_with_its_cause_and_without_its_text() {
         ("application/json; charset=klingon", JSON.into(), "charset"),
         ("application/json", b"{\"sku\": private}".to_vec(), "line 1 column 9"),
         ("application/json", b"{} {}".to_vec(), "trailing characters"),
-        ("multipart/form-data; boundary=x", Vec::new(), "content type must be"),
+        ("text/plain", JSON.into(), "content type must be"),
     ] {
         let error = read(content_type, body).unwrap_err();
         let text = error.to_string();

@@ -8,6 +8,7 @@ mod limits;
 mod numbers;
 mod parity;
 mod properties;
+mod requests;
 mod rules;
 mod shapes;
 

@@ -1,0 +1,67 @@
+//! Reads a request's body and query string.
+
+use axum::body::{Body, Bytes};
+use axum::extract::{FromRequest, Request};
+use axum::http::request::Parts;
+use axum::http::{HeaderName, Method, header};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+
+use super::Settings;
+use crate::error::{Error, Result};
+use crate::form::{Input, Unreadable};
+
+impl<S: Sync> FromRequest<S> for Input {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        let (parts, body) = request.into_parts();
+        let default = Settings::default();
+        let settings = parts.extensions.get::<Settings>().unwrap_or(&default);
+        let input = match parts.method {
+            Method::GET | Method::HEAD => without_a_body(body, settings).await?,
+            _ => of_the_body(&parts, body, settings).await?,
+        };
+        Ok(input
+            .with_query(parts.uri.query().unwrap_or_default().to_owned())
+            .with_limits(settings.limits))
+    }
+}
+
+/// A cache takes two `GET`s of one address for the same, so their bodies must not count.
+async fn without_a_body(body: Body, settings: &Settings) -> Result<Input, Unreadable> {
+    match collect(body, settings).await?.trim_ascii() {
+        b"" | b"{}" | b"null" => Input::http(None, ""),
+        _ => Err(Unreadable::Malformed(
+            "the body of a GET is not read: send its fields in the query string".into(),
+        )),
+    }
+}
+
+async fn of_the_body(parts: &Parts, body: Body, settings: &Settings) -> Result<Input> {
+    let text = |name: HeaderName| {
+        parts.headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()))
+    };
+    if text(header::CONTENT_ENCODING)
+        .is_some_and(|encoding| !encoding.eq_ignore_ascii_case("identity"))
+    {
+        return Err(Unreadable::Unsupported(
+            "the body is compressed: send it without a Content-Encoding".into(),
+        )
+        .into());
+    }
+    let content_type = text(header::CONTENT_TYPE);
+    Ok(Input::http(content_type.as_deref(), collect(body, settings).await?)?)
+}
+
+async fn collect(body: Body, settings: &Settings) -> Result<Bytes, Unreadable> {
+    let most = settings.limits.body_bytes;
+    match Limited::new(body, most).collect().await {
+        Ok(body) => Ok(body.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(Unreadable::TooLarge(most)),
+        Err(_) => Err(cut_short()),
+    }
+}
+
+fn cut_short() -> Unreadable {
+    Unreadable::Malformed("the body ended before all of it had arrived".into())
+}
