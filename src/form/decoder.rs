@@ -157,6 +157,17 @@ impl Decoder {
         }
     }
 
+    /// Checks the row at `position` of a list, under the name that the client gave it, if any.
+    pub(super) fn in_row(
+        &mut self,
+        list: &At<'_>,
+        position: usize,
+        check: impl FnOnce(&At<'_>, &mut Self) -> bool,
+    ) -> bool {
+        let label = self.labels.of_row(|| list.path(), position).cloned();
+        check(&list.step(label.as_deref().map_or(Step::Position(position), Step::Label)), self)
+    }
+
     /// Decodes with `work` what is text even in JSON, and was not typed into an input.
     pub(super) fn as_key<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let before = (std::mem::replace(&mut self.from_text, true), self.submitted.take());

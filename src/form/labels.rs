@@ -15,6 +15,10 @@ impl Labels {
         self.lists.insert(list.as_str().to_owned(), labels);
     }
 
+    pub(super) fn of_row(&self, list: impl FnOnce() -> Path, position: usize) -> Option<&String> {
+        if self.lists.is_empty() { None } else { self.lists.get(list().as_str())?.get(position) }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.lists.is_empty() && self.root == Path::ROOT
     }

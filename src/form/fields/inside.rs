@@ -45,7 +45,7 @@ pub trait Member {
 
 impl<F: FormField> Member for &mut F {
     fn check(self, position: usize, at: &At<'_>, decoder: &mut Decoder) -> bool {
-        F::check(self, &at.step(Step::Position(position)), decoder)
+        decoder.in_row(at, position, |at, decoder| F::check(self, at, decoder))
     }
 }
 

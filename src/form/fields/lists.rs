@@ -113,7 +113,7 @@ fn check_all<'a, T: FormField + 'a>(
 ) -> bool {
     let (count, mut sound) = (rows.len(), true);
     for (position, row) in rows.enumerate() {
-        sound &= row.check(&at.step(Step::Position(position)), decoder);
+        sound &= decoder.in_row(at, position, |at, decoder| row.check(at, decoder));
     }
     sound || decoder.fail_list(at, count).unwrap_or(false)
 }
