@@ -46,7 +46,9 @@
 //! | Counters, computed columns, dependents | [`derived`], [`cache`] |
 //!
 //! The features `axum`, `cli`, `dashboard` and `testing` each add the module of their name, and `cron`
-//! adds recurring jobs. `sqlite`, which is on by default, and `postgres` choose the database. The
+//! adds recurring jobs. `multipart`, which `axum` turns on, reads that encoding, and `rust_decimal` and
+//! `time` make those crates' types fields of forms.
+//! `sqlite`, which is on by default, and `postgres` choose the database. The
 //! manual is in the package's `docs` folder.
 
 // A crate that only defines forms needs no database, and leaves the drivers' half of the store unused.
@@ -90,6 +92,7 @@ pub use context::{Builder, Context, Enact};
 /// | On | Attributes |
 /// |---|---|
 /// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, query, serde)]`, and validator's `#[validate(…)]` |
+/// | A file | `#[form(max_bytes = n, content_type = ["image/png", …])]` |
 /// | The type | `#[form(check = function, wrapped = "name", bare_paths, serde)]`, `#[validate(schema(function = …))]` |
 /// | Either | serde's names, defaults and enum tags, with no need to derive `Deserialize` |
 ///
@@ -144,6 +147,9 @@ pub mod __private {
 
     pub mod compound {
         pub use crate::form::fields::compound::*;
+    }
+    pub mod files {
+        pub use crate::form::fields::files::*;
     }
     pub mod inside {
         pub use crate::form::fields::inside::*;

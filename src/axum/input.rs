@@ -1,13 +1,18 @@
 //! Reads a request's body and query string.
 
-use axum::body::{Body, Bytes};
+use std::future::ready;
+use std::pin::pin;
+
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, Method, header};
+use futures_util::{StreamExt, TryStreamExt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 
 use super::Settings;
 use crate::error::{Error, Result};
+use crate::form::read::{Source, multipart};
 use crate::form::{Input, Unreadable};
 
 impl<S: Sync> FromRequest<S> for Input {
@@ -50,7 +55,30 @@ async fn of_the_body(parts: &Parts, body: Body, settings: &Settings) -> Result<I
         .into());
     }
     let content_type = text(header::CONTENT_TYPE);
+    let is_multipart = |content_type: &&str| {
+        content_type.trim_start().to_ascii_lowercase().starts_with(multipart::TYPE)
+    };
+    if let Some(content_type) = content_type.as_deref().filter(is_multipart) {
+        return of_the_parts(content_type, body, settings).await;
+    }
     Ok(Input::http(content_type.as_deref(), collect(body, settings).await?)?)
+}
+
+async fn of_the_parts(content_type: &str, body: Body, settings: &Settings) -> Result<Input> {
+    let limits = settings.limits;
+    if body.size_hint().lower()
+        > limits.multipart_text_bytes().saturating_add(limits.upload_bytes as u64)
+    {
+        return Err(Unreadable::TooLarge(limits.upload_bytes).into());
+    }
+    let chunks = body.into_data_stream().map(|chunk| chunk.map_err(|_| cut_short()));
+    let mut chunks = pin!(chunks.try_filter(|chunk| ready(!chunk.is_empty())).peekable());
+    if chunks.as_mut().peek().await.is_none() {
+        return Ok(Input::http(None, "")?);
+    }
+    let directory = settings.upload_directory.clone().unwrap_or_else(std::env::temp_dir);
+    let pairs = multipart::stream::receive(content_type, chunks, limits, &directory).await?;
+    Ok(Input::new(Source::Pairs(pairs)))
 }
 
 async fn collect(body: Body, settings: &Settings) -> Result<Bytes, Unreadable> {

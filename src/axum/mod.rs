@@ -30,6 +30,7 @@ mod input;
 mod problem;
 
 use std::net::IpAddr;
+use std::path::PathBuf;
 
 use ipnet::IpNet;
 
@@ -50,6 +51,7 @@ pub use problem::Problem;
 pub struct Settings {
     limits: Limits,
     proxies: Vec<IpNet>,
+    upload_directory: Option<PathBuf>,
 }
 
 impl Settings {
@@ -57,6 +59,13 @@ impl Settings {
     #[must_use]
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }
+    }
+
+    /// Where files of more than 64 KiB are kept while their form lives. The default is the system's
+    /// temporary directory.
+    #[must_use]
+    pub fn upload_directory(self, directory: impl Into<PathBuf>) -> Self {
+        Self { upload_directory: Some(directory.into()), ..self }
     }
 
     /// Believes `X-Forwarded-For` when it comes from this address or network. By default the

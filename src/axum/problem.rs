@@ -67,9 +67,9 @@ impl From<Error> for Problem {
                     Unreadable::Unsupported(_) => {
                         (StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported")
                     }
-                    Unreadable::TooLarge(_) | Unreadable::TooLong(_) => {
-                        (StatusCode::PAYLOAD_TOO_LARGE, "too_large")
-                    }
+                    Unreadable::TooLarge(_)
+                    | Unreadable::TooLong(_)
+                    | Unreadable::TooManyFiles(_) => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
                 };
                 Self::new(status, code, cause.to_string())
             }

@@ -17,4 +17,7 @@ pub enum Unreadable {
     /// It nests deeper than the limit.
     #[error("the input nests deeper than the limit of {0} levels")]
     TooDeep(usize),
+    /// It has more files than the limit.
+    #[error("the input has more than the limit of {0} files")]
+    TooManyFiles(usize),
 }

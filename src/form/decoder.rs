@@ -158,12 +158,12 @@ impl Decoder {
     }
 
     /// Checks the row at `position` of a list, under the name that the client gave it, if any.
-    pub(super) fn in_row(
+    pub(super) fn in_row<T>(
         &mut self,
         list: &At<'_>,
         position: usize,
-        check: impl FnOnce(&At<'_>, &mut Self) -> bool,
-    ) -> bool {
+        check: impl FnOnce(&At<'_>, &mut Self) -> T,
+    ) -> T {
         let label = self.labels.of_row(|| list.path(), position).cloned();
         check(&list.step(label.as_deref().map_or(Step::Position(position), Step::Label)), self)
     }

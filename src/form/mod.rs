@@ -41,6 +41,7 @@ mod rows;
 pub(crate) mod rules;
 mod secret;
 mod submitted;
+pub(crate) mod upload;
 mod valid;
 
 pub use fields::FormField;
@@ -51,6 +52,7 @@ pub use patch::Patch;
 pub use rows::{Row, RowPlan};
 pub use secret::Secret;
 pub use submitted::Submitted;
+pub use upload::Upload;
 pub use valid::Valid;
 
 use crate::error::Result;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
 
 use super::decoder::Decoder;
+use super::upload::Upload;
 
 /// Text, or a list of it.
 #[diagnostic::on_unimplemented(
@@ -113,6 +114,12 @@ macro_rules! blank_if_empty {
 }
 
 blank_if_empty!(Vec<T> VecDeque<T> BTreeSet<T> HashSet<T, S> BTreeMap<K, T> HashMap<K, T, S>);
+
+impl Blank for Upload {
+    fn is_blank(&self) -> bool {
+        self.size() == 0
+    }
+}
 
 impl<T> Blank for Option<T> {
     fn is_blank(&self) -> bool {

@@ -88,6 +88,10 @@ impl<T: FormField> FormField for Patch<T> {
     const KEEPS_ITS_PLACE: bool = true;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
+        // A page cannot show the stored file in its input, so an empty one does not ask to clear it.
+        if node.lacks_only_files() {
+            return Some(Self::Missing);
+        }
         let is_a_group = decoder.from_text && matches!(node.kind(), Kind::Map(_));
         if is_a_group && !T::is_whole(Slot::Given(node)) {
             return T::decode(node, at, decoder).map(Self::Value);

@@ -35,7 +35,7 @@ impl<I: Job> Later<I> {
         form: &impl Form,
         ctx: &Context<Db>,
     ) -> Result<Self> {
-        let form = match Encoder::encode(form)? {
+        let form = match Encoder::encode_to_store(form)? {
             (public, None) => StoredForm::Form(public),
             (_, Some(whole)) => StoredForm::SealedForm(key(ctx)?.seal(&whole.to_string())?),
         };

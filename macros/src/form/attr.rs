@@ -3,6 +3,8 @@
 use syn::meta::ParseNestedMeta;
 use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, LitStr, Result, Token};
 
+use super::files::FileRule;
+
 #[derive(Default)]
 pub(super) struct FormOptions {
     pub(super) serde: bool,
@@ -19,6 +21,7 @@ pub(super) struct FieldOptions {
     /// Whether its children's rules are asked for or turned off, if it says either.
     pub(super) nested: Option<bool>,
     pub(super) query: bool,
+    pub(super) file_rules: Vec<FileRule>,
     pub(super) normalizers: Vec<Normalizer>,
     pub(super) rules: Vec<Rule>,
 }
@@ -139,6 +142,9 @@ impl FieldOptions {
             match &*name.to_string() {
                 "serde" => options.serde = true,
                 "query" => options.query = true,
+                "max_bytes" | "content_type" => {
+                    options.file_rules.push(FileRule::parse(name, meta)?)
+                }
                 "trim" | "lowercase" | "squish" => {
                     options.normalizers.push(Normalizer::Text(name.clone()))
                 }
@@ -148,7 +154,7 @@ impl FieldOptions {
                 }
                 _ => {
                     return Err(meta.error(
-                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function`, `query` or `serde`",
+                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function`, `max_bytes = n`, `content_type = […]`, `query` or `serde`",
                     ));
                 }
             }

@@ -11,6 +11,7 @@ mod attr;
 mod enums;
 mod expand;
 mod fields;
+mod files;
 mod rules;
 mod valid;
 

@@ -99,7 +99,8 @@ pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {
         .iter()
         .filter(|rule| rule.name != "must_match")
         .partition(|rule| rule.name == "required");
-    let mut on_value = TokenStream::new();
+    let file_rules = options.file_rules.iter().map(|rule| rule.call(&value_at(rule.name.span())));
+    let mut on_value = TokenStream::from_iter(file_rules);
     for rule in others {
         on_value.extend(report(rule, call(rule, &inner)?));
     }

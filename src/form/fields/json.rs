@@ -10,12 +10,15 @@ use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
 use crate::form::number::Number;
 use crate::form::read::{Kind, Node};
-use crate::form::{FieldError, rules};
+use crate::form::{FieldError, Path, rules};
 
 /// What cannot be stored, or would be lost without a word, at or below `node`.
 pub(super) fn flaw(node: Node<'_>, from_text: bool) -> Option<FieldError> {
     match node.kind() {
         Kind::Text(text) if text.contains('\0') => Some(scalars::nul()),
+        Kind::File(_) => Some(
+            FieldError::new(Path::ROOT, "type", "must not be a file").param("expected", "text"),
+        ),
         Kind::Map(_) if node.children().any(|child| child.key().contains('\0')) => {
             Some(scalars::nul())
         }

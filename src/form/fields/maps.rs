@@ -44,7 +44,7 @@ fn read<K: FormField, T: FormField>(
     if sound { Some(()) } else { decoder.fail_list(at, count) }
 }
 
-fn name_of(key: &impl FormField) -> String {
+pub(super) fn name_of(key: &impl FormField) -> String {
     key_text(key.encode(&mut Encoder::default()).unwrap_or_default())
 }
 

@@ -1,6 +1,7 @@
 //! How each type of field is decoded.
 
 pub(crate) mod compound;
+pub(crate) mod files;
 pub(crate) mod inside;
 mod json;
 mod lists;
@@ -22,7 +23,8 @@ use object::Slot;
 
 /// A type that a form's field can have.
 ///
-/// These are text, numbers, `bool`, `Uuid`, chrono's dates and times, `serde_json::Value`, any type
+/// These are text, numbers, `bool`, `Uuid`, chrono's dates and times, `serde_json::Value`,
+/// [`Upload`](super::Upload), any type
 /// with `#[derive(Form)]`, and `Option`, [`Patch`](super::Patch), [`Secret`](super::Secret), `Box`,
 /// lists, arrays, sets and maps of them. Any other type is decoded by its `Deserialize` once the
 /// field is marked `#[form(serde)]`. The derive writes this trait's methods, which are not API.

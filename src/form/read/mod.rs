@@ -2,6 +2,8 @@
 
 mod charset;
 mod json;
+#[cfg(feature = "multipart")]
+pub(crate) mod multipart;
 pub(super) mod names;
 pub(super) mod pairs;
 mod source;

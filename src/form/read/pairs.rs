@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use super::names::checked_steps;
 use super::{Charset, Kind, Tree};
+use crate::form::upload::Upload;
 use crate::form::{Limits, Unreadable};
 
 /// What was sent under a name.
@@ -13,6 +14,10 @@ use crate::form::{Limits, Unreadable};
 pub(crate) enum Sent {
     Text(String),
     NameAlone,
+    #[cfg_attr(not(feature = "multipart"), expect(dead_code))]
+    File(Upload),
+    #[cfg_attr(not(feature = "multipart"), expect(dead_code))]
+    NoFile,
 }
 
 pub(crate) type Pair = (String, Sent);
@@ -22,13 +27,16 @@ impl Sent {
         match self {
             Self::Text(text) => Kind::Text(text.into()),
             Self::NameAlone => Kind::NameAlone,
+            Self::File(upload) => Kind::File(upload),
+            Self::NoFile => Kind::NoFile,
         }
     }
 
     fn is_blank(&self) -> bool {
         match self {
             Self::Text(text) => text.trim().is_empty(),
-            Self::NameAlone => true,
+            Self::NameAlone | Self::NoFile => true,
+            Self::File(_) => false,
         }
     }
 

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::charset::Charset;
 use super::json;
-use super::pairs::{self, Pair};
+use super::pairs::{self, Pair, Sent};
 use super::tree::Node;
 use crate::form::{Limits, Unreadable};
 
@@ -35,6 +35,10 @@ impl Source {
                 Ok(Self::Json(body, charset()?))
             }
             "application/x-www-form-urlencoded" => Ok(Self::UrlEncoded(body, charset()?)),
+            #[cfg(feature = "multipart")]
+            super::multipart::TYPE => {
+                super::multipart::read_whole(content_type, body).map(Self::Pairs)
+            }
             _ => Err(Unreadable::Unsupported(format!("the content type must be {TYPES}"))),
         }
     }
@@ -59,7 +63,10 @@ impl Source {
             Self::UrlEncoded(body, charset) => {
                 with(pairs::read(&pairs::split(body, *charset)?, limits)?.root())
             }
-            Self::Pairs(list) => with(pairs::read(list, limits)?.root()),
+            Self::Pairs(list) => {
+                check_files(list, limits)?;
+                with(pairs::read(list, limits)?.root())
+            }
         })
     }
 
@@ -74,4 +81,14 @@ impl Source {
     }
 }
 
-const TYPES: &str = "application/json or application/x-www-form-urlencoded";
+const TYPES: &str = match cfg!(feature = "multipart") {
+    true => "application/json, application/x-www-form-urlencoded or multipart/form-data",
+    false => "application/json or application/x-www-form-urlencoded",
+};
+
+fn check_files(pairs: &[Pair], limits: &Limits) -> Result<(), Unreadable> {
+    let sizes = pairs.iter().filter_map(|(_, value)| {
+        if let Sent::File(file) = value { Some(file.size()) } else { None }
+    });
+    limits.check_files(sizes.clone().count(), sizes.sum())
+}

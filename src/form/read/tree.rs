@@ -2,6 +2,8 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
+use crate::form::upload::Upload;
+
 /// A document laid out in one vector, each node followed by its descendants. Text is borrowed
 /// from the input where it can be, so reading allocates almost nothing.
 pub(in crate::form) struct Tree<'a>(Vec<Entry<'a>>);
@@ -21,6 +23,9 @@ pub(in crate::form) enum Kind<'a> {
     Text(Cow<'a, str>),
     /// The value of `?flag`. It is an empty text to all but a `bool`.
     NameAlone,
+    File(&'a Upload),
+    /// A file input in which none was chosen.
+    NoFile,
     /// Each of these holds its number of descendants.
     List(usize),
     Map(usize),
@@ -146,9 +151,22 @@ impl<'a> Node<'a> {
     pub fn is_blank(self) -> bool {
         self.entries().all(|entry| match &entry.kind {
             Kind::Text(text) => text.trim().is_empty(),
-            Kind::Null | Kind::NameAlone | Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => true,
-            Kind::Bool(_) | Kind::Signed(_) | Kind::Unsigned(_) | Kind::Float(..) => false,
+            Kind::Null | Kind::NameAlone | Kind::NoFile => true,
+            Kind::List(_) | Kind::Map(_) | Kind::Repeated(_) => true,
+            Kind::Bool(_)
+            | Kind::Signed(_)
+            | Kind::Unsigned(_)
+            | Kind::Float(..)
+            | Kind::File(_) => false,
         })
+    }
+
+    /// Whether it is nothing but file inputs in which none was chosen.
+    pub(in crate::form) fn lacks_only_files(self) -> bool {
+        let is_a_group =
+            |entry: &&Entry<'_>| matches!(entry.kind, Kind::Map(_) | Kind::Repeated(_));
+        let mut inputs = self.entries().filter(|entry| !is_a_group(entry)).peekable();
+        inputs.peek().is_some() && inputs.all(|entry| matches!(entry.kind, Kind::NoFile))
     }
 
     fn entries(self) -> impl Iterator<Item = &'a Entry<'a>> {
@@ -158,7 +176,7 @@ impl<'a> Node<'a> {
     /// `from_text` reads an object of unnamed values, which is what `name[]` makes, as a list.
     pub(in crate::form) fn to_json(self, from_text: bool) -> Value {
         match self.kind() {
-            Kind::Null => Value::Null,
+            Kind::Null | Kind::File(_) | Kind::NoFile => Value::Null,
             Kind::Bool(value) => (*value).into(),
             Kind::Signed(value) => (*value).into(),
             Kind::Unsigned(value) => (*value).into(),

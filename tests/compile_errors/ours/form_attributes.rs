@@ -47,6 +47,16 @@ struct EqualAndMore {
     name: String,
 }
 
+#[derive(Form)]
+struct NeverFound {
+    #[form(content_type = ["image/png", "text/csv"])]
+    file: enact::form::Upload,
+}
+
+#[derive(Form)]
+#[form(bare_paths)]
+struct NotWrapped {}
+
 fn main() {
     let _ = (UnknownOption::parse(&enact::Input::json("{}")), UnknownOption::NAME);
 }

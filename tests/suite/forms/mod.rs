@@ -5,12 +5,14 @@ mod collections;
 mod encodings;
 mod foreign;
 mod limits;
+mod multipart;
 mod numbers;
 mod parity;
 mod properties;
 mod requests;
 mod rules;
 mod shapes;
+mod uploads;
 
 use crate::harness::*;
 

@@ -62,7 +62,8 @@ impl<'a, 'de> Source<'a, 'de> {
     /// Offers it as what it is.
     fn as_sent<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match self.node.kind() {
-            Kind::Null => visitor.visit_unit(),
+            Kind::Null | Kind::NoFile => visitor.visit_unit(),
+            Kind::File(_) => Err(Fault::invalid()),
             Kind::Bool(value) => visitor.visit_bool(*value),
             Kind::Signed(number) => visitor.visit_i64(*number),
             Kind::Unsigned(number) => visitor.visit_u64(*number),

@@ -1,0 +1,90 @@
+//! multer, fed by hand.
+//!
+//! Given a stream, multer takes all that is ready into memory before it parses any. Here it gets the
+//! next bytes only when it has run out.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::task::Poll;
+
+use bytes::Bytes;
+use futures_util::{FutureExt, stream};
+use parking_lot::Mutex;
+
+use super::head::Head;
+use crate::form::Unreadable;
+
+pub(super) struct Parser {
+    multipart: multer::Multipart<'static>,
+    /// `None` is the end of the body.
+    fed: Arc<Mutex<VecDeque<Option<Bytes>>>>,
+    part: Option<(multer::Field<'static>, Head)>,
+}
+
+pub(super) enum Event {
+    /// It needs to be fed.
+    Hungry,
+    Data {
+        bytes: Bytes,
+        #[cfg_attr(not(feature = "axum"), expect(dead_code))]
+        is_of_a_file: bool,
+    },
+    EndOfPart(Head),
+    End,
+}
+
+impl Parser {
+    pub(super) fn new(content_type: &str) -> Result<Self, Unreadable> {
+        let boundary = multer::parse_boundary(content_type).map_err(|_| {
+            Unreadable::Malformed("the content type names no boundary: with FormData, let the browser set that header".into())
+        })?;
+        let fed = Arc::new(Mutex::new(VecDeque::<Option<Bytes>>::new()));
+        let source = fed.clone();
+        let next = move |_: &mut std::task::Context<'_>| match source.lock().pop_front() {
+            Some(bytes) => Poll::Ready(bytes.map(Ok::<_, Infallible>)),
+            None => Poll::Pending,
+        };
+        Ok(Self {
+            multipart: multer::Multipart::new(stream::poll_fn(next), boundary),
+            fed,
+            part: None,
+        })
+    }
+
+    pub(super) fn feed(&mut self, bytes: Option<Bytes>) {
+        self.fed.lock().push_back(bytes);
+    }
+
+    pub(super) fn next(&mut self) -> Result<Event, Unreadable> {
+        let (mut field, head) = match self.part.take() {
+            Some(part) => part,
+            None => {
+                match self.multipart.next_field().now_or_never().transpose().map_err(malformed)? {
+                    Some(Some(field)) => Head::of(&field).map(|head| (field, head))?,
+                    Some(None) => return Ok(Event::End),
+                    None => return Ok(Event::Hungry),
+                }
+            }
+        };
+        let event = match field.chunk().now_or_never().transpose().map_err(malformed)? {
+            Some(Some(bytes)) => Event::Data { bytes, is_of_a_file: head.file_name.is_some() },
+            Some(None) => return Ok(Event::EndOfPart(head)),
+            None => Event::Hungry,
+        };
+        self.part = Some((field, head));
+        Ok(event)
+    }
+}
+
+pub(super) fn cut_short() -> Unreadable {
+    Unreadable::Malformed("the multipart body is cut short, or its lines do not end in CRLF, or it has another boundary".into())
+}
+
+/// multer's own messages quote the input.
+fn malformed(error: multer::Error) -> Unreadable {
+    match error {
+        multer::Error::IncompleteStream | multer::Error::IncompleteFieldData { .. } => cut_short(),
+        _ => Unreadable::Malformed("the headers of a part are not valid".into()),
+    }
+}
