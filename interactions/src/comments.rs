@@ -69,8 +69,8 @@ impl Interaction<Db> for EditComment {
     async fn execute(&self, form: &Valid<CommentEditForm>, tx: &mut Tx<Db>) -> Result<Comment> {
         let mut comment = tx.lock(Comment::ID, self.id).await?.edit();
         require_owner(tx.ctx(), comment.author_id)?;
-        form.body.apply_required(&mut comment.body);
-        form.post_id.apply_required(&mut comment.post_id);
+        form.body.apply_or_refuse(&mut comment.body, CommentEditForm::BODY)?;
+        form.post_id.apply_or_refuse(&mut comment.post_id, CommentEditForm::POST_ID)?;
         tx.update(comment).await.on_foreign_key(CommentEditForm::POST_ID)
     }
 }

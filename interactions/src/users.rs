@@ -105,7 +105,7 @@ impl Interaction<Db> for EditProfile {
 
     async fn execute(&self, form: &Valid<ProfileForm>, tx: &mut Tx<Db>) -> Result<Profile> {
         let mut user = tx.lock(User::ID, self.user_id).await?.edit();
-        form.name.apply_required(&mut user.name);
+        form.name.apply_or_refuse(&mut user.name, ProfileForm::NAME)?;
         form.bio.apply(&mut user.bio);
         if let Some(hash) = &self.password_hash {
             user.password_hash.clone_from(hash);

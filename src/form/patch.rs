@@ -1,13 +1,14 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::FormField;
 use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
 use super::fields::object::Slot;
 use super::normalize::{Blank, Clear};
 use super::read::{Kind, Node};
+use super::{FieldError, FormField, Path, rules};
+use crate::error::Result;
 
 /// A field of a partial update: not sent, cleared, or set.
 ///
@@ -68,8 +69,20 @@ impl<T: Clone> Patch<T> {
         }
     }
 
-    /// Keeps or sets a field that cannot be null. Mark the patch `#[validate(required)]`, so that
-    /// a client who sends `null` is told; here it changes nothing.
+    /// Keeps or sets a field that cannot be null. `Null` is the error `required` at `path`.
+    pub fn apply_or_refuse(&self, field: &mut T, path: impl Into<Path>) -> Result<()> {
+        match self {
+            Self::Missing => {}
+            Self::Null => return Err(FieldError { path: path.into(), ..rules::missing() }.into()),
+            Self::Value(value) => field.clone_from(value),
+        }
+        Ok(())
+    }
+
+    /// Keeps or sets a field that cannot be null. `Null` changes nothing.
+    #[deprecated(
+        note = "a client that sends `null` is not told that it was ignored; use `apply_or_refuse`"
+    )]
     pub fn apply_required(&self, field: &mut T) {
         if let Self::Value(value) = self {
             field.clone_from(value);

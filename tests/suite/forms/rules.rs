@@ -178,7 +178,7 @@ fn a_patch_tells_missing_from_null_from_a_value_and_blank_is_absent() {
         ("reason=x&age=", ("Bo", None)),
     ] {
         let edit: Edit = from_browser(body).unwrap();
-        edit.name.apply_required(&mut name);
+        edit.name.apply_or_refuse(&mut name, Edit::NAME).unwrap();
         edit.age.apply(&mut age);
         assert_eq!((&*name, age), expected);
     }
@@ -189,6 +189,15 @@ fn a_patch_tells_missing_from_null_from_a_value_and_blank_is_absent() {
     assert_eq!(
         codes(from_json::<Edit>(json!({ "name": "Long", "age": null, "reason": "x" }))),
         ["name:length"]
+    );
+}
+
+#[test]
+fn null_for_a_field_that_cannot_hold_it_is_refused_even_without_a_rule() {
+    let (edit, mut age) = (from_json::<Edit>(json!({ "age": null, "reason": "x" })).unwrap(), 5);
+    assert_eq!(
+        (codes(edit.age.apply_or_refuse(&mut age, Edit::AGE)), age),
+        (vec!["age:required".into()], 5)
     );
 }
 
