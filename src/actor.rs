@@ -41,6 +41,11 @@ impl Actor {
         &self.id
     }
 
+    /// Whether it is the actor of `kind` with `id`, as in `actor.is("user", post.author_id)`.
+    pub fn is(&self, kind: &str, id: impl fmt::Display) -> bool {
+        self.kind() == Some(kind) && self.id == id.to_string()
+    }
+
     /// Its id as a `T`, if it is of `kind`.
     pub fn id_of<T: FromStr>(&self, kind: &str) -> Option<T> {
         self.id.parse().ok().filter(|_| self.kind() == Some(kind))

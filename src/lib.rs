@@ -182,19 +182,20 @@ mod manual {
     }
 
     pages! {
-        readme: "../README.md",
-        architecture: "../docs/architecture.md",
-        changes_and_audit: "../docs/changes-and-audit.md",
-        derived_values: "../docs/derived-values.md",
-        forms: "../docs/forms.md",
-        from_callbacks: "../docs/from-callbacks.md",
-        guarantees: "../docs/guarantees.md",
-        interactions: "../docs/interactions.md",
-        jobs: "../docs/jobs.md",
-        worker: "../docs/worker.md",
-        operations: "../docs/operations.md",
-        performance: "../docs/performance.md",
-        schemas: "../docs/schemas.md",
-        testing: "../docs/testing.md",
-    }
+            readme: "../README.md",
+            architecture: "../docs/architecture.md",
+            changes_and_audit: "../docs/changes-and-audit.md",
+            derived_values: "../docs/derived-values.md",
+            forms: "../docs/forms.md",
+            from_callbacks: "../docs/from-callbacks.md",
+            guarantees: "../docs/guarantees.md",
+    http: "../docs/http.md",
+            interactions: "../docs/interactions.md",
+            jobs: "../docs/jobs.md",
+            worker: "../docs/worker.md",
+            operations: "../docs/operations.md",
+            performance: "../docs/performance.md",
+            schemas: "../docs/schemas.md",
+            testing: "../docs/testing.md",
+        }
 }

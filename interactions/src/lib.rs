@@ -20,10 +20,10 @@ pub fn user(id: i64) -> Actor {
 
 /// The id of the signed-in user.
 pub fn current_user(ctx: &Context<Db>) -> Result<i64> {
-    ctx.actor_id(USER)
+    ctx.require_actor_id(USER)
 }
 
 /// Forbids everyone but the user `owner_id`.
 pub fn require_owner(ctx: &Context<Db>, owner_id: i64) -> Result<()> {
-    if current_user(ctx)? == owner_id { Ok(()) } else { Err(Error::Forbidden) }
+    if ctx.require_actor()?.is(USER, owner_id) { Ok(()) } else { Err(Error::Forbidden) }
 }

@@ -28,6 +28,7 @@ mod client;
 mod extract;
 mod input;
 mod problem;
+mod render;
 
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -38,6 +39,7 @@ use crate::error::{Error, Result};
 use crate::form::Limits;
 
 pub use problem::Problem;
+pub use render::render_errors;
 
 /// How requests are read. Add it to a router or a route with `.layer(axum::Extension(settings))`.
 ///

@@ -1,12 +1,14 @@
 use std::borrow::Cow;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
-use crate::error::Error;
-use crate::form::{Errors, FieldError, Unreadable};
+use crate::error::{AppError, Error};
+use crate::form::{Errors, FieldError};
 
 /// An error as `application/problem+json` (RFC 9457), with a `code` and, for a form, `errors`.
 ///
@@ -26,6 +28,11 @@ pub struct Problem {
     detail: Cow<'static, str>,
     #[serde(skip_serializing_if = "<[FieldError]>::is_empty")]
     errors: Errors,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    about: Option<Cow<'static, str>>,
+    /// The application's own error. It is only ever read.
+    #[serde(skip)]
+    own: Option<Arc<AssertUnwindSafe<Error>>>,
 }
 
 impl Problem {
@@ -36,7 +43,38 @@ impl Problem {
         detail: impl Into<Cow<'static, str>>,
     ) -> Self {
         let title = status.canonical_reason().unwrap_or("Error");
-        Self { title, status: status.as_u16(), code, detail: detail.into(), errors: Errors::new() }
+        let (status, detail, errors) = (status.as_u16(), detail.into(), Errors::new());
+        Self { title, status, code, detail, errors, about: None, own: None }
+    }
+
+    /// The response's status.
+    pub fn status(&self) -> StatusCode {
+        StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    /// A stable name for the kind of error, such as `not_found`.
+    pub fn code(&self) -> &'static str {
+        self.code
+    }
+
+    /// A sentence that is safe to show.
+    pub fn detail(&self) -> &str {
+        &self.detail
+    }
+
+    /// The field errors. There are none unless the input was invalid.
+    pub fn errors(&self) -> &Errors {
+        &self.errors
+    }
+
+    /// What was not found or is forbidden, if the error says.
+    pub fn about(&self) -> Option<&str> {
+        self.about.as_deref()
+    }
+
+    /// The application's error, if this was made from one of type `E`.
+    pub fn app<E: AppError>(&self) -> Option<&E> {
+        self.own.as_ref()?.app()
     }
 
     /// Replaces each field error's message for which `translate` has one.
@@ -49,72 +87,61 @@ impl Problem {
 /// Logs the errors that are the server's, and tells the client only their kind.
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
-        let code = error.label();
-        let hidden = |status, detail| {
+        let status =
+            StatusCode::from_u16(error.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let told = |detail: Cow<'static, str>| Self::new(status, error.label(), detail);
+        let hidden = |detail: &'static str| {
             tracing::error!(error = error.to_string(), "request failed");
-            Self::new(status, code, detail)
+            told(detail.into())
         };
+        let (forbidden, not_found) = ("You may not do this.".into(), "It does not exist.".into());
         match &error {
-            Error::Invalid(errors) => Self {
-                errors: errors.clone(),
-                ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, code, "Some fields are not valid.")
-            },
-            Error::Unreadable(cause) => {
-                let (status, code) = match cause {
-                    Unreadable::Malformed(_) | Unreadable::TooDeep(_) => {
-                        (StatusCode::BAD_REQUEST, "malformed")
-                    }
-                    Unreadable::Unsupported(_) => {
-                        (StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported")
-                    }
-                    Unreadable::TooLarge(_)
-                    | Unreadable::TooLong(_)
-                    | Unreadable::TooManyFiles(_) => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
-                };
-                Self::new(status, code, cause.to_string())
+            Error::Invalid(errors) => {
+                Self { errors: errors.clone(), ..told("Some fields are not valid.".into()) }
             }
-            Error::Forbidden => Self::new(StatusCode::FORBIDDEN, code, "You may not do this."),
-            Error::NotFound => Self::new(StatusCode::NOT_FOUND, code, "It does not exist."),
-            Error::Conflict(reason) => Self::new(StatusCode::CONFLICT, code, reason.clone()),
-            Error::App(own) => Self::new(
-                StatusCode::from_u16(own.status()).unwrap_or(StatusCode::CONFLICT),
-                own.code(),
-                own.to_string(),
-            ),
+            Error::Unreadable(cause) => {
+                Self::new(status, cause.status_and_code().1, cause.to_string())
+            }
+            Error::Unauthenticated => told("Sign in first.".into()),
+            Error::Forbidden => told(forbidden),
+            Error::ForbiddenAbout(about) => Self { about: Some(about.clone()), ..told(forbidden) },
+            Error::NotFound => told(not_found),
+            Error::NotFoundAbout(about) => Self { about: Some(about.clone()), ..told(not_found) },
+            Error::Conflict(reason) => told(reason.clone()),
+            Error::App(own) => {
+                let problem = Self::new(status, own.code(), own.to_string());
+                Self { own: Some(Arc::new(AssertUnwindSafe(error))), ..problem }
+            }
             Error::OutcomeUnknown(_) => hidden(
-                StatusCode::SERVICE_UNAVAILABLE,
                 "The request may or may not have taken effect. It is safe to repeat with the same Idempotency-Key.",
             ),
-            Error::TimedOut => hidden(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "The request took too long, and took no effect.",
-            ),
-            Error::Database(cause) if cause.is_unavailable() => hidden(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "The database is unavailable, and the request took no effect.",
-            ),
-            Error::Database(_) | Error::Misuse(_) | Error::Internal(_) => Self {
-                code: "internal",
-                ..hidden(StatusCode::INTERNAL_SERVER_ERROR, "Something went wrong on our side.")
-            },
+            Error::TimedOut => hidden("The request took too long, and took no effect."),
+            Error::Database(cause) if cause.is_unavailable() => {
+                hidden("The database is unavailable, and the request took no effect.")
+            }
+            Error::Database(_) | Error::Misuse(_) | Error::Internal(_) => {
+                Self { code: "internal", ..hidden("Something went wrong on our side.") }
+            }
         }
     }
 }
 
+/// The response carries the problem in its extensions, for [`render_errors`](super::render_errors).
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        (
-            status,
-            [(header::CONTENT_TYPE, HeaderValue::from_static("application/problem+json"))],
-            Json(self),
-        )
-            .into_response()
+        let content_type =
+            [(header::CONTENT_TYPE, HeaderValue::from_static("application/problem+json"))];
+        let mut response = (self.status(), content_type, Json(&self)).into_response();
+        response.extensions_mut().insert(self);
+        response
     }
 }
 
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        Problem::from(self).into_response()
+        // HTTP wants a scheme with a 401. For this one, a browser shows no dialog of its own.
+        let challenge =
+            matches!(self, Self::Unauthenticated).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (challenge, Problem::from(self)).into_response()
     }
 }

@@ -121,7 +121,26 @@ impl<Db: Database> Context<Db> {
         self.origin.actor.as_ref()
     }
 
-    /// The actor's id, or [`Error::Forbidden`] if there is no actor of `kind`.
+    /// Who is acting, or [`Error::Unauthenticated`].
+    ///
+    /// ```
+    /// # use enact::prelude::*;
+    /// fn authorize(ctx: &Context<sqlx::Sqlite>, author_id: i64) -> Result<()> {
+    ///     if ctx.require_actor()?.is("user", author_id) { Ok(()) } else { Err(Error::forbidden("article")) }
+    /// }
+    /// ```
+    pub fn require_actor(&self) -> Result<&Actor> {
+        self.actor().ok_or(Error::Unauthenticated)
+    }
+
+    /// The actor's id. It is [`Error::Unauthenticated`] without an actor, and [`Error::Forbidden`] for one
+    /// of another kind.
+    pub fn require_actor_id<T: FromStr>(&self, kind: &str) -> Result<T> {
+        self.require_actor()?.id_of(kind).ok_or(Error::Forbidden)
+    }
+
+    /// The actor's id, or [`Error::Forbidden`] if there is no actor of `kind`. To compare it with
+    /// another, use [`Actor::is`], which needs no type.
     pub fn actor_id<T: FromStr>(&self, kind: &str) -> Result<T> {
         self.actor().and_then(|actor| actor.id_of(kind)).ok_or(Error::Forbidden)
     }

@@ -74,6 +74,15 @@ pub enum Error {
     /// Any other fault. It is for the log, not for the client.
     #[error(transparent)]
     Internal(BoxError),
+    /// The request has no actor, and needs one.
+    #[error("unauthenticated")]
+    Unauthenticated,
+    /// As [`Error::Forbidden`], with a word for what it is about. The word is safe to show.
+    #[error("{0}: forbidden")]
+    ForbiddenAbout(Cow<'static, str>),
+    /// As [`Error::NotFound`], with a word for what it is about. The word is safe to show.
+    #[error("{0}: not found")]
+    NotFoundAbout(Cow<'static, str>),
 }
 
 impl Error {
@@ -89,6 +98,34 @@ impl Error {
     /// An [`Error::Conflict`].
     pub fn conflict(reason: impl Into<Cow<'static, str>>) -> Self {
         Self::Conflict(reason.into())
+    }
+
+    /// An [`Error::ForbiddenAbout`], as in `Error::forbidden("article")`.
+    pub fn forbidden(about: impl Into<Cow<'static, str>>) -> Self {
+        Self::ForbiddenAbout(about.into())
+    }
+
+    /// An [`Error::NotFoundAbout`], as in `Error::not_found("article")`.
+    pub fn not_found(about: impl Into<Cow<'static, str>>) -> Self {
+        Self::NotFoundAbout(about.into())
+    }
+
+    /// The HTTP status that answers it.
+    pub fn status(&self) -> u16 {
+        match self {
+            Self::Invalid(_) => 422,
+            Self::Unreadable(cause) => cause.status_and_code().0,
+            Self::Unauthenticated => 401,
+            Self::Forbidden | Self::ForbiddenAbout(_) => 403,
+            Self::NotFound | Self::NotFoundAbout(_) => 404,
+            Self::Conflict(_) => 409,
+            Self::App(own) => {
+                Some(own.status()).filter(|status| (100..1000).contains(status)).unwrap_or(409)
+            }
+            Self::OutcomeUnknown(_) | Self::TimedOut => 503,
+            Self::Database(cause) if cause.is_unavailable() => 503,
+            Self::Database(_) | Self::Misuse(_) | Self::Internal(_) => 500,
+        }
     }
 
     /// An [`Error::Internal`], as in `.map_err(Error::internal)?`.
@@ -132,8 +169,9 @@ impl Error {
     pub(crate) fn label(&self) -> &'static str {
         match self {
             Self::Invalid(_) | Self::Unreadable(_) => "invalid",
-            Self::Forbidden => "forbidden",
-            Self::NotFound => "not_found",
+            Self::Unauthenticated => "unauthenticated",
+            Self::Forbidden | Self::ForbiddenAbout(_) => "forbidden",
+            Self::NotFound | Self::NotFoundAbout(_) => "not_found",
             Self::Conflict(_) => "conflict",
             Self::App(_) => "app",
             Self::Database(_) => "database",

@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use super::constraint::{Kind, Violation};
 use super::suspicion::{folded, last_name};
 use super::{Error, Errors, Path, Result};
@@ -75,12 +77,21 @@ pub trait ResultExt<T>: sealed::Sealed + Sized {
         self.optional()?.ok_or_else(|| Error::invalid(path, "not_found", "does not exist"))
     }
 
-    /// [`Error::NotFound`] becomes `None`.
+    /// [`Error::NotFound`] becomes `None`, whether or not it says what it is about.
     fn optional(self) -> Result<Option<T>> {
         match self.into_enact() {
-            Err(Error::NotFound) => Ok(None),
+            Err(Error::NotFound | Error::NotFoundAbout(_)) => Ok(None),
             other => other.map(Some),
         }
+    }
+
+    /// [`Error::NotFound`] and [`Error::Forbidden`] say that they are about `what`, unless they have a word already.
+    fn about(self, what: impl Into<Cow<'static, str>>) -> Result<T> {
+        self.into_enact().map_err(|error| match error {
+            Error::NotFound => Error::not_found(what),
+            Error::Forbidden => Error::forbidden(what),
+            other => other,
+        })
     }
 
     /// Puts field errors below `path`: a child's `city` becomes `address.city`.

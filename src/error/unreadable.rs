@@ -21,3 +21,14 @@ pub enum Unreadable {
     #[error("the input has more than the limit of {0} files")]
     TooManyFiles(usize),
 }
+
+impl Unreadable {
+    /// As an HTTP client is told it.
+    pub(crate) fn status_and_code(&self) -> (u16, &'static str) {
+        match self {
+            Self::Malformed(_) | Self::TooDeep(_) => (400, "malformed"),
+            Self::Unsupported(_) => (415, "unsupported"),
+            Self::TooLarge(_) | Self::TooLong(_) | Self::TooManyFiles(_) => (413, "too_large"),
+        }
+    }
+}

@@ -40,8 +40,11 @@ impl<Db: Database, S: Send + Sync + 'static, I: Interaction<Db> + Job> Perform<D
                 Ended::RolledBack(
                     refusal @ (Error::Invalid(_)
                     | Error::Unreadable(_)
+                    | Error::Unauthenticated
                     | Error::Forbidden
+                    | Error::ForbiddenAbout(_)
                     | Error::NotFound
+                    | Error::NotFoundAbout(_)
                     | Error::App(_)),
                 ) => Err(JobError::park(refusal)),
                 ended => Ok(ended.into_result().map(drop)?),

@@ -30,6 +30,7 @@ mod outages;
 mod processes;
 mod queue;
 mod records;
+mod responses;
 mod retries;
 #[cfg(feature = "postgres")]
 mod search_paths;
