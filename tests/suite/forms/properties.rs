@@ -1,8 +1,12 @@
+use std::collections::{BTreeMap, BTreeSet};
+
 use chrono::NaiveDate;
+use enact::form::Upload;
 use proptest::prelude::*;
+use rust_decimal::Decimal;
 use serde_json::Value;
 
-use super::{from_browser, from_json};
+use super::{from_browser, from_json, multipart};
 use crate::harness::{Form, Input, Patch, Serialize, for_all, json};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Form)]
@@ -16,6 +20,49 @@ struct Everything {
     #[serde(skip_serializing_if = "Patch::is_missing")]
     patch: Patch<u16>,
     rows: Vec<Shape>,
+    #[serde(flatten)]
+    held: Held,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Form)]
+struct Held {
+    money: Decimal,
+    #[serde(serialize_with = "as_text")]
+    date: time::Date,
+    set: BTreeSet<i16>,
+    map: BTreeMap<i64, Option<u8>>,
+    pair: [String; 2],
+    places: Vec<Option<u8>>,
+    #[form(serde)]
+    foreign: Vec<Option<std::net::IpAddr>>,
+}
+
+fn as_text<S: serde::Serializer>(date: &time::Date, to: S) -> Result<S::Ok, S::Error> {
+    to.collect_str(date)
+}
+
+fn held() -> impl Strategy<Value = Held> {
+    let money = (any::<[u32; 3]>(), any::<bool>(), 0..=28_u32).prop_map(
+        |([low, middle, high], is_negative, scale)| {
+            Decimal::from_parts(low, middle, high, is_negative, scale)
+        },
+    );
+    let date = (1_721_426..5_373_484).prop_map(|day| time::Date::from_julian_day(day).unwrap());
+    let set = prop::collection::btree_set(any::<i16>(), 0..4);
+    let map = prop::collection::btree_map(any::<i64>(), any::<Option<u8>>(), 0..4);
+    let places = prop::collection::vec(any::<Option<u8>>(), 0..4);
+    let foreign = prop::collection::vec(any::<Option<std::net::IpAddr>>(), 0..4);
+    (money, date, set, map, ["[^\\x00]{0,3}"; 2], places, foreign).prop_map(
+        |(money, date, set, map, pair, places, foreign)| Held {
+            money,
+            date,
+            set,
+            map,
+            pair,
+            places,
+            foreign,
+        },
+    )
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Form)]
@@ -51,8 +98,9 @@ fn everything(depth: u8) -> BoxedStrategy<Everything> {
         day,
         patch,
         prop::collection::vec(shape, 0..12 / (3 - depth as usize)),
+        held(),
     )
-        .prop_map(|(text, maybe_number, ratio, ticked, day, patch, rows)| Everything {
+        .prop_map(|(text, maybe_number, ratio, ticked, day, patch, rows, held)| Everything {
             text,
             maybe_number,
             ratio,
@@ -60,11 +108,12 @@ fn everything(depth: u8) -> BoxedStrategy<Everything> {
             day,
             patch,
             rows,
+            held,
         })
         .boxed()
 }
 
-fn as_a_browser(name: &str, value: &Value, body: &mut form_urlencoded::Serializer<'_, String>) {
+fn as_a_browser(name: &str, value: &Value, body: &mut Vec<(String, String)>) {
     let inner = |key: &str| if name.is_empty() { key.to_owned() } else { format!("{name}[{key}]") };
     match value {
         Value::Object(fields) => {
@@ -75,19 +124,46 @@ fn as_a_browser(name: &str, value: &Value, body: &mut form_urlencoded::Serialize
             .enumerate()
             .for_each(|(index, row)| as_a_browser(&inner(&(index * 3).to_string()), row, body)),
         Value::Bool(false) => {}
-        Value::Null => drop(body.append_pair(name, "")),
-        Value::String(text) => drop(body.append_pair(name, text)),
-        other => drop(body.append_pair(name, &other.to_string())),
+        Value::Null => body.push((name.into(), String::new())),
+        Value::String(text) => body.push((name.into(), text.clone())),
+        other => body.push((name.into(), other.to_string())),
     }
 }
 
 #[test]
-fn a_valid_value_survives_a_round_trip_through_both_encodings() {
+fn a_valid_value_survives_a_round_trip_through_every_encoding() {
     for_all(200, everything(2), |form| {
         assert_eq!(from_json::<Everything>(json!(form)).unwrap(), form);
-        let mut body = form_urlencoded::Serializer::new(String::new());
-        as_a_browser("", &json!(form), &mut body);
-        assert_eq!(from_browser::<Everything>(&body.finish()).unwrap(), form);
+        let mut pairs = Vec::new();
+        as_a_browser("", &json!(form), &mut pairs);
+        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(&pairs).finish();
+        assert_eq!(from_browser::<Everything>(&body).unwrap(), form);
+        let parts = Vec::from_iter(pairs.iter().map(|(name, value)| multipart::text(name, value)));
+        assert_eq!(multipart::read::<Everything>(&parts).unwrap(), form);
+    });
+}
+
+#[test]
+fn any_files_and_any_decimal_as_a_json_number_survive_too() {
+    #[derive(Form)]
+    struct Sent {
+        files: Vec<Upload>,
+        money: Option<Decimal>,
+    }
+    let content = prop::collection::vec(
+        prop_oneof![any::<u8>(), Just(b'\r'), Just(b'\n'), Just(b'-')],
+        0..40,
+    );
+    let files = prop::collection::vec(("[a-zé =;']{1,9}", content), 0..4);
+    for_all(200, (files, held()), |(files, held)| {
+        let parts = Vec::from_iter(
+            files.iter().map(|(name, content)| multipart::file("files", name, content)),
+        );
+        let expected =
+            Vec::from_iter(files.into_iter().map(|(name, content)| Upload::new(&name, content)));
+        assert_eq!(multipart::read::<Sent>(&parts).unwrap().files, expected);
+        let json = Input::json(format!(r#"{{"files": [], "money": {}}}"#, held.money));
+        assert_eq!(Sent::parse(&json).unwrap().money, Some(held.money));
     });
 }
 
@@ -103,6 +179,9 @@ fn no_input_panics_the_decoder_or_is_refused_without_a_reason() {
         "words",
         "day",
         "patch",
+        "money",
+        "map",
+        "foreign",
         "[",
         "]",
         "[]",
