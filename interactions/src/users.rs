@@ -1,7 +1,10 @@
+use std::time::Duration;
+
+use enact::form::Upload;
 use enact::prelude::*;
-use jobs::Welcome;
-use models::Db;
+use jobs::{SweepAvatar, Welcome};
 use models::users::{NewSettings, NewUser, Subscription, User};
+use models::{Avatars, Db};
 use serde::{Deserialize, Serialize};
 
 use crate::access::IssueAccessLink;
@@ -67,6 +70,8 @@ pub struct ProfileForm {
     pub bio: Patch<String>,
     #[validate(length(min = 12, max = 1000))]
     pub password: Option<Secret>,
+    #[form(max_bytes = 5 * 1024 * 1024, content_type = ["image/png", "image/jpeg"])]
+    pub avatar: Patch<Upload>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -76,14 +81,29 @@ pub struct Profile {
     pub bio: Option<String>,
 }
 
+/// The longest that an edit may take. The sweep of its picture comes well after that.
+const LONGEST_EDIT: Duration = Duration::from_secs(60);
+
 pub struct EditProfile {
     user_id: i64,
+    avatars: Avatars,
     password_hash: Option<String>,
+    avatar: Option<String>,
 }
 
 impl EditProfile {
-    pub fn of(user_id: i64) -> Self {
-        Self { user_id, password_hash: None }
+    pub fn of(user_id: i64, avatars: Avatars) -> Self {
+        Self { user_id, avatars, password_hash: None, avatar: None }
+    }
+
+    /// A file does not roll back. So the job that removes it, unless a user has it by then, is
+    /// committed before it is written, and no failure or crash after that can leave it for good.
+    async fn store(&self, image: &Upload, ctx: &Context<Db>) -> Result<String> {
+        let name = Avatars::new_name(image)?;
+        let sweep = || SweepAvatar { name: name.clone() }.delay(LONGEST_EDIT * 5);
+        ctx.transaction("plan_avatar_sweep", async |tx| tx.enqueue(sweep())).await?;
+        self.avatars.save(&name, image).await?;
+        Ok(name)
     }
 }
 
@@ -91,16 +111,18 @@ impl EditProfile {
 impl Interaction<Db> for EditProfile {
     type Form = ProfileForm;
     type Output = Profile;
+    const TIMEOUT: Option<Duration> = Some(LONGEST_EDIT);
 
-    async fn prepare(&mut self, form: &Valid<ProfileForm>, _: &Context<Db>) -> Result<()> {
+    async fn prepare(&mut self, form: &Valid<ProfileForm>, ctx: &Context<Db>) -> Result<()> {
+        // `authorize` would come after a stranger's file had been written.
+        require_owner(ctx, self.user_id)?;
         if let Some(password) = &form.password {
             self.password_hash = Some(password::hash(password).await?);
         }
+        if let Some(image) = form.avatar.value() {
+            self.avatar = Some(self.store(image, ctx).await?);
+        }
         Ok(())
-    }
-
-    async fn authorize(&self, _: &Valid<ProfileForm>, tx: &mut Tx<Db>) -> Result<()> {
-        require_owner(tx.ctx(), self.user_id)
     }
 
     async fn execute(&self, form: &Valid<ProfileForm>, tx: &mut Tx<Db>) -> Result<Profile> {
@@ -109,6 +131,12 @@ impl Interaction<Db> for EditProfile {
         form.bio.apply(&mut user.bio);
         if let Some(hash) = &self.password_hash {
             user.password_hash.clone_from(hash);
+        }
+        if !form.avatar.is_missing() {
+            let replaced = std::mem::replace(&mut user.avatar, self.avatar.clone());
+            if let Some(name) = replaced {
+                tx.enqueue(SweepAvatar { name })?;
+            }
         }
         let User { id, name, bio, .. } = tx.update(user).await?;
         Ok(Profile { id, name, bio })

@@ -5,7 +5,7 @@ use lettre::message::Mailbox;
 use models::{Db, access};
 use serde::{Deserialize, Serialize};
 
-use crate::Mailer;
+use crate::Services;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct MailAccessLink {
@@ -22,9 +22,9 @@ impl Job for MailAccessLink {
 /// that seemed to fail may have been delivered.
 pub(crate) async fn mail_access_link(
     job: MailAccessLink,
-    attempt: Attempt<Db, Mailer>,
+    attempt: Attempt<Db, Services>,
 ) -> JobResult {
-    let (pool, mailer) = (attempt.ctx().pool(), attempt.state());
+    let (pool, mailer) = (attempt.ctx().pool(), &attempt.state().mailer);
     let Some((name, email)) = access::link_recipient(pool, job.link_id).await? else {
         return Err(JobError::discard("the link has expired"));
     };

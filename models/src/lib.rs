@@ -1,12 +1,14 @@
 //! Rows and their SQL. This crate cannot name a job or an interaction, so saving a row only saves it.
 
 pub mod access;
+mod avatars;
 pub mod forum;
 pub mod notifications;
 pub mod shop;
 mod token;
 pub mod users;
 
+pub use avatars::Avatars;
 use enact::{Error, Result};
 pub use token::Token;
 

@@ -10,6 +10,8 @@ pub struct User {
     pub email: String,
     pub name: String,
     pub bio: Option<String>,
+    /// The name of a file among the [`Avatars`](crate::Avatars).
+    pub avatar: Option<String>,
     #[record(secret)]
     pub password_hash: String,
     #[record(created_at)]
@@ -31,6 +33,20 @@ pub async fn credentials(pool: &Pool, email: &str) -> Result<Option<(i64, String
     Ok(sqlx::query_as("SELECT id, password_hash FROM users WHERE email = $1")
         .bind(email)
         .fetch_optional(pool)
+        .await?)
+}
+
+pub async fn avatar(pool: &Pool, user_id: i64) -> Result<Option<String>> {
+    Ok(sqlx::query_scalar("SELECT avatar FROM users WHERE id = $1")
+        .bind(user_id)
+        .fetch_one(pool)
+        .await?)
+}
+
+pub async fn anyone_has_avatar(pool: &Pool, name: &str) -> Result<bool> {
+    Ok(sqlx::query_scalar("SELECT EXISTS (SELECT 1 FROM users WHERE avatar = $1)")
+        .bind(name)
+        .fetch_one(pool)
         .await?)
 }
 

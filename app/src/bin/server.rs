@@ -3,6 +3,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use enact::{Error, Result};
+use models::Avatars;
 use tokio::signal::unix::{SignalKind, signal};
 
 /// Serves the site from DATABASE_URL, or from app.db.
@@ -21,8 +22,8 @@ async fn main() -> ExitCode {
 }
 
 async fn serve(Arguments { listen }: Arguments) -> Result<()> {
-    let site =
-        app::router(app::connect().await?).into_make_service_with_connect_info::<SocketAddr>();
+    let router = app::router(app::connect().await?, Avatars::from_env());
+    let site = router.into_make_service_with_connect_info::<SocketAddr>();
     let mut terminate = signal(SignalKind::terminate()).map_err(Error::internal)?;
     let listener = tokio::net::TcpListener::bind(&listen).await;
     let listener =

@@ -6,15 +6,16 @@ use axum::extract::{FromRequestParts, Path};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::routing::{get, patch, post};
-use axum::{Json, Router, middleware};
+use axum::{Extension, Json, Router, middleware};
 use enact::axum::Problem;
 use enact::{Enact, Error, Result};
-use models::Db;
+use models::{Avatars, Db};
 use serde_json::{Value, json};
 
-pub fn router(enact: Enact<Db>) -> Router {
+pub fn router(enact: Enact<Db>, avatars: Avatars) -> Router {
     let signed_in = Router::new()
         .route("/users/{id}", patch(users::edit_profile))
+        .route("/users/{id}/avatar", get(users::avatar))
         .route("/users/{id}/history", get(users::history))
         .route("/access-links", post(users::renew_access_link))
         .route("/orders", post(shop::place_order))
@@ -39,6 +40,7 @@ pub fn router(enact: Enact<Db>) -> Router {
                 "This route does not take that method.",
             )
         })
+        .layer(Extension(avatars))
         .with_state(enact)
 }
 

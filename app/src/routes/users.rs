@@ -1,12 +1,13 @@
-use axum::Json;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use axum::{Extension, Json};
 use enact::audit::{Entry, Search};
 use enact::prelude::*;
 use interactions::access::{IssueAccessLink, SignIn, SignInByLink};
 use interactions::users::{EditProfile, Profile, SignUp};
 use interactions::{current_user, require_owner};
-use models::users::User;
-use models::{Db, Token};
+use models::users::{self, User};
+use models::{Avatars, Db, Token};
 use serde_json::{Value, json};
 
 use super::{Created, Id, created};
@@ -30,9 +31,24 @@ pub(super) async fn renew_access_link(ctx: Context<Db>) -> Result<Created> {
 pub(super) async fn edit_profile(
     ctx: Context<Db>,
     Id(id): Id,
+    Extension(avatars): Extension<Avatars>,
     input: Input,
 ) -> Result<Json<Profile>> {
-    EditProfile::of(id).run_once(&ctx, input).await.map(Json)
+    EditProfile::of(id, avatars).run_once(&ctx, input).await.map(Json)
+}
+
+pub(super) async fn avatar(
+    ctx: Context<Db>,
+    Id(id): Id,
+    Extension(avatars): Extension<Avatars>,
+) -> Result<impl IntoResponse> {
+    let name =
+        users::avatar(ctx.pool(), id).await.about("user")?.ok_or(Error::not_found("avatar"))?;
+    let headers = [
+        (header::CONTENT_TYPE, Avatars::content_type(&name)),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
+    ];
+    Ok((headers, avatars.read(&name).await?))
 }
 
 #[derive(Form)]

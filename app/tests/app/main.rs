@@ -3,6 +3,7 @@
 mod site;
 
 mod accounts;
+mod avatars;
 mod command_line;
 mod forum;
 mod orders;

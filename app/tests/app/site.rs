@@ -193,6 +193,12 @@ impl Site {
             .collect()
     }
 
+    /// The contents of the pictures that are stored.
+    pub fn avatars(&self) -> Vec<Vec<u8>> {
+        let files = std::fs::read_dir(self.directory.path().join("avatars")).into_iter().flatten();
+        files.map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect()
+    }
+
     /// The site's database, opened as its binaries open it.
     pub async fn enact(&self) -> Enact<Db> {
         app::open(self.db.pool().clone(), &"k".repeat(32)).await.unwrap()
