@@ -21,6 +21,7 @@ pub fn find<'a>(slot: &mut Slot<'a>, object: Node<'a>, name: &str, decoder: &Dec
     if decoder.from_text
         && steps != [name]
         && let Some(node) = steps.iter().try_fold(object, child)
+        && !matches!(slot, Slot::Given(found) if found.id() == node.id())
     {
         slot.fill(node);
     }

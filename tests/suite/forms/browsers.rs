@@ -166,6 +166,7 @@ fn a_field_s_own_name_can_have_dots_and_brackets() {
         "!tags[][0]:type !hub.topic:unknown_field !.:unknown_field"
     );
     assert_eq!(read(r#"{"hub":{"mode":"on"},"tags[]":[]}"#), "!hub:unknown_field");
+    reads!(#[serde(alias = "v[]")] Vec<u8>, "v[]=1" => "[1]", "v=1" => "[1]");
     reads!(Hook, "v[hub.mode]=on&v[tags[]]=1&v[tags[]]=2" => whole, "[v].hub.mode=on&v[tags][]=1&v[tags][]=2" => whole);
 }
 
