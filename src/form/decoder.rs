@@ -51,6 +51,10 @@ impl<'a> At<'a> {
         Self(Some((self, step)))
     }
 
+    pub(super) fn depth(&self) -> usize {
+        std::iter::successors(self.0, |(parent, _)| parent.0).count()
+    }
+
     pub(super) fn path(&self) -> Path {
         let mut text = String::new();
         self.write(&mut text);

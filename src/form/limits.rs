@@ -1,5 +1,7 @@
 use crate::error::Unreadable;
 
+pub(super) const MOST_DEPTH: usize = 100;
+
 /// How much input is read before it is refused.
 ///
 /// ```
@@ -52,7 +54,7 @@ impl Limits {
     /// decoding well inside a thread's stack.
     #[must_use]
     pub fn depth(self, depth: usize) -> Self {
-        Self { depth: depth.min(100), ..self }
+        Self { depth: depth.min(MOST_DEPTH), ..self }
     }
 
     /// The rows in one list, or the fields in one object. The default is 10,000. A browser's form may

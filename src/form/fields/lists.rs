@@ -10,11 +10,16 @@ use super::object::Slot;
 use crate::form::blank::Fill;
 use crate::form::decoder::{At, Decoder, Step};
 use crate::form::encoder::Encoder;
+use crate::form::limits::MOST_DEPTH;
 use crate::form::read::{Kind, Node};
 use crate::form::rules;
 
 /// The rows of a list in their order, each with the step that leads to it. `None` for any other value.
-pub(super) fn rows_of(node: Node<'_>, from_text: bool) -> Option<Vec<(Step<'_>, Node<'_>)>> {
+pub(super) fn rows_of<'n>(
+    node: Node<'n>,
+    from_text: bool,
+    at: &At<'_>,
+) -> Option<Vec<(Step<'n>, Node<'n>)>> {
     let rows = match node.kind() {
         Kind::List(_) | Kind::Repeated(_) => Vec::from_iter(node.children()),
         Kind::Map(_) if from_text => {
@@ -27,7 +32,10 @@ pub(super) fn rows_of(node: Node<'_>, from_text: bool) -> Option<Vec<(Step<'_>, 
             }
             rows
         }
-        _ => return from_text.then(|| vec![(Step::Position(0), node)]),
+        // One text is a list of one. A list of lists of its own type would never get to the text.
+        _ => {
+            return (from_text && at.depth() <= MOST_DEPTH).then(|| vec![(Step::Position(0), node)]);
+        }
     };
     let stepped = rows.into_iter().enumerate().map(|(position, row)| match row.key() {
         "" => (Step::Position(position), row),
@@ -61,7 +69,7 @@ impl<T: FormField> Rows<T> {
                 node.children().enumerate().map(|(position, row)| (Step::Position(position), row));
             return Self::decode(rows, order, at, decoder);
         }
-        match rows_of(node, decoder.from_text) {
+        match rows_of(node, decoder.from_text, at) {
             Some(rows) => Self::decode(rows.iter().copied(), order, at, decoder),
             None => decoder.mistyped(node, at, "list", "a list"),
         }

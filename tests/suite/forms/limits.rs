@@ -76,3 +76,35 @@ fn a_small_body_cannot_ask_for_any_number_of_groups() {
     let refused = from_browser::<Order>(&names.collect::<Vec<_>>().join("&"));
     assert!(matches!(refused, Err(Error::Unreadable(_))), "{refused:?}");
 }
+
+#[test]
+fn a_list_of_its_own_type_does_not_wrap_a_text_for_ever() {
+    #[derive(Debug, Serialize, Deserialize, Form)]
+    struct Tree(Vec<Tree>);
+
+    #[derive(Debug, Form)]
+    struct Forest {
+        own: Tree,
+        #[form(serde)]
+        foreign: Tree,
+    }
+    let refusal = from_browser::<Forest>("own=x&foreign=x").unwrap_err();
+    assert_eq!(
+        Vec::from_iter(refusal.errors().unwrap().iter().map(|error| &*error.code)),
+        ["type", "invalid"]
+    );
+}
+
+#[test]
+fn a_long_foreign_list_is_not_read_again_for_each_bad_row() {
+    #[derive(Debug, Form)]
+    struct Grid {
+        #[form(serde)]
+        rows: Vec<Vec<u8>>,
+    }
+    let rows = [vec![json!(vec![1; 9000]); 6], vec![json!("x"); 50]].concat();
+    assert_eq!(
+        codes(from_json::<Grid>(json!({ "rows": rows }))),
+        ["rows[6]:invalid", "rows[7]:invalid"]
+    );
+}

@@ -160,6 +160,7 @@ fn a_text_part_has_its_charset_and_a_broken_body_its_cause() {
     assert_eq!(read::<Item>(&[latin, text("unitPriceCents", "1")]).unwrap(), item("Zoë", 1));
     for (content_type, body, cause) in [
         ("multipart/form-data", body(&[]), "names no boundary"),
+        (&format!("{MULTIPART}{}", "b".repeat(200)), body(&[]), "too long"),
         (MULTIPART, text("sku", "private"), "cut short"),
         (MULTIPART, b"sku=private".to_vec(), "another boundary"),
         (MULTIPART, body(&[part("name=sku", b"private\xeb")]), "not valid UTF-8"),

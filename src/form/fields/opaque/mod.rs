@@ -21,6 +21,9 @@ use crate::form::read::Node;
 /// So many rows may fail before the rest go unread.
 const MOST_FAILED_ROWS: usize = 100;
 
+/// Nor is another looked for once so many rows have been read, over all passes.
+const MOST_ROWS_READ: usize = 100_000;
+
 /// Decodes a `#[form(serde)]` or `#[serde(deserialize_with = …)]` field. `absent` is its value
 /// when it is not sent, if it has one.
 pub fn decode<T>(
@@ -68,6 +71,7 @@ fn decode_given<T>(
     decoder.remember_node(at, node.single().unwrap_or(node));
     let guesses: &[_] = if decoder.from_text { Guess::FOR_TEXT } else { &[Guess::AsSent] };
     let (mut failed, mut drops_blank_entries) = (HashSet::new(), false);
+    let mut rows_read = 0;
     loop {
         let mut passes = guesses.iter().map(|&guess| {
             read(Pass::new(decoder, guess, &failed, drops_blank_entries), node, at, deserialize)
@@ -82,6 +86,7 @@ fn decode_given<T>(
         }
         let (outcome, findings) = best;
         let rows = findings.rows;
+        rows_read += findings.progress;
         findings.tell(decoder);
         let fault = match outcome {
             Ok(value) if failed.is_empty() => return Some(value),
@@ -93,7 +98,10 @@ fn decode_given<T>(
             Some(row) => {
                 decoder.report_at(row.path, *fault.error);
                 failed.insert(row.id);
-                if failed.len() > MOST_FAILED_ROWS || decoder.is_full() {
+                if failed.len() > MOST_FAILED_ROWS
+                    || rows_read > MOST_ROWS_READ
+                    || decoder.is_full()
+                {
                     return None;
                 }
             }

@@ -15,6 +15,9 @@ use parking_lot::Mutex;
 use super::head::Head;
 use crate::form::Unreadable;
 
+/// The standard allows 70 bytes. multer prepares a search for it with every piece that it is fed.
+const LONGEST_BOUNDARY: usize = 200;
+
 pub(super) struct Parser {
     multipart: multer::Multipart<'static>,
     /// `None` is the end of the body.
@@ -39,6 +42,9 @@ impl Parser {
         let boundary = multer::parse_boundary(content_type).map_err(|_| {
             Unreadable::Malformed("the content type names no boundary: with FormData, let the browser set that header".into())
         })?;
+        if boundary.len() > LONGEST_BOUNDARY {
+            return Err(Unreadable::Malformed("the multipart boundary is too long".into()));
+        }
         let fed = Arc::new(Mutex::new(VecDeque::<Option<Bytes>>::new()));
         let source = fed.clone();
         let next = move |_: &mut std::task::Context<'_>| match source.lock().pop_front() {

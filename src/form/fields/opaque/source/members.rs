@@ -122,8 +122,11 @@ impl<'de> SeqAccess<'de> for &mut Rows<'_, 'de> {
         if self.rest.len() == 0 {
             return Ok(None);
         }
+        let left = self.rest.len();
         match seed.deserialize(&mut **self) {
             _ if self.has_ended => Ok(None),
+            // A type that reads nothing must still use up its row.
+            Ok(row) if self.rest.len() == left => Ok(self.rest.next().map(|_| row)),
             Ok(row) => Ok(Some(row)),
             Err(fault) => Err(self
                 .list

@@ -77,7 +77,7 @@ impl<'a, 'de> Source<'a, 'de> {
     }
 
     fn as_rows<V: Visitor<'de>>(self, drops_blanks: bool, visitor: V) -> Result<V::Value, Fault> {
-        match rows_of(self.node, self.pass.from_text) {
+        match rows_of(self.node, self.pass.from_text, self.at) {
             Some(rows) => Rows::new(self, rows, drops_blanks).visit(visitor),
             None => self.as_sent(visitor),
         }
