@@ -172,11 +172,19 @@ impl Decoder {
         check(&list.step(label.as_deref().map_or(Step::Position(position), Step::Label)), self)
     }
 
+    /// Decodes a field whose text is not to be shown again.
+    pub fn secretly<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let submitted = self.submitted.take();
+        let result = work(self);
+        self.submitted = submitted;
+        result
+    }
+
     /// Decodes with `work` what is text even in JSON, and was not typed into an input.
     pub(super) fn as_key<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let before = (std::mem::replace(&mut self.from_text, true), self.submitted.take());
-        let result = work(self);
-        (self.from_text, self.submitted) = before;
+        let before = std::mem::replace(&mut self.from_text, true);
+        let result = self.secretly(work);
+        self.from_text = before;
         result
     }
 

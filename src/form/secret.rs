@@ -64,10 +64,7 @@ impl<T: FormField> FormField for Secret<T> {
     const KEEPS_ITS_PLACE: bool = T::KEEPS_ITS_PLACE;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
-        let submitted = decoder.submitted.take();
-        let value = T::decode(node, at, decoder);
-        decoder.submitted = submitted;
-        value.map(Self)
+        decoder.secretly(|decoder| T::decode(node, at, decoder)).map(Self)
     }
 
     fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {

@@ -326,10 +326,11 @@ impl Planned<'_> {
             None => quote!(::enact::__private::opaque::owned::<#ty>),
         };
         let children = self.check_children(quote!(&mut value));
-        quote! {
-            ::enact::__private::opaque::decode(#slot, || #absent, #deserialize, at, decoder)
-                .and_then(|mut value: #ty| #children.then_some(value))
+        let mut decode = quote!(::enact::__private::opaque::decode(#slot, || #absent, #deserialize, at, decoder));
+        if quote!(#ty).to_string().contains("Secret") {
+            decode = quote!(decoder.secretly(|decoder| #decode));
         }
+        quote!(#decode.and_then(|mut value: #ty| #children.then_some(value)))
     }
 
     /// Runs the rules of any forms inside an opaque `value`. With `nested`, there have to be some.

@@ -34,7 +34,8 @@ pub(super) fn rows_of<'n>(
         }
         // One text is a list of one. A list of lists of its own type would never get to the text.
         _ => {
-            return (from_text && at.depth() <= MOST_DEPTH).then(|| vec![(Step::Position(0), node)]);
+            return (from_text && at.depth() <= MOST_DEPTH)
+                .then(|| vec![(Step::Position(0), node)]);
         }
     };
     let stepped = rows.into_iter().enumerate().map(|(position, row)| match row.key() {

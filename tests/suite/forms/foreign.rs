@@ -95,9 +95,22 @@ fn what_was_typed_into_their_lists_is_shown_again_and_not_what_a_struct_may_hide
         place: Place,
         #[form(serde)]
         address: IpAddr,
+        #[form(serde)]
+        login: Login,
+        #[serde(deserialize_with = "Vec::deserialize", serialize_with = "count")]
+        codes: Vec<Secret>,
+    }
+
+    #[derive(Debug, Serialize, Deserialize)]
+    struct Login(String, String);
+
+    fn count<S: serde::Serializer>(codes: &[Secret], to: S) -> Result<S::Ok, S::Error> {
+        codes.len().serialize(to)
     }
     assert_eq!(
-        json!(Page::submitted(&input("ids=x&ids=2&place[name]=private&address=y"))),
+        json!(Page::submitted(&input(
+            "ids=x&ids=2&place[name]=private&address=y&login=ana&login=private&codes[]=private"
+        ))),
         json!({ "ids[0]": "x", "ids[1]": "2", "address": "y" })
     );
 }

@@ -238,7 +238,7 @@ impl<'de> Deserializer<'de> for Source<'_, 'de> {
         length: usize,
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        self.deserialize_tuple(length, visitor)
+        Self { place: Place::InAStruct, ..self }.deserialize_tuple(length, visitor)
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
@@ -258,7 +258,7 @@ impl<'de> Deserializer<'de> for Source<'_, 'de> {
         _: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        self.as_text(visitor)
+        Self { place: Place::InAStruct, ..self }.as_text(visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
