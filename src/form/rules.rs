@@ -95,9 +95,32 @@ pub fn contains(is_found: bool, needle: &'static str, wanted: bool) -> Broken {
     })
 }
 
+/// What `must_match` can compare with a `T`. `How` only keeps the two kinds apart.
+#[diagnostic::on_unimplemented(message = "`must_match` cannot compare a `{Self}` with a `{T}`")]
+pub trait Matches<T, How> {
+    /// Whether the rule holds.
+    fn matches(&self, other: &T) -> bool;
+}
+
+impl<T: Eq> Matches<T, ()> for T {
+    fn matches(&self, other: &T) -> bool {
+        self == other
+    }
+}
+
+impl<T: Eq> Matches<T, Option<()>> for Option<T> {
+    fn matches(&self, other: &T) -> bool {
+        self.as_ref().is_none_or(|value| value == other)
+    }
+}
+
 /// `must_match`. The param is the other field's name.
-pub fn must_match<T: Eq>(value: &T, other: &T, other_name: &'static str) -> Broken {
-    (!validator::validate_must_match(value, other)).then(|| {
+pub fn must_match<V: Matches<T, How>, T, How>(
+    value: &V,
+    other: &T,
+    other_name: &'static str,
+) -> Broken {
+    (!value.matches(other)).then(|| {
         FieldError::new(Path::ROOT, "must_match", format!("must match {other_name}"))
             .param("field", other_name)
     })

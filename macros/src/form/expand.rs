@@ -1,7 +1,7 @@
 //! Puts the pieces together into trait impls.
 
 use proc_macro2::TokenStream;
-use serde_derive_internals::ast::{Container, Data, Style};
+use serde_derive_internals::ast::{Container, Data, Field, Style};
 use syn::{DeriveInput, Generics, Ident, Member, Result, Visibility};
 
 use super::attr::FormOptions;
@@ -81,13 +81,20 @@ pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
 fn opaque(container: &Container<'_>, options: &FormOptions) -> Result<Bodies> {
     let private = quote!(::enact::__private);
     let json = quote!(#private::serde_json::to_value(&*self));
+    let has_rules = |field: &Field<'_>| {
+        field
+            .original
+            .attrs
+            .iter()
+            .any(|attr| attr.path().is_ident("validate") || attr.path().is_ident("form"))
+    };
     let rules = match &container.data {
-        Data::Struct(_, list) => {
+        Data::Struct(_, list) if options.nests_all || list.iter().any(has_rules) => {
             let fields = Fields::new(&container.attrs, options, list)?;
             let (pattern, check) = (fields.pattern(), fields.check()?);
             quote!(({ let Self #pattern = whole; #check }))
         }
-        Data::Enum(_) => quote!(true),
+        _ => quote!(true),
     };
     Ok(Bodies {
         decode: Decode::Value(quote! {
@@ -105,7 +112,7 @@ fn structure(
     container: &Container<'_>,
     options: &FormOptions,
     style: Style,
-    list: &[serde_derive_internals::ast::Field<'_>],
+    list: &[Field<'_>],
 ) -> Result<Bodies> {
     let fields = Fields::new(&container.attrs, options, list)?;
     let (path, pattern, check) = (quote!(Self), fields.pattern(), fields.check()?);

@@ -250,13 +250,11 @@ impl<'a> Fields<'a> {
                 })?;
                 let (this, that, at) = (&planned.variable, &other.variable, planned.at());
                 let (name, ty) = (other.name.as_deref().unwrap_or_default(), other.field.ty);
-                let mut report = rules::report(
+                let own = planned.field.ty;
+                let report = rules::report(
                     rule,
-                    quote!(::enact::__private::rules::must_match::<#ty>(value, other, #name)),
+                    quote!(::enact::__private::rules::must_match::<#own, #ty, _>(value, other, #name)),
                 );
-                if types::name(planned.field.ty) == "Option" && types::name(ty) != "Option" {
-                    report = quote!(if let ::core::option::Option::Some(value) = value.as_ref() { #report });
-                }
                 code.extend(quote! {
                     if let (::core::option::Option::Some(value), ::core::option::Option::Some(other)) = (&#this, &#that) {
                         #at

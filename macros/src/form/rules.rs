@@ -45,12 +45,14 @@ fn inside(wrappers: &[String], body: TokenStream) -> TokenStream {
     })
 }
 
-/// The same for a type that is optional. Other wrappers may be another crate's, of the same name.
+/// The same for a type that is optional. A wrapper may be another crate's, of the same name.
 pub(super) fn within(ty: &Type, body: TokenStream) -> TokenStream {
     match types::split(ty) {
-        Some((name, Some(inner))) if name == "Option" || name == "Patch" => {
-            inside(&[name], within(inner, body))
-        }
+        Some((name, Some(inner))) if name == "Option" => inside(&[name], within(inner, body)),
+        Some((name, Some(_))) if name == "Patch" => quote!({
+            use ::enact::__private::inside::IsNoPatch as _;
+            if let ::core::option::Option::Some(value) = ::enact::__private::inside::Inside(value).value() { #body }
+        }),
         _ => body,
     }
 }

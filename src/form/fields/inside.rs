@@ -9,7 +9,7 @@ use validator::{Validate, ValidationErrors, ValidationErrorsKind};
 
 use super::FormField;
 use crate::form::decoder::{At, Decoder, Step};
-use crate::form::rules;
+use crate::form::{Patch, rules};
 
 /// Such a value.
 pub struct Inside<'a, T>(pub &'a mut T);
@@ -18,6 +18,25 @@ impl<T: FormField> Inside<'_, T> {
     /// Runs the rules of the forms in it.
     pub fn run_rules(self, at: &At<'_>, decoder: &mut Decoder) -> bool {
         self.0.check(at, decoder)
+    }
+}
+
+impl<'a, T> Inside<'a, Patch<T>> {
+    /// What it sets.
+    pub fn value(self) -> Option<&'a mut T> {
+        self.0.value_mut()
+    }
+}
+
+/// For another crate's type that is called `Patch`.
+pub trait IsNoPatch<'a, T> {
+    /// All of it.
+    fn value(self) -> Option<&'a mut T>;
+}
+
+impl<'a, T> IsNoPatch<'a, T> for Inside<'a, T> {
+    fn value(self) -> Option<&'a mut T> {
+        Some(self.0)
     }
 }
 

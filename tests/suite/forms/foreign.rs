@@ -114,3 +114,34 @@ fn what_was_typed_into_their_lists_is_shown_again_and_not_what_a_struct_may_hide
         json!({ "ids[0]": "x", "ids[1]": "2", "address": "y" })
     );
 }
+
+#[test]
+fn a_type_that_only_shares_a_name_with_ours_is_left_to_itself() {
+    mod other {
+        #[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
+        pub(super) struct Patch<T>(Option<T>);
+
+        impl<T> Patch<T> {
+            pub(super) fn is_missing(&self) -> bool {
+                self.0.is_none()
+            }
+        }
+    }
+    type MaybeText = Option<String>;
+
+    #[derive(Debug, Form)]
+    struct Edit {
+        #[form(serde)]
+        bio: other::Patch<u8>,
+        #[form(serde)]
+        stocks: Patch<LinkedList<Stock>>,
+        #[validate(must_match(other = "again"))]
+        word: Option<String>,
+        again: MaybeText,
+    }
+    assert_eq!(
+        codes(from_browser::<Edit>("bio=1&stocks[0][count]=-1&word=a")),
+        ["stocks[0].count:range", "word:must_match"]
+    );
+    reads!(#[form(serde)] BTreeMap<u128, u8>, "v[18446744073709551616]=1" => "{18446744073709551616: 1}");
+}

@@ -224,8 +224,9 @@ struct Key<'a, 'de>(&'de str, &'a Cell<bool>);
 macro_rules! as_json {
     ($($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-            let json = self.0.parse::<serde_json::Value>().ok().filter(|_| self.0.trim() == self.0);
-            json.and_then(|json| json.$method(visitor).ok()).ok_or_else(Fault::invalid)
+            let mut json = serde_json::Deserializer::from_str(self.0);
+            let key = json.$method(visitor).and_then(|key| json.end().map(|()| key));
+            key.ok().filter(|_| self.0.trim() == self.0).ok_or_else(Fault::invalid)
         }
     )*};
 }
