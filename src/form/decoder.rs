@@ -172,6 +172,14 @@ impl Decoder {
         check(&list.step(label.as_deref().map_or(Step::Position(position), Step::Label)), self)
     }
 
+    /// What `work` decodes, if it finds nothing wrong. What it does find is forgotten.
+    pub(super) fn if_valid<T>(&mut self, work: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let before = (std::mem::take(&mut self.errors), std::mem::take(&mut self.failures));
+        let value = work(self).filter(|_| self.failures == 0);
+        (self.errors, self.failures) = before;
+        value
+    }
+
     /// Decodes a field whose text is not to be shown again.
     pub fn secretly<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let submitted = self.submitted.take();

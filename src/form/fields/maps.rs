@@ -13,12 +13,6 @@ use crate::form::decoder::{At, Decoder};
 use crate::form::encoder::Encoder;
 use crate::form::read::{Node, Tree};
 
-/// A key is sent on purpose, so its entry stays if the value's type has a blank or means something by one.
-fn is_dropped<T: FormField>(node: Node<'_>, decoder: &Decoder) -> bool {
-    let has_a_blank = T::READS_BLANK || (T::fill(node) == Fill::Nothing && node.text().is_some());
-    !has_a_blank && T::is_unfilled(node, decoder) && T::is_whole(Slot::Given(node))
-}
-
 /// `insert` says whether the key was new.
 fn read<K: FormField, T: FormField>(
     node: Node<'_>,
@@ -31,13 +25,18 @@ fn read<K: FormField, T: FormField>(
         if decoder.is_full() {
             return None;
         }
-        if is_dropped::<T>(child, decoder) {
-            continue;
-        }
         let at = &at.field(child.key());
+        // A key is sent on purpose, so an untouched entry stays if it is a valid value as it is.
+        let value = match T::is_unfilled(child, decoder) && T::is_whole(Slot::Given(child)) {
+            true => match decoder.if_valid(|decoder| T::decode(child, at, decoder)) {
+                None => continue,
+                valid => valid,
+            },
+            false => T::decode(child, at, decoder),
+        };
         let key =
             decoder.as_key(|decoder| K::decode(Tree::of_text(child.key()).root(), at, decoder));
-        let is_new = key.zip(T::decode(child, at, decoder)).map(|(key, value)| insert(key, value));
+        let is_new = key.zip(value).map(|(key, value)| insert(key, value));
         sound &= is_new.is_some_and(|is_new| is_new || decoder.repeated(at).unwrap_or(false));
         count += 1;
     }

@@ -72,18 +72,21 @@ pub trait FormField: Sized + Send + Sync {
         at: &At<'_>,
         decoder: &mut Decoder,
     ) -> Option<Self> {
-        let use_default = match slot {
-            Slot::Absent => true,
-            Slot::Given(node) => {
-                !Self::READS_BLANK
-                    && decoder.is_blank(node)
-                    && Self::is_unfilled(node, decoder)
-                    && Self::is_whole(slot)
+        let is_left_blank =
+            |node| !Self::READS_BLANK && decoder.is_blank(node) && Self::is_unfilled(node, decoder);
+        match slot {
+            Slot::Absent => {}
+            Slot::Given(node) if is_left_blank(node) && Self::is_whole(slot) => {}
+            // A part of a group was sent blank, which may be a `Patch` that is to be cleared.
+            Slot::Given(node) if is_left_blank(node) => {
+                let read = decoder.if_valid(|decoder| {
+                    decoder.without_rules(|decoder| Self::decode(node, at, decoder))
+                });
+                if let Some(mut value) = read {
+                    return value.check(at, decoder).then_some(value);
+                }
             }
-            Slot::Twice => false,
-        };
-        if !use_default {
-            return Self::from_slot(slot, at, decoder);
+            _ => return Self::from_slot(slot, at, decoder),
         }
         let mut value = default();
         value.check(at, decoder).then_some(value)

@@ -125,3 +125,15 @@ fn a_row_is_removed_by_rails_box_too_unless_its_form_reads_that() {
     );
     reads!(Vec<Row<Own>>, "v[0][id]=7&v[0][_destroy]=1" => "[Update(7, Own { gone: true })]");
 }
+
+#[test]
+fn an_untouched_entry_of_a_map_stays_if_it_is_valid_and_a_blank_group_gets_its_default() {
+    #[derive(Debug, Default, Form)]
+    struct Paging {
+        size: u32,
+        number: u32,
+    }
+    reads!(BTreeMap<u8, Answer>, "v[7][remark]=&v[7][correct]=0" => "{7: Answer { correct: false, remark: None }}");
+    reads!(BTreeMap<u8, Item>, "v[7][sku]=&v[7][unitPriceCents]=" => "{}");
+    reads!(#[serde(default)] Paging, "v[size]=" => "Paging { size: 0, number: 0 }", "v[size]=1" => "!v.number:required");
+}

@@ -35,7 +35,7 @@ fn an_array_has_exactly_its_places() {
 fn a_map_takes_any_field_s_type_as_its_key() {
     reads!(BTreeMap<i64, Stock>,
         r#"{"v":{"5":{"count":1}}}"# => "{5: Stock { count: 1 }}",
-        r#"{"v":{"5":{"count":-1},"x":{"count":"1"}}}"# => "!v.5.count:range !v.x:type !v.x.count:type",
+        r#"{"v":{"5":{"count":-1},"x":{"count":"1"}}}"# => "!v.5.count:range !v.x.count:type !v.x:type",
         "v[5][count]=1&v[05][count]=2" => "!v.05:duplicate",
         "v[5][count]=" => "{}",
     );
