@@ -61,7 +61,16 @@ async fn of_the_body(parts: &Parts, body: Body, settings: &Settings) -> Result<I
     if let Some(content_type) = content_type.as_deref().filter(is_multipart) {
         return of_the_parts(content_type, body, settings).await;
     }
-    Ok(Input::http(content_type.as_deref(), collect(body, settings).await?)?)
+    let body = collect(body, settings).await?;
+    // A page's form with no box ticked has an empty body, and the query string is the page's own.
+    let wants_a_page = text(header::ACCEPT).is_some_and(|accepted| accepted.contains("text/html"));
+    let is_a_form = content_type
+        .as_deref()
+        .is_some_and(|kind| kind.starts_with("application/x-www-form-urlencoded"));
+    if body.is_empty() && parts.method == Method::POST && is_a_form && wants_a_page {
+        return Ok(Input::urlencoded(body));
+    }
+    Ok(Input::http(content_type.as_deref(), body)?)
 }
 
 async fn of_the_parts(content_type: &str, body: Body, settings: &Settings) -> Result<Input> {

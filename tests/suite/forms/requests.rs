@@ -52,6 +52,14 @@ async fn a_request_without_a_body_reads_its_query_string() {
 }
 
 #[tokio::test]
+async fn a_page_s_form_with_no_box_ticked_does_not_read_the_page_s_address() {
+    let request =
+        Request::post("/?dry_run=1").header("content-type", FORM).header("accept", "text/html,*/*");
+    let input = Input::from_request(request.body(Body::empty()).unwrap(), &()).await.unwrap();
+    assert!(!Purge::parse(&input).unwrap().dry_run);
+}
+
+#[tokio::test]
 async fn a_field_can_ask_for_the_query_string_beside_the_body() {
     #[derive(Debug, Form)]
     #[serde(deny_unknown_fields)]
