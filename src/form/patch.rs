@@ -4,6 +4,7 @@ use serde_json::Value;
 use super::blank::Fill;
 use super::decoder::{At, Decoder};
 use super::encoder::Encoder;
+use super::fields::inside::Inside;
 use super::fields::object::Slot;
 use super::normalize::{Blank, Clear};
 use super::read::{Kind, Node};
@@ -134,6 +135,13 @@ impl<T: FormField> FormField for Patch<T> {
             Self::Null => Some(Value::Null),
             Self::Value(value) => value.encode(encoder),
         }
+    }
+}
+
+impl<'a, T> Inside<'a, Patch<T>> {
+    /// What it sets.
+    pub fn value(self) -> Option<&'a mut T> {
+        self.0.value_mut()
     }
 }
 

@@ -9,7 +9,7 @@ use validator::{Validate, ValidationErrors, ValidationErrorsKind};
 
 use super::FormField;
 use crate::form::decoder::{At, Decoder, Step};
-use crate::form::{Patch, rules};
+use crate::form::rules;
 
 /// Such a value.
 pub struct Inside<'a, T>(pub &'a mut T);
@@ -18,13 +18,6 @@ impl<T: FormField> Inside<'_, T> {
     /// Runs the rules of the forms in it.
     pub fn run_rules(self, at: &At<'_>, decoder: &mut Decoder) -> bool {
         self.0.check(at, decoder)
-    }
-}
-
-impl<'a, T> Inside<'a, Patch<T>> {
-    /// What it sets.
-    pub fn value(self) -> Option<&'a mut T> {
-        self.0.value_mut()
     }
 }
 
