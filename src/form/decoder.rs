@@ -87,6 +87,8 @@ pub struct Decoder {
     failures: usize,
     pub(super) limits: Limits,
     pub(super) query: Bytes,
+    /// The name that the form came under, and all the names at the top of the body.
+    pub(super) wrapper: Option<(&'static str, Vec<String>)>,
     /// Why the query string could not be read, when a field asked for it.
     pub(super) unreadable: Option<Unreadable>,
 }
@@ -100,6 +102,7 @@ impl Decoder {
             skips_rules: false,
             failed_list: None,
             query: Bytes::new(),
+            wrapper: None,
             unreadable: None,
             errors: Errors::new(),
             failures: 0,

@@ -1,9 +1,14 @@
 //! Where in a request a form's fields are, if not at the top of its body.
 
+use serde_json::Value;
+
 use super::decoder::{At, Decoder};
+use super::fields::inside::key_text;
 use super::fields::object::Slot;
+use super::fields::scalars::ticked;
 use super::fields::{FormField, compound, has_field};
 use super::read::{Charset, Node, Source};
+use super::{FieldError, Path};
 
 /// The name that a form comes under.
 #[derive(Clone, Copy)]
@@ -23,6 +28,8 @@ pub(super) fn unwrap<F: FormField>(
     let named = At::ROOT.field(wrapper.name);
     let at = if wrapper.is_in_paths { &named } else { &At::ROOT };
     decoder.labels.root = at.path();
+    decoder.wrapper =
+        Some((wrapper.name, root.children().map(|child| child.key().to_owned()).collect()));
     let is_unwrapped = root.children().any(|child| has_field::<F>(child.key()));
     match Slot::find(root, wrapper.name) {
         Slot::Absent if decoder.from_text && !is_unwrapped => F::decode(Node::EMPTY, at, decoder),
@@ -51,14 +58,29 @@ pub fn from_query<T>(
         let mut own = Slot::find_any(root, names);
         let was_text = std::mem::replace(&mut decoder.from_text, true);
         names.iter().for_each(|name| compound::find(&mut own, root, name, decoder));
+        let (wrapper, beside) =
+            decoder.wrapper.as_ref().map_or(("", &[][..]), |(name, beside)| (*name, beside));
+        if let (Slot::Absent, Slot::Given(wrapped)) = (own, Slot::find(root, wrapper)) {
+            own = Slot::find_any(wrapped, names);
+        }
+        let is_beside_the_wrapper = beside.iter().any(|name| names.contains(&&**name));
         let chosen = match (own, slot) {
+            (Slot::Absent, Slot::Absent) if is_beside_the_wrapper => {
+                let message = format!("must be in the query string, or inside {wrapper}");
+                decoder.from_text = was_text;
+                return decoder.fail(at, FieldError::new(Path::ROOT, "misplaced", message));
+            }
             (own, Slot::Absent) => own,
-            (Slot::Absent, slot) => {
+            (Slot::Given(query), Slot::Given(body))
+                if !query.is_blank() && !says_the_same(query, body) =>
+            {
+                Slot::Twice
+            }
+            (Slot::Twice, _) => own,
+            (_, slot) => {
                 decoder.from_text = was_text;
                 slot
             }
-            (Slot::Given(a), Slot::Given(b)) if says_the_same(a, b) => own,
-            _ => Slot::Twice,
         };
         let value = decode(chosen, decoder);
         decoder.from_text = was_text;
@@ -71,6 +93,13 @@ pub fn from_query<T>(
 }
 
 fn says_the_same(query: Node<'_>, body: Node<'_>) -> bool {
-    let json = body.to_json(true);
-    query.to_json(true) == json || query.text() == Some(&json.to_string())
+    fn texts(json: Value) -> Vec<String> {
+        match json {
+            Value::Array(rows) => rows.into_iter().flat_map(texts).collect(),
+            other => vec![key_text(other)],
+        }
+    }
+    let body = body.to_json(true);
+    ticked(query).is_some_and(|is_ticked| body == is_ticked)
+        || texts(query.to_json(true)) == texts(body)
 }

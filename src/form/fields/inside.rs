@@ -68,7 +68,7 @@ impl<K: Serialize, F: FormField> Member for (&K, &mut F) {
     }
 }
 
-pub(super) fn key_text(key: Value) -> String {
+pub(in crate::form) fn key_text(key: Value) -> String {
     match key {
         Value::String(text) => text,
         other => other.to_string(),

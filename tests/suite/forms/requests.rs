@@ -78,6 +78,7 @@ async fn a_field_can_ask_for_the_query_string_beside_the_body() {
         ("dry_run=1&page=2&utm=x", r#"{"rows":[1]}"#, shown(true, Some(2))),
         ("", r#"{"rows":[1]}"#, shown(false, None)),
         ("page=2", r#"{"rows":[1],"page":2,"dry_run":true}"#, shown(true, Some(2))),
+        ("dry_run=1&page=", r#"{"rows":[1],"page":2,"dry_run":true}"#, shown(true, Some(2))),
         ("page=3", r#"{"rows":[1],"page":2}"#, "!page:duplicate".into()),
         ("page=10&rows=1", r#"{"dry_run":"1"}"#, "!rows:required !dry_run:type !page:range".into()),
         ("rows=1&page=2", "", shown(false, Some(2))),
@@ -127,6 +128,12 @@ async fn a_wrapped_form_is_read_under_its_name_and_nowhere_else() {
             "{body}"
         );
     }
+    assert_eq!(sent::<Wrapped>("POST /?user[notify]=1", FORM, "user[name]=Al").await, named);
+    assert_eq!(sent::<Wrapped>("GET /?notify=1&user[name]=Al", "", "").await, named);
+    assert_eq!(
+        sent::<Wrapped>("POST /", FORM, "user[name]=Al&notify=1").await,
+        "!user.notify:misplaced"
+    );
     assert_eq!(json!(Wrapped::submitted(&input("user[name]=A"))), json!({ "user.name": "A" }));
     reads!(Wrapped, "v[name]=A" => "!v.name:length");
 }
