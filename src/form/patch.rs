@@ -103,7 +103,8 @@ impl<T: FormField> FormField for Patch<T> {
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         // A page cannot show the stored file in its input, so an empty one does not ask to clear it.
-        if node.lacks_only_files() {
+        // Outside a multipart body, it is sent as a blank text.
+        if node.lacks_only_files() || (T::IS_FILES && decoder.is_blank(node)) {
             return Some(Self::Missing);
         }
         let is_a_group = decoder.from_text && matches!(node.kind(), Kind::Map(_));

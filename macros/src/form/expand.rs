@@ -199,6 +199,7 @@ fn impls(
             let methods = quote! {
                 const READS_BLANK: bool = <#inner as #field>::READS_BLANK;
                 const KEEPS_ITS_PLACE: bool = <#inner as #field>::KEEPS_ITS_PLACE;
+                const IS_FILES: bool = <#inner as #field>::IS_FILES;
                 fn fill(node: #node) -> #private::Fill { <#inner as #field>::fill(node) }
                 fn is_whole(slot: #private::object::Slot<'_>) -> bool { <#inner as #field>::is_whole(slot) }
                 fn decode(node: #node, #place) -> #option<Self> { let slot = #private::object::Slot::Given(node); #decode }

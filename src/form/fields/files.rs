@@ -13,6 +13,8 @@ use crate::form::upload::Upload;
 use crate::form::{FieldError, Path};
 
 impl FormField for Upload {
+    const IS_FILES: bool = true;
+
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         let node = decoder.filled(node, at)?;
         match node.kind() {

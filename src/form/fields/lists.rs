@@ -138,6 +138,7 @@ fn encode_all<'a, T: FormField + 'a>(
 macro_rules! list_methods {
     () => {
         const READS_BLANK: bool = true;
+        const IS_FILES: bool = T::IS_FILES;
 
         /// A browser sends nothing for a list with no rows.
         fn absent(at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {

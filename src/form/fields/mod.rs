@@ -42,6 +42,10 @@ pub trait FormField: Sized + Send + Sync {
     #[doc(hidden)]
     const KEEPS_ITS_PLACE: bool = false;
 
+    /// Whether it is read from a file input.
+    #[doc(hidden)]
+    const IS_FILES: bool = false;
+
     /// `None` when there is no value to run rules on, after reporting why.
     #[doc(hidden)]
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self>;

@@ -12,6 +12,7 @@ use crate::form::read::{Kind, Node};
 impl<T: FormField> FormField for Option<T> {
     const READS_BLANK: bool = true;
     const KEEPS_ITS_PLACE: bool = true;
+    const IS_FILES: bool = T::IS_FILES;
 
     #[inline]
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
@@ -47,6 +48,7 @@ impl<T: FormField> FormField for Option<T> {
 impl<T: FormField> FormField for Box<T> {
     const READS_BLANK: bool = T::READS_BLANK;
     const KEEPS_ITS_PLACE: bool = T::KEEPS_ITS_PLACE;
+    const IS_FILES: bool = T::IS_FILES;
 
     fn decode(node: Node<'_>, at: &At<'_>, decoder: &mut Decoder) -> Option<Self> {
         T::decode(node, at, decoder).map(Box::new)

@@ -103,7 +103,8 @@ fn an_empty_file_input_is_absent() {
             && album.named.is_empty()
     );
     assert_eq!(codes(read::<One>(&[none("file")])), ["file:required"]);
-    assert_eq!(read::<Album>(&[text("cover", "")]).unwrap().cover, Patch::Null);
+    reads!(Patch<Upload>, "v=" => "Missing", "v=me.png" => "!v:type", r#"{"v":null}"# => "Null");
+    reads!(Patch<Vec<Upload>>, "v[]=" => "Missing");
 }
 
 #[test]
