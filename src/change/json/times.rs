@@ -76,8 +76,9 @@ impl Twinned for Time {
     }
 
     fn from_twin(twin: NaiveTime) -> Option<Self> {
-        let seconds = twin.num_seconds_from_midnight().into();
-        Some(Self::MIDNIGHT + std::time::Duration::new(seconds, twin.nanosecond()))
+        // This refuses a leap second, which the crate has no place for.
+        let [hour, minute, second] = [twin.hour(), twin.minute(), twin.second()].map(u8::try_from);
+        Self::from_hms_nano(hour.ok()?, minute.ok()?, second.ok()?, twin.nanosecond()).ok()
     }
 }
 

@@ -77,6 +77,7 @@ fn no_digit_and_no_repeated_name_is_lost_without_a_word() {
         "v=0.12345678901234567890123456789" => "!v:precision", r#"{"v":1e-40}"# => "!v:precision",
     );
     reads!(#[form(serde)] f64, r#"{"v":3.14159265358979323846264338}"# => "3.141592653589793");
+    reads!(#[form(serde)] f32, "v=1e50" => "!v:invalid", r#"{"v":1e50}"# => "!v:invalid", "v=1.5" => "1.5");
     reads!(#[form(serde)] i128, r#"{"v":18446744073709551617}"# => "18446744073709551617");
     reads!(Value,
         r#"{"v":0.10000000000000001}"# => "Number(0.1)", r#"{"v":[18446744073709551617]}"# => "!v:precision",

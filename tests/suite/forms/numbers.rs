@@ -38,10 +38,11 @@ fn digits_are_found_past_whatever_looks_like_a_number() {
 fn the_time_crate_s_types_read_what_inputs_send() {
     use time::{Date, OffsetDateTime, PrimitiveDateTime, Time};
     reads!(Date, "v=2026-03-04" => "2026-03-04", "v=03/04/2026" => "!v:type", "v=2026-02-30" => "!v:type");
-    reads!(Option<Time>, "v=09:05" => "Some(9:05:00.0)", "v=" => "None");
+    reads!(Option<Time>, "v=09:05" => "Some(9:05:00.0)", "v=" => "None", "v=23:59:60" => "!v:invalid");
     reads!(PrimitiveDateTime, "v=2026-03-04T09:05" => "2026-03-04 9:05:00.0");
     reads!(#[validate(range(min = "2026-01-01T00:00:00Z"))] OffsetDateTime,
         r#"{"v":"2026-03-04T09:05:00+01:00"}"# => "2026-03-04 9:05:00.0 +01:00:00",
         "v=2025-03-04T09:05:00Z" => "!v:range", "v=2026-03-04T09:05" => "!v:type",
+        "v=2026-12-31T23:59:60Z" => "!v:invalid",
     );
 }

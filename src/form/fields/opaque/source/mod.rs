@@ -96,13 +96,16 @@ impl<'a, 'de> Source<'a, 'de> {
         }
     }
 
+    fn float(self) -> Option<f64> {
+        match self.node.kind() {
+            Kind::Float(float, _) => Some(*float),
+            _ => self.typed_text()?.parse().ok(),
+        }
+    }
+
     fn as_float<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         let this = self.as_one_value()?;
-        let number = match this.node.kind() {
-            Kind::Float(float, _) => Some(*float),
-            _ => this.typed_text().and_then(|text| text.parse().ok()),
-        };
-        match number.filter(|number| number.is_finite()) {
+        match this.float().filter(|number| number.is_finite()) {
             Some(number) => visitor.visit_f64(number),
             None => this.as_sent(visitor),
         }
@@ -162,7 +165,7 @@ impl<'de> Deserializer<'de> for Source<'_, 'de> {
     read_as! {
         as_integer: deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128;
         as_integer: deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128;
-        as_float: deserialize_f32 deserialize_f64;
+        as_float: deserialize_f64;
         as_text: deserialize_char deserialize_str deserialize_string deserialize_identifier deserialize_unit;
         deserialize_any: deserialize_bytes deserialize_byte_buf;
     }
@@ -186,6 +189,13 @@ impl<'de> Deserializer<'de> for Source<'_, 'de> {
                 None => visit_float(number.as_f64().ok_or_else(Fault::invalid)?, text, visitor),
             },
             _ => this.as_sent(visitor),
+        }
+    }
+
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+        match self.as_one_value()?.float().is_some_and(|number| (number as f32).is_infinite()) {
+            true => Err(Fault::invalid()),
+            false => self.as_float(visitor),
         }
     }
 
