@@ -159,7 +159,7 @@ fn call(rule: &Rule, inner: &str) -> Result<TokenStream> {
     let plain = |name, method, message| unless(ask(name, method, quote!()), message);
     Ok(match &*name.to_string() {
         "length" => {
-            let unit = if inner == "String" { "character" } else { "item" };
+            let unit = if ["String", "str", "Cow"].contains(&inner) { "character" } else { "item" };
             let (bounds, holds) = (
                 length_bounds(rule)?,
                 ask("ValidateLength", "validate_length", quote!(min, max, equal)),

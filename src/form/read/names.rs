@@ -9,7 +9,10 @@ pub(in crate::form) fn steps(name: &str, most: usize) -> Vec<&str> {
     let mut steps =
         if first.is_empty() && rest.starts_with('[') { Vec::new() } else { vec![first] };
     while !rest.is_empty() && steps.len() <= most {
-        let step = bracketed(rest).or_else(|| rest.strip_prefix('.').map(next_step));
+        // Some clients leave out the dot after a bracket, as in `items[0]sku`.
+        let undotted =
+            rest.strip_prefix('.').or(rest.starts_with(char::is_alphabetic).then_some(rest));
+        let step = bracketed(rest).or_else(|| undotted.map(next_step));
         // A dot with nothing on one side is prose, as in the column `Item no.`.
         let is_prose = |step: &str| rest.starts_with('.') && (step.is_empty() || steps == [""]);
         let Some((step, after)) = step.filter(|(step, _)| !is_prose(step)) else {
@@ -25,13 +28,15 @@ fn next_step(text: &str) -> (&str, &str) {
     text.split_at(text.find(['[', '.']).unwrap_or(text.len()))
 }
 
-/// What is inside the brackets that `text` begins with, and what follows them. A field's own name
-/// may end in `[]`, as in `post[tags[]]`.
+/// What is inside the brackets that `text` begins with, and what follows them. A name may have
+/// brackets of its own, as in `post[tags[]]` and `sizes[width[cm]]`.
 fn bracketed(text: &str) -> Option<(&str, &str)> {
     let inner = text.strip_prefix('[')?;
-    let end = inner.find(']')?;
+    let first = inner.find(']')?;
+    let has_its_own = inner[..first].contains('[');
+    let closing = inner[first + 1..].find(['[', ']']).map(|place| first + 1 + place);
     let end =
-        if inner[..end].ends_with('[') && inner[end..].starts_with("]]") { end + 1 } else { end };
+        closing.filter(|&place| has_its_own && inner[place..].starts_with(']')).unwrap_or(first);
     Some((&inner[..end], &inner[end + 1..]))
 }
 

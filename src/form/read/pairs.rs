@@ -77,6 +77,8 @@ fn another_format(first_name: &str) -> Option<&'static str> {
         ("{", "JSON"),
         ("[{", "JSON"),
         ("<", "XML or HTML"),
+        ("\"", "in quotes"),
+        ("'", "in quotes"),
         ("[object ", "a JavaScript object made into text"),
     ];
     let is_multipart = first_name.starts_with("--") && first_name.contains('\n');

@@ -31,7 +31,7 @@ impl Source {
             _ if body.is_empty() => Ok(Self::Empty { is_json }),
             _ if is_json => Ok(Self::Json(body, charset()?)),
             // This is the type that curl and others send unless they are told one.
-            "application/x-www-form-urlencoded" if body.trim_ascii_start().starts_with(b"{") => {
+            "application/x-www-form-urlencoded" if is_an_object(&body) => {
                 Ok(Self::Json(body, charset()?))
             }
             "application/x-www-form-urlencoded" => Ok(Self::UrlEncoded(body, charset()?)),
@@ -85,6 +85,10 @@ const TYPES: &str = match cfg!(feature = "multipart") {
     true => "application/json, application/x-www-form-urlencoded or multipart/form-data",
     false => "application/json or application/x-www-form-urlencoded",
 };
+
+fn is_an_object(body: &[u8]) -> bool {
+    body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii_start().starts_with(b"{")
+}
 
 fn check_files(pairs: &[Pair], limits: &Limits) -> Result<(), Unreadable> {
     let sizes = pairs.iter().filter_map(|(_, value)| {

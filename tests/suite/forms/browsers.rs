@@ -186,3 +186,10 @@ fn a_name_without_a_value_is_blank_but_never_taken_for_false() {
     reads!(Option<u8>, "v" => "None");
     reads!(String, "v" => r#""""#);
 }
+
+#[test]
+fn a_key_can_have_brackets_and_a_dot_can_be_left_out_after_one() {
+    use std::collections::BTreeMap;
+    reads!(BTreeMap<String, u8>, "v[size[cm]]=1&v[a[b]c]=2" => r#"{"a[b]c": 2, "size[cm]": 1}"#);
+    reads!(Vec<Item>, "v[0]sku=a&v[0]unitPriceCents=1" => r#"[Item { sku: "a", unit_price_cents: 1 }]"#);
+}

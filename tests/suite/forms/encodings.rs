@@ -58,12 +58,13 @@ fn anything_else_is_refused_with_its_cause_and_without_its_text() {
 
 #[test]
 fn a_body_that_is_not_url_encoded_as_it_says_is_read_as_json_or_refused() {
-    assert_eq!(read(FORM, format!("\n{JSON}")).unwrap(), "Zoë €");
+    assert_eq!(read(FORM, format!("\u{feff}\n{JSON}")).unwrap(), "Zoë €");
     for (body, cause) in [
         ("{sku: 'a'}", "not valid JSON"),
         ("%7B%22sku%22%3A%22a%22%7D=", "is JSON"),
         (r#"[{"sku":"a"}]"#, "is JSON"),
         ("<item sku='a'/>", "is XML"),
+        ("'sku=a'", "in quotes"),
         ("[object FormData]", "a JavaScript object"),
         ("--b\r\nContent-Disposition: form-data; name=\"sku\"\r\n\r\na\r\n--b--", "is multipart"),
     ] {
