@@ -196,10 +196,15 @@ fn impls(
         }
         Decode::Newtype { decode, inner } => {
             let decode = checked(decode);
+            // Asking the inner type would be a circle for a list of the newtype itself.
+            let is_files = inner
+                .to_string()
+                .split(|sign: char| !sign.is_alphanumeric())
+                .any(|name| name == "Upload");
             let methods = quote! {
                 const READS_BLANK: bool = <#inner as #field>::READS_BLANK;
                 const KEEPS_ITS_PLACE: bool = <#inner as #field>::KEEPS_ITS_PLACE;
-                const IS_FILES: bool = <#inner as #field>::IS_FILES;
+                const IS_FILES: bool = #is_files;
                 fn fill(node: #node) -> #private::Fill { <#inner as #field>::fill(node) }
                 fn is_whole(slot: #private::object::Slot<'_>) -> bool { <#inner as #field>::is_whole(slot) }
                 fn decode(node: #node, #place) -> #option<Self> { let slot = #private::object::Slot::Given(node); #decode }
