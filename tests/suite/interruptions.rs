@@ -87,7 +87,8 @@ async fn a_run_whose_helper_is_cancelled_at_any_await_is_all_or_nothing() {
         outcomes.push(outcome.is_ok());
         site.assert_sound_and_clear().await;
     }
-    assert!(outcomes.contains(&true) && outcomes.contains(&false));
+    // SQLite's thread may answer each command before it is first awaited, and then none is cut off.
+    assert!(outcomes.contains(&true) && (outcomes.contains(&false) || !POSTGRES));
 }
 
 #[tokio::test]
