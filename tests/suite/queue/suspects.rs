@@ -22,6 +22,9 @@ async fn many_long_suspects_all_start_again_and_the_most_urgent_first() {
     })
     .await;
     lose_after(&db, &stage, 40).await;
+    // Leases that were renewed in different rounds would run out, and be recovered, one after another.
+    execute(&db, "UPDATE enact_jobs SET lease_until = (SELECT MAX(lease_until) FROM enact_jobs)")
+        .await;
     let worker = start(worker(&db, &stage));
     stage.wait_for_starts(80).await;
     assert_eq!(stage.scene().starts[40], "wait, urgent");
