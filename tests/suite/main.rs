@@ -4,10 +4,7 @@
 mod harness;
 
 mod audit;
-// These do not depend on the database, and take a minute to compile.
 mod compatibility;
-#[cfg(not(feature = "postgres"))]
-mod compile_errors;
 #[cfg(feature = "postgres")]
 mod connections;
 mod constraints;

@@ -1,8 +1,10 @@
 //! `TRYBUILD=overwrite` rewrites the expected messages.
+//!
+//! trybuild compiles a package's development dependencies all over again, and this one has few.
 
 #[test]
 fn each_mistake_in_an_attribute_gives_one_error_at_its_token() {
-    trybuild::TestCases::new().compile_fail("tests/compile_errors/ours/*.rs");
+    trybuild::TestCases::new().compile_fail("tests/mistakes/ours/*.rs");
 }
 
 #[rustversion::attr(
@@ -11,5 +13,5 @@ fn each_mistake_in_an_attribute_gives_one_error_at_its_token() {
 )]
 #[test]
 fn each_wrong_type_gives_one_error_that_names_the_fix() {
-    trybuild::TestCases::new().compile_fail("tests/compile_errors/rustc/*.rs");
+    trybuild::TestCases::new().compile_fail("tests/mistakes/rustc/*.rs");
 }
