@@ -5,6 +5,7 @@ use std::time::Duration;
 use sqlx::Pool;
 
 use super::enact::{Enact, Shared};
+use super::services::Services;
 use crate::cache::{self, CacheStore, MemoryStore};
 use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
@@ -33,6 +34,7 @@ pub struct Builder<Db: Database> {
     secret_key: Option<Result<SecretKey>>,
     cache: Option<Box<dyn CacheStore>>,
     rules: Rules<Db>,
+    services: Services,
 }
 
 impl<Db: Database> Enact<Db> {
@@ -58,6 +60,7 @@ impl<Db: Database> Builder<Db> {
             secret_key: None,
             cache: None,
             rules: Rules::new(),
+            services: Services::default(),
         }
     }
 
@@ -65,6 +68,24 @@ impl<Db: Database> Builder<Db> {
     /// rule against the database, so migrate the application's tables first.
     pub fn rule(mut self, rule: impl Rule<Db>) -> Self {
         self.rules.add(rule);
+        self
+    }
+
+    /// Adds something that interactions and jobs get by its type, from [`Context::service`](crate::Context::service).
+    /// It takes the place of an earlier one of that type.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// trait Clock: Send + Sync {}
+    /// struct SystemClock;
+    /// impl Clock for SystemClock {}
+    ///
+    /// # fn example(builder: enact::Builder<sqlx::Sqlite>) {
+    /// let builder = builder.service::<dyn Clock>(Arc::new(SystemClock));
+    /// # }
+    /// ```
+    pub fn service<S: ?Sized + Send + Sync + 'static>(mut self, service: Arc<S>) -> Self {
+        self.services.set(service);
         self
     }
 
@@ -128,7 +149,7 @@ impl<Db: Database> Builder<Db> {
         let rules = self.rules.check(&store).await?;
         let cache =
             cache::Shared::new(self.cache.unwrap_or_else(|| Box::new(MemoryStore::default())));
-        Ok(Enact(Arc::new(Shared {
+        let shared = Shared {
             cache,
             rules,
             store,
@@ -136,7 +157,8 @@ impl<Db: Database> Builder<Db> {
             jobs: self.jobs,
             requests_remembered: self.requests_remembered,
             secret_key,
-        })))
+        };
+        Ok(Enact(Arc::new(shared), Arc::new(self.services)))
     }
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use sqlx::Pool;
 
+use super::services::Services;
 use crate::audit::Trail;
 use crate::cache::{self, Cache, Cached};
 use crate::context::secret_key::SecretKey;
@@ -21,7 +22,7 @@ use crate::store::{Database, Store, migrate};
 /// let enact = enact::Enact::open(pool).await?;
 /// # Ok(()) }
 /// ```
-pub struct Enact<Db: Database>(pub(crate) Arc<Shared<Db>>);
+pub struct Enact<Db: Database>(pub(crate) Arc<Shared<Db>>, pub(super) Arc<Services>);
 
 pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
@@ -43,6 +44,17 @@ impl<Db: Database> Enact<Db> {
     /// deployment that applies them itself.
     pub fn migration_sql(after: usize) -> String {
         migrate::sql::<Db>(after)
+    }
+
+    /// The same database with one [service](crate::Builder::service) replaced, for a test. The contexts,
+    /// routes and workers that are made from the result have the new one.
+    ///
+    /// It fails if there was none of the type `S`, since the real one would then go on being used.
+    pub fn with_service<S: ?Sized + Send + Sync + 'static>(&self, service: Arc<S>) -> Result<Self> {
+        self.1.get::<S>()?;
+        let mut services = Services::clone(&self.1);
+        services.set(service);
+        Ok(Self(self.0.clone(), Arc::new(services)))
     }
 
     /// The stored jobs.
@@ -80,7 +92,7 @@ impl<Db: Database> Enact<Db> {
 
 impl<Db: Database> Clone for Enact<Db> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self(self.0.clone(), self.1.clone())
     }
 }
 

@@ -3,6 +3,7 @@
 mod builder;
 mod enact;
 pub(crate) mod secret_key;
+mod services;
 
 use std::fmt;
 use std::net::IpAddr;
@@ -153,6 +154,11 @@ impl<Db: Database> Context<Db> {
     /// The client's address.
     pub fn remote_addr(&self) -> Option<IpAddr> {
         self.origin.remote_addr
+    }
+
+    /// The application's service of the type `S`. It is [`Error::Misuse`] if [`Builder::service`] was given none.
+    pub fn service<S: ?Sized + 'static>(&self) -> Result<Arc<S>> {
+        self.enact.1.get()
     }
 
     /// The database that this context runs on.

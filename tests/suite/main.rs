@@ -31,6 +31,7 @@ mod responses;
 mod retries;
 #[cfg(feature = "postgres")]
 mod search_paths;
+mod services;
 mod spans;
 mod tables;
 mod worker;
