@@ -91,9 +91,9 @@ pub use context::{Builder, Context, Enact};
 ///
 /// | On | Attributes |
 /// |---|---|
-/// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, query, serde)]`, and validator's `#[validate(…)]` |
+/// | A field | `#[form(trim, lowercase, squish, blank_to_none, normalize = function, query, unsaved, serde)]`, and validator's `#[validate(…)]` |
 /// | A file | `#[form(max_bytes = n, content_type = ["image/png", …])]` |
-/// | The type | `#[form(check = function, wrapped = "name", bare_paths, serde)]`, `#[validate(schema(function = …))]` |
+/// | The type | `#[form(check = function, record = Type, wrapped = "name", bare_paths, serde)]`, `#[validate(schema(function = …))]` |
 /// | Either | serde's names, defaults and enum tags, with no need to derive `Deserialize` |
 ///
 /// Each field gets a constant that names it in errors: `email` gives `SignUpForm::EMAIL`.
@@ -105,6 +105,10 @@ pub use enact_macros::Insert;
 /// A field takes `#[record(…)]` with `column = "…"`, `key`, `secret`, `derived`, `created_at`,
 /// `updated_at`, `deleted_at` or `lock_version`. Each gets a typed constant, such as `User::EMAIL`.
 /// Several fields marked `key` make a composite key, which is their tuple.
+///
+/// With `#[record(table = "…", insert)]`, `User` also gets the [`Insert`](trait@Insert) type `NewUser`;
+/// `insert = Name` names it otherwise. It has every field but an integer `id`, those that the library
+/// sets, and those marked `#[record(default)]`, which the database fills in. It borrows its text.
 pub use enact_macros::Record;
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
@@ -121,8 +125,11 @@ pub use worker::{Attempt, JobError, JobResult, Worker};
 
 /// What most files that define interactions and jobs need: `use enact::prelude::*`.
 pub mod prelude {
+
     #[doc(no_inline)]
-    pub use crate::change::Action;
+    pub use crate::change::{Action, JoinTable, Link};
+    #[doc(no_inline)]
+    pub use crate::form::RecordForm;
     #[doc(no_inline)]
     pub use crate::{
         Actor, Attempt, Context, Enact, Error, Form, Input, Insert, Interaction, Job, JobError,
@@ -141,6 +148,7 @@ pub mod __private {
     pub use crate::form::encoder::Encoder;
     pub use crate::form::envelope::{Wrapper, from_query};
     pub use crate::form::read::Node;
+    pub use crate::form::saving::fill;
     pub use crate::record::assign;
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde_json, sqlx, validator};
@@ -182,20 +190,20 @@ mod manual {
     }
 
     pages! {
-            readme: "../README.md",
-            architecture: "../docs/architecture.md",
-            changes_and_audit: "../docs/changes-and-audit.md",
-            derived_values: "../docs/derived-values.md",
-            forms: "../docs/forms.md",
-            from_callbacks: "../docs/from-callbacks.md",
-            guarantees: "../docs/guarantees.md",
-    http: "../docs/http.md",
-            interactions: "../docs/interactions.md",
-            jobs: "../docs/jobs.md",
-            worker: "../docs/worker.md",
-            operations: "../docs/operations.md",
-            performance: "../docs/performance.md",
-            schemas: "../docs/schemas.md",
-            testing: "../docs/testing.md",
-        }
+        readme: "../README.md",
+        architecture: "../docs/architecture.md",
+        changes_and_audit: "../docs/changes-and-audit.md",
+        derived_values: "../docs/derived-values.md",
+        forms: "../docs/forms.md",
+        from_callbacks: "../docs/from-callbacks.md",
+        guarantees: "../docs/guarantees.md",
+        http: "../docs/http.md",
+        interactions: "../docs/interactions.md",
+        jobs: "../docs/jobs.md",
+        worker: "../docs/worker.md",
+        operations: "../docs/operations.md",
+        performance: "../docs/performance.md",
+        schemas: "../docs/schemas.md",
+        testing: "../docs/testing.md",
+    }
 }

@@ -1,6 +1,7 @@
 //! What an application declares once, away from its models.
 
 use crate::audit::{self, Audit, AuditDefaults};
+use crate::change::Link;
 use crate::derived::{self, Amount, Computed, Counter, Dependent, Extreme, Touch};
 use crate::error::{Error, Result};
 use crate::record::Tables;
@@ -95,6 +96,12 @@ impl<Db: Database, P: Stored<Db>> Rule<Db> for Computed<Db, P> {
 impl<Db: Database> Rule<Db> for Dependent<Db> {
     fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
         rules.derived.add_dependent(self)
+    }
+}
+
+impl<Db: Database, Owner: Stored<Db>, Target: Stored<Db>> Rule<Db> for Link<Owner, Target> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        Dependent::unlink(self).add_to(rules)
     }
 }
 

@@ -1,8 +1,13 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
+use super::cell::Cell;
 use super::row::differing;
 use super::{Change, Fields, Record};
+use crate::error::Path;
+
+/// The field of a form that each of some columns came from.
+pub(crate) type Origins = Vec<(usize, Path)>;
 
 /// A row being edited. It derefs to the row, and remembers what the row was.
 ///
@@ -23,11 +28,12 @@ use super::{Change, Fields, Record};
 pub struct Draft<R> {
     original: Arc<R>,
     current: R,
+    origins: Origins,
 }
 
 impl<R: Record> Draft<R> {
     pub(super) fn new(row: R) -> Self {
-        Self { original: Arc::new(row.clone()), current: row }
+        Self { original: Arc::new(row.clone()), current: row, origins: Origins::new() }
     }
 
     /// The row before the edits.
@@ -56,6 +62,20 @@ impl<R: Record> Draft<R> {
     pub fn undo_all(&mut self) {
         self.current.clone_from(&self.original);
     }
+}
+
+// These are no methods, which would hide those of the row.
+pub(crate) fn assign<R: Record>(
+    draft: &mut Draft<R>,
+    cells: &[(usize, Box<dyn Cell>)],
+    origins: Origins,
+) {
+    cells.iter().for_each(|(index, cell)| draft.current.cell_mut(*index).assign(&**cell));
+    draft.origins.extend(origins);
+}
+
+pub(crate) fn origins<R>(draft: &Draft<R>) -> &Origins {
+    &draft.origins
 }
 
 impl<R> Deref for Draft<R> {

@@ -54,13 +54,32 @@ impl<R: Record, T, Kind> Field<R, T, Kind> {
 /// # use enact::prelude::*;
 /// # #[derive(Clone, Record)] #[record(table = "books")] struct Book { id: i64 }
 /// # #[derive(Clone, Record)] #[record(table = "authors")] struct Author { id: i64 }
-/// use enact::change::Link;
-///
-/// const AUTHORS: Link<Book, Author> = Link::new("authors", "book_authors", "book_id", "author_id");
+/// const AUTHORS: Link<Book, Author> = Link::through(JoinTable {
+///     name: "authors",
+///     table: "book_authors",
+///     owner_column: "book_id",
+///     target_column: "author_id",
+/// });
 /// ```
+///
+/// Give it to [`Builder::rule`](crate::Builder::rule). Opening then checks it against the database,
+/// and deleting a row of either side removes that row's links.
 pub struct Link<Owner, Target> {
     pub(crate) info: LinkInfo,
     types: PhantomData<fn(Owner) -> Target>,
+}
+
+/// The parts of a [`Link`].
+#[derive(Debug, Clone, Copy)]
+pub struct JoinTable {
+    /// What the owner's audit entries call the relation.
+    pub name: &'static str,
+    /// The table that has a row for each link.
+    pub table: &'static str,
+    /// Its column for the owner's key.
+    pub owner_column: &'static str,
+    /// Its column for the target's key.
+    pub target_column: &'static str,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -79,7 +98,12 @@ impl LinkInfo {
 }
 
 impl<Owner: Record, Target: Record> Link<Owner, Target> {
-    /// `name` is what the owner's audit entries call the relation.
+    /// The relation that goes through this table.
+    pub const fn through(parts: JoinTable) -> Self {
+        Self::new(parts.name, parts.table, parts.owner_column, parts.target_column)
+    }
+
+    /// The same, from the parts of a [`JoinTable`] in their order.
     pub const fn new(
         name: &'static str,
         table: &'static str,

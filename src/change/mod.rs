@@ -4,7 +4,7 @@
 
 mod action;
 pub(crate) mod cell;
-mod draft;
+pub(crate) mod draft;
 mod field;
 pub(crate) mod json;
 mod key;
@@ -24,7 +24,7 @@ pub use action::Action;
 pub use cell::{Column, IntoColumn};
 pub use draft::Draft;
 pub(crate) use field::LinkInfo;
-pub use field::{Derived, Field, Fields, Link, Plain, Reference, Table};
+pub use field::{Derived, Field, Fields, JoinTable, Link, Plain, Reference, Table};
 pub(crate) use key::Key;
 pub use lookup::Lookup;
 pub use net::{Changes, LinkChange};

@@ -12,6 +12,7 @@ impl<Db: Database> Registry<Db> {
     pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
         for join in &self.joins {
             join.check(conn).await?;
+            join.check_sides(conn, catalog).await?;
             for side in [*join, join.reversed()] {
                 check_reference(conn, catalog, side.info.table, side.info.owner, side.owner)
                     .await?;

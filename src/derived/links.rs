@@ -1,13 +1,10 @@
 //! Changing a row's links, with the locks that the rules will need.
 
-use std::collections::BTreeSet;
-
 use super::registry::Registry;
-use crate::change::Key;
 use crate::change::log::Links;
 use crate::change::row::AnyRow;
 use crate::error::{Error, Result};
-use crate::record::{Tracing, Unit, Wants};
+use crate::record::{Tracing, Unit, WantedLinks, Wants};
 use crate::store::Database;
 use crate::store::rows::links::Join;
 use crate::store::rows::{Lock, Spellings};
@@ -18,15 +15,19 @@ pub(crate) async fn replace<Db: Database>(
     unit: &mut Unit<'_, Db>,
     join: &Join<Db>,
     owner: &dyn AnyRow,
-    wanted: &[Key],
+    wanted: WantedLinks,
 ) -> Result<Links> {
     join.check_keys()?;
-    let spellings = Spellings::read(unit.conn(), join.target, wanted).await?;
-    let wanted = BTreeSet::from_iter(wanted.iter().map(|key| spellings.of(key).clone()));
+    let keys = Vec::from_iter(wanted.targets);
+    let spellings = Spellings::read(unit.conn(), join.target, &keys).await?;
+    let wanted = WantedLinks {
+        targets: keys.iter().map(|key| spellings.of(key).clone()).collect(),
+        only: wanted.only,
+    };
     let Some(lock) = registry.lock_for_targets(join).filter(|_| !Db::DIALECT.single_writer())
     else {
         let owner = unit.hold(join.owner, owner, Lock::Write).await?;
-        let present = unit.targets(join, &owner.key()?).await?;
+        let present = unit.targets(join, &owner.key()?, &wanted).await?;
         return unit.replace_links(join, owner, &present, &wanted).await;
     };
 
@@ -34,9 +35,9 @@ pub(crate) async fn replace<Db: Database>(
     // other side. Which targets change is certain only once the owner is held.
     let (key, mut held, mut locked_owner) = (owner.key()?, Wants::default(), None);
     loop {
-        let (present, mut wants) = (unit.targets(join, &key).await?, Wants::default());
+        let (present, mut wants) = (unit.targets(join, &key, &wanted).await?, Wants::default());
         wants.add(join.owner, [key.clone()], Lock::Write);
-        wants.add(join.target, present.symmetric_difference(&wanted).cloned(), lock);
+        wants.add(join.target, present.symmetric_difference(&wanted.targets).cloned(), lock);
         if let Some(owner) = locked_owner.filter(|_| held.covers(&wants)) {
             unit.trace(join.owner.info, [key], Tracing::Look);
             return unit.replace_links(join, owner, &present, &wanted).await;

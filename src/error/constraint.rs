@@ -44,19 +44,18 @@ impl<'a> Violation<'a> {
 
     /// What to check later, if a unique violation is put on a field that the database did not name.
     pub(super) fn suspicion(&self, path: &Path) -> Option<Suspicion> {
-        let names = self
-            .error
-            .constraint()
-            .into_iter()
-            .chain(self.sqlite_names())
-            .chain(self.postgres_columns());
-        let names = Vec::from_iter(names.map(str::to_owned));
+        let names = self.all_names();
         if self.kind != Kind::Unique
             || names.iter().any(|name| folded(name) == folded(last_name(path)))
         {
             return None;
         }
         Some(Suspicion { table: self.table()?, names, path: path.clone() })
+    }
+
+    fn all_names(&self) -> Vec<String> {
+        let names = self.error.constraint().into_iter().chain(self.sqlite_names());
+        names.chain(self.postgres_columns()).map(str::to_owned).collect()
     }
 
     fn table(&self) -> Option<String> {
@@ -97,7 +96,7 @@ impl<'a> Violation<'a> {
 
     pub(super) fn at(&self, path: Path) -> FieldError {
         let (code, message) = match self.kind {
-            Kind::Unique => ("taken", "has already been taken"),
+            Kind::Unique => return taken(path),
             Kind::ForeignKey => {
                 ("reference", "refers to something missing, or is still referred to")
             }
@@ -106,4 +105,15 @@ impl<'a> Violation<'a> {
         };
         FieldError::new(path, code, message)
     }
+}
+
+/// What the database named, if `error` is a unique violation: the index, its columns, or both.
+pub(crate) fn repeated_names(error: &Error) -> Option<Vec<String>> {
+    Violation::of(error)
+        .filter(|violation| violation.kind == Kind::Unique)
+        .map(|violation| violation.all_names())
+}
+
+pub(crate) fn taken(path: Path) -> FieldError {
+    FieldError::new(path, "taken", "has already been taken")
 }

@@ -1,6 +1,6 @@
 //! The ways a run can fail.
 
-mod constraint;
+pub(crate) mod constraint;
 mod database;
 mod fields;
 mod path;

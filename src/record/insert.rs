@@ -1,42 +1,58 @@
 //! Tracked inserts.
 
 use super::unit::{Unit, now};
+use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::{Error, Result};
 use crate::store::rows::facts::Facts;
-use crate::store::rows::{Among, Cells, Lock, skipped};
+use crate::store::rows::{Among, Cells, Insertion, Lock, cell_for, columns_of, keys, skipped};
 use crate::store::{Database, Shape};
+
+/// How often a row is looked for again, when rivals keep deleting it.
+pub(super) const ROUNDS: usize = 5;
 
 impl<Db: Database> Unit<'_, Db> {
     pub(crate) async fn insert(&mut self, shape: Shape<Db>, cells: Cells) -> Result<Row> {
         let cells = with_first_stamps(shape, cells)?;
         self.check_writable(shape, &cells).await?;
-        let row = self.try_insert(shape, &cells, &[]).await?;
+        let row = self.try_insert(shape, &[&cells], &[]).await?.pop();
         row.ok_or_else(|| skipped("insert", shape.info.name))
     }
 
-    async fn try_insert(
+    /// Returns the rows that were inserted, in order. If `unique` columns are given, it leaves out
+    /// those whose values another row has.
+    pub(super) async fn try_insert(
         &mut self,
         shape: Shape<Db>,
-        cells: &Cells,
+        rows: &[&Cells],
         unique: &[usize],
-    ) -> Result<Option<Row>> {
-        self.try_parents(shape, cells).await?;
-        let on_repeat = self.on_repeat(shape).await?;
-        let is_watched_view =
-            self.facts(shape).await?.is_view && self.tables.ruled(shape.info.name).is_some();
-        if is_watched_view && unique.is_empty() {
+    ) -> Result<Vec<Row>> {
+        self.try_parents(shape, rows).await?;
+        let (on_repeat, mut facts) = (self.on_repeat(shape).await?, self.facts(shape).await?);
+        let is_watched_view = facts.is_view && self.tables.ruled(shape.info.name).is_some();
+        for cells in rows.iter().filter(|_| is_watched_view && unique.is_empty()) {
             self.refuse_taken_key(shape, cells).await?;
         }
-        self.ledger.has_stray_write = true;
-        let mut row = shape.insert(self.conn(), cells, unique, on_repeat).await?;
-        if let Some(returned) = &row
-            && (is_watched_view || self.may_repeat_a_key(shape, cells).await?)
-        {
-            let stored = self.load(shape, &[returned.key()?], Lock::None).await?.pop_first();
-            row = Some(stored.ok_or_else(|| skipped("insert", shape.info.name))?.1);
+        let columns = columns_of(rows.iter().copied());
+        if rows.iter().any(|cells| cells.len() < columns.len()) {
+            facts = self.fresh_facts(shape).await?;
         }
-        self.note_all([(None, row.clone())]).map(|()| row)
+        self.ledger.has_stray_write = true;
+        let mut inserted = shape
+            .insert(
+                self.conn(),
+                Insertion { columns: &columns, unique, on_repeat, facts: &facts },
+                rows,
+            )
+            .await?;
+        if is_watched_view || self.may_repeat_a_key(shape, &columns).await? {
+            let keys = keys(&inserted)?;
+            let stored = self.load(shape, &keys, Lock::None).await?;
+            let stored: Option<_> = keys.iter().map(|key| stored.get(key).cloned()).collect();
+            inserted = stored.ok_or_else(|| skipped("insert", shape.info.name))?;
+        }
+        self.note_all(inserted.iter().map(|row| (None, Some(row.clone()))))?;
+        Ok(inserted)
     }
 
     /// A view returns what its trigger was given, also if that kept the row that had the key.
@@ -56,9 +72,8 @@ impl<Db: Database> Unit<'_, Db> {
 
     /// Rules go by keys, so they would take two rows with one key for one. A key that the database
     /// makes is trusted to be new.
-    async fn may_repeat_a_key(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<bool> {
-        let is_given = |key: &usize| cells.iter().any(|(column, _)| column == key);
-        Ok(shape.info.key.iter().all(is_given)
+    async fn may_repeat_a_key(&mut self, shape: Shape<Db>, given: &[usize]) -> Result<bool> {
+        Ok(shape.info.key.iter().all(|key| given.contains(key))
             && self.tables.ruled(shape.info.name).is_some()
             && !self.facts(shape).await?.proves_unique(&shape.info.key_names()))
     }
@@ -70,27 +85,33 @@ impl<Db: Database> Unit<'_, Db> {
         cells: Cells,
     ) -> Result<Row> {
         let cells = with_first_stamps(shape, cells)?;
-        let wanted = cells.iter().filter(|(column, _)| unique.contains(column));
-        let wanted: Vec<_> = wanted.map(|(column, cell)| (*column, &**cell)).collect();
-        if wanted.len() != unique.len() {
-            return Err(Error::misuse(
-                "`find_or_insert` looks for a field that the new row does not have",
-            ));
-        }
+        let wanted = unique_cells(&cells, unique)?;
         // Looking first spares the usual case a burnt id. An insert that conflicts has waited for
         // its rival to commit, so the next look finds that row, unless it was deleted again.
-        for _ in 0..5 {
+        for _ in 0..ROUNDS {
             if let Some(row) = shape.find(self.conn(), &wanted, Among::Live, Lock::None).await? {
                 return Ok(row);
             }
-            self.check_writable(shape, &cells).await?;
-            self.check_unique_index(shape, unique).await?;
-            let inserted = self.try_insert(shape, &cells, unique).await;
-            if let Some(row) = inserted.map_err(|error| without_an_index(shape, unique, error))? {
+            if let Some(row) = self.insert_unless_taken(shape, &[&cells], unique).await?.pop() {
                 return Ok(row);
             }
         }
-        Err(Error::conflict("a deleted or hidden row has the same unique value"))
+        Err(taken_by_an_unseen_row())
+    }
+
+    pub(super) async fn insert_unless_taken(
+        &mut self,
+        shape: Shape<Db>,
+        rows: &[&Cells],
+        unique: &[usize],
+    ) -> Result<Vec<Row>> {
+        for cells in rows {
+            self.check_writable(shape, cells).await?;
+        }
+        self.check_unique_index(shape, unique).await?;
+        self.try_insert(shape, rows, unique)
+            .await
+            .map_err(|error| without_an_index(shape, unique, error))
     }
 
     async fn check_unique_index(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<()> {
@@ -103,6 +124,24 @@ impl<Db: Database> Unit<'_, Db> {
     }
 }
 
+/// Those of `cells` that are for the `unique` columns, in the order of these.
+pub(super) fn unique_cells<'a>(
+    cells: &'a Cells,
+    unique: &[usize],
+) -> Result<Vec<(usize, &'a dyn Cell)>> {
+    let given = |&column: &usize| Some((column, cell_for(cells, column)?));
+    let wanted: Option<_> = unique.iter().map(given).collect();
+    wanted.ok_or_else(|| {
+        Error::misuse(
+            "`find_or_insert` or `upsert` looks for a field that the new row does not have",
+        )
+    })
+}
+
+pub(super) fn taken_by_an_unseen_row() -> Error {
+    Error::conflict("a deleted or hidden row has the same unique value")
+}
+
 fn without_an_index<Db: Database>(shape: Shape<Db>, unique: &[usize], error: Error) -> Error {
     match error {
         Error::Database(error) if error.lacks_an_arbiter() => needs_an_index(shape, unique),
@@ -113,7 +152,7 @@ fn without_an_index<Db: Database>(shape: Shape<Db>, unique: &[usize], error: Err
 fn needs_an_index<Db: Database>(shape: Shape<Db>, unique: &[usize]) -> Error {
     let names = Vec::from_iter(unique.iter().map(|&column| shape.info.column(column).name));
     Error::misuse(format!(
-        "`find_or_insert` needs a unique index on {} ({}); create one that is not deferrable and covers every live row",
+        "`find_or_insert` or `upsert` needs a unique index on {} ({}); create one that is not deferrable and covers every live row",
         shape.info.name,
         names.join(", "),
     ))

@@ -12,17 +12,31 @@ use crate::store::Database;
 use crate::store::rows::links::Join;
 use crate::store::rows::{Lock, skipped};
 
+/// What an owner is to be linked to.
+pub(crate) struct WantedLinks {
+    pub(crate) targets: BTreeSet<Key>,
+    /// The one target that this is about, if it leaves the others as they are.
+    pub(crate) only: Option<Key>,
+}
+
 impl<Db: Database> Unit<'_, Db> {
     pub(crate) async fn pairs(
         &mut self,
         join: &Join<Db>,
         owners: &[Key],
     ) -> Result<BTreeSet<(Key, Key)>> {
-        join.pairs(self.transaction.conn(), &self.tables.catalog, owners).await
+        join.pairs(self.transaction.conn(), &self.tables.catalog, owners, None).await
     }
 
-    pub(crate) async fn targets(&mut self, join: &Join<Db>, owner: &Key) -> Result<BTreeSet<Key>> {
-        let pairs = self.pairs(join, std::slice::from_ref(owner)).await?;
+    /// Those targets of `owner` that `wanted` is about.
+    pub(crate) async fn targets(
+        &mut self,
+        join: &Join<Db>,
+        owner: &Key,
+        wanted: &WantedLinks,
+    ) -> Result<BTreeSet<Key>> {
+        let (owner, only) = (std::slice::from_ref(owner), wanted.only.as_ref());
+        let pairs = join.pairs(self.transaction.conn(), &self.tables.catalog, owner, only).await?;
         Ok(pairs.into_iter().map(|(_, target)| target).collect())
     }
 
@@ -32,12 +46,12 @@ impl<Db: Database> Unit<'_, Db> {
         join: &Join<Db>,
         owner: Row,
         present: &BTreeSet<Key>,
-        wanted: &BTreeSet<Key>,
+        wanted: &WantedLinks,
     ) -> Result<Links> {
         let links = Links {
             link: join.info,
-            added: wanted.difference(present).cloned().collect(),
-            removed: present.difference(wanted).cloned().collect(),
+            added: wanted.targets.difference(present).cloned().collect(),
+            removed: present.difference(&wanted.targets).cloned().collect(),
         };
         let (key, record) = (owner.key()?, self.tables.ruled(join.info.table));
         let stamps = record.map(|shape| with_first_stamps(shape, Vec::new())).transpose()?;
@@ -50,7 +64,7 @@ impl<Db: Database> Unit<'_, Db> {
         // A link that was there twice, or a view, gives another count for the same result.
         let is_as_counted =
             (removed.count, added.count) == (links.removed.len(), links.added.len());
-        if !is_as_counted && self.targets(join, &key).await? != *wanted {
+        if !is_as_counted && self.targets(join, &key, wanted).await? != wanted.targets {
             return Err(skipped("change", join.info.table));
         }
         self.note_links(key, owner, links.clone());

@@ -154,10 +154,11 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(rows)
     }
 
-    /// The database locks the parent that each of `cells` refers to, and waits if that is being deleted.
+    /// The database locks the parent that each cell of `rows` refers to, and waits if that is being deleted.
     /// Where such a wait would be out of order, the lock is tried here first.
-    pub(super) async fn try_parents(&mut self, shape: Shape<Db>, cells: &Cells) -> Result<()> {
-        let values = Vec::from_iter(cells.iter().map(|(column, cell)| (*column, &**cell)));
+    pub(super) async fn try_parents(&mut self, shape: Shape<Db>, rows: &[&Cells]) -> Result<()> {
+        let values =
+            Vec::from_iter(rows.iter().copied().flatten().map(|(column, cell)| (*column, &**cell)));
         self.try_parents_of(shape, &values).await
     }
 

@@ -1,9 +1,14 @@
 //! Tracked updates.
 
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+
 use super::unit::{Unit, by_key, now};
+use crate::change::cell::Cell;
 use crate::change::row::{AnyRow, Row, differing};
 use crate::error::{Error, Result};
-use crate::store::rows::{Cells, Lock, keys};
+use crate::store::rows::{Cells, Lock, cell_for, columns_of, copied, keys};
 use crate::store::{Database, Shape};
 
 /// What a draft changes. `lock_version` is not among it: that says which version was edited.
@@ -39,37 +44,45 @@ pub(crate) fn check_version(stored: &dyn AnyRow, copy: &dyn AnyRow) -> Result<()
 
 impl<Db: Database> Unit<'_, Db> {
     /// Writes those of `cells` that differ from the locked row `old`.
-    pub(crate) async fn update(
+    pub(crate) async fn update(&mut self, shape: Shape<Db>, old: Row, cells: Cells) -> Result<Row> {
+        self.update_each(shape, vec![(old, cells)]).await?.pop().ok_or(Error::NotFound)
+    }
+
+    /// The same for several rows, each with cells of its own. They are returned in no particular order.
+    pub(super) async fn update_each(
         &mut self,
         shape: Shape<Db>,
-        old: Row,
-        mut cells: Cells,
-    ) -> Result<Row> {
-        cells.retain(|(column, cell)| {
-            let old = old.at(*column);
-            !old.same(&**cell)
-                || cell.original().is_some_and(|wanted| old.original() != Some(wanted))
-        });
-        if cells.is_empty() {
-            // Logged all the same, since a comment on it can make an audit entry.
-            return self.note(Some(old.clone()), Some(old.clone())).map(|()| old);
+        edits: Vec<(Row, Cells)>,
+    ) -> Result<Vec<Row>> {
+        let (mut rows, mut changed) = (Vec::new(), BTreeMap::new());
+        for (old, mut cells) in edits {
+            cells.retain(|(column, cell)| differs(old.at(*column), &**cell));
+            if cells.is_empty() {
+                // Logged all the same, since a comment on it can make an audit entry.
+                self.note(Some(old.clone()), Some(old.clone()))?;
+                rows.push(old);
+            } else {
+                changed.insert(old.key()?, (old, cells));
+            }
         }
-        let new = self
-            .update_all(shape, std::slice::from_ref(&old), &cells)
-            .await?
-            .pop()
-            .ok_or(Error::NotFound)?;
-
-        // The database may round a value back to what it was, and then the stamps must not move.
-        let moved: Vec<usize> = differing(Some(&*old), Some(&*new)).collect();
-        if moved.is_empty()
-            || moved.iter().any(|&column| {
-                !shape.info.is_stamp(column) || cells.iter().any(|(set, _)| *set == column)
-            })
-        {
-            return Ok(new);
+        let edits = Vec::from_iter(changed.values().map(|(old, cells)| (old, cells)));
+        let mut rounded_back = Vec::new();
+        for new in self.store_with_stamps(shape, &edits).await? {
+            match changed
+                .get(&new.key()?)
+                .filter(|(old, cells)| only_stamps_moved(old, &new, cells))
+            {
+                Some((old, _)) => rounded_back.push((new, old.clone())),
+                None => rows.push(new),
+            }
         }
-        self.store(shape, &moved, vec![(new, old)]).await?.pop().ok_or(Error::NotFound)
+        if !rounded_back.is_empty() {
+            let stamps = Vec::from_iter(
+                [shape.info.updated_at, shape.info.lock_version].into_iter().flatten(),
+            );
+            rows.extend(self.store(shape, &stamps, rounded_back).await?);
+        }
+        Ok(rows)
     }
 
     /// Gives all of the locked `rows` the same `cells`, and moves their stamps.
@@ -79,26 +92,42 @@ impl<Db: Database> Unit<'_, Db> {
         rows: &[Row],
         cells: &Cells,
     ) -> Result<Vec<Row>> {
-        self.check_writable(shape, cells).await?;
-        self.try_parents(shape, cells).await?;
-        let info = shape.info;
-        let mut columns: Vec<usize> = cells.iter().map(|(column, _)| *column).collect();
-        let updated_at = info.updated_at.filter(|column| !columns.contains(column));
-        columns.extend(updated_at.into_iter().chain(info.lock_version));
-        let (now, mut changes) = (now(), Vec::with_capacity(rows.len()));
-        for old in rows {
-            let mut all: Cells =
-                cells.iter().map(|(column, cell)| (*column, cell.copied())).collect();
-            if let Some(column) = updated_at {
-                all.push((column, shape.stamp(column, now)?));
-            }
-            if let Some(column) = info.lock_version {
-                let next = old.at(column).json()?.as_i64().unwrap_or_default().wrapping_add(1);
-                all.push((column, shape.parse(column, next.into())?));
-            }
-            changes.push((old.clone(), old.with(&all)));
+        self.store_with_stamps(shape, &Vec::from_iter(rows.iter().map(|row| (row, cells)))).await
+    }
+
+    /// Moves the stamps of the row that `copy` is of, and nothing else.
+    pub(crate) async fn touch(&mut self, shape: Shape<Db>, copy: &dyn AnyRow) -> Result<Row> {
+        if shape.info.updated_at.or(shape.info.lock_version).is_none() {
+            return Err(Error::misuse(format!(
+                "`{}` has nothing to touch; mark a field `#[record(updated_at)]` or `#[record(lock_version)]`",
+                shape.info.record
+            )));
         }
-        self.store(shape, &columns, changes).await
+        let old = self.hold(shape, copy, Lock::Write).await?;
+        self.update_all(shape, &[old], &Cells::new()).await?.pop().ok_or(Error::NotFound)
+    }
+
+    async fn store_with_stamps(
+        &mut self,
+        shape: Shape<Db>,
+        edits: &[(&Row, &Cells)],
+    ) -> Result<Vec<Row>> {
+        if edits.is_empty() {
+            return Ok(Vec::new());
+        }
+        let given = Vec::from_iter(edits.iter().map(|(_, cells)| *cells));
+        for cells in &given {
+            self.check_writable(shape, cells).await?;
+        }
+        self.try_parents(shape, &given).await?;
+        let now = now();
+        let stamped: Vec<_> = edits
+            .iter()
+            .map(|(old, cells)| with_next_stamps(shape, old, cells, now))
+            .collect::<Result<_>>()?;
+        let changes =
+            edits.iter().zip(&stamped).map(|((old, _), cells)| (Row::clone(old), old.with(cells)));
+        self.store(shape, &columns_of(&stamped), changes.collect()).await
     }
 
     /// Writes `columns` for each pair of a row as last logged and the row as it is to be.
@@ -123,4 +152,33 @@ impl<Db: Database> Unit<'_, Db> {
         self.note_all(stored.iter().map(|(key, new)| (old.remove(key), Some(new.clone()))))?;
         Ok(stored.into_values().collect())
     }
+}
+
+fn differs(old: &dyn Cell, new: &dyn Cell) -> bool {
+    !old.same(new) || new.original().is_some_and(|wanted| old.original() != Some(wanted))
+}
+
+/// The database may round a value back to what it was, and then the stamps must not move.
+fn only_stamps_moved(old: &Row, new: &Row, cells: &Cells) -> bool {
+    let mut moved = differing(Some(&**old), Some(&**new)).peekable();
+    moved.peek().is_some()
+        && moved.all(|column| old.info().is_stamp(column) && cell_for(cells, column).is_none())
+}
+
+fn with_next_stamps<Db: Database>(
+    shape: Shape<Db>,
+    old: &Row,
+    cells: &Cells,
+    now: DateTime<Utc>,
+) -> Result<Cells> {
+    let mut all = copied(cells);
+    if let Some(column) = shape.info.updated_at.filter(|&column| cell_for(cells, column).is_none())
+    {
+        all.push((column, shape.stamp(column, now)?));
+    }
+    if let Some(column) = shape.info.lock_version {
+        let next = old.at(column).json()?.as_i64().unwrap_or_default().wrapping_add(1);
+        all.push((column, shape.parse(column, next.into())?));
+    }
+    Ok(all)
 }

@@ -3,8 +3,10 @@ use std::fmt;
 use sqlx::Pool;
 
 use crate::context::Enact;
+use crate::form::NewRow;
+use crate::record::Insert;
 use crate::store::scratch::Scratch;
-use crate::store::{Database, connect};
+use crate::store::{Database, Stored, connect};
 
 /// A database of its own for one test, removed when this is dropped. It derefs to its [`Enact`].
 ///
@@ -45,6 +47,20 @@ impl<Db: Database> TestDb<Db> {
             .await
             .unwrap_or_else(|error| panic!("could not open the test database: {error}"));
         Self { enact, scratch }
+    }
+
+    /// Commits a new row, as the rules would for any run, and returns it. [`find`](Enact::find) reads one.
+    ///
+    /// # Panics
+    ///
+    /// If the row is refused.
+    pub async fn insert<N: Insert<Record: Stored<Db>>>(&self, new: N) -> N::Record {
+        let inserted = async {
+            let (origins, cells) = (new.origins()?, new.cells());
+            let row = NewRow::of(cells, origins);
+            self.context().transaction("test", async move |tx| tx.insert(row).await).await
+        };
+        inserted.await.unwrap_or_else(|error| panic!("could not insert the row: {error}"))
     }
 
     /// Its URL, for a second pool or a child process.

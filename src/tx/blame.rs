@@ -1,5 +1,8 @@
-//! Puts a unique violation on the right field, where `on_unique` could not know it.
+//! Puts a unique violation on the right field, where `on_unique` could not know it or was not asked.
 
+use crate::change::draft::Origins;
+use crate::change::row::TableInfo;
+use crate::error::constraint::{repeated_names, taken};
 use crate::error::suspicion::{Suspicion, folded};
 use crate::error::{Error, Path, Result};
 use crate::store::rows::catalog::describe;
@@ -28,6 +31,28 @@ pub(super) async fn correct_outside<Db: Database>(store: &Store<Db>, error: Erro
     error
 }
 
+/// Of several columns it takes the last that came from the form, as those before it are mostly a scope.
+pub(super) fn on_origin(
+    error: Error,
+    table: &TableInfo,
+    facts: &Facts,
+    origins: &Origins,
+) -> Error {
+    let Some(names) = repeated_names(&error) else { return error };
+    let index = facts.unique.iter().find(|index| names.contains(&index.name));
+    let violated = index.map_or_else(
+        || names.iter().map(String::as_str).collect(),
+        |index| facts.columns_of(index),
+    );
+    let origin = |name: &&str| {
+        origins.iter().rfind(|(column, _)| table.column(*column).name.eq_ignore_ascii_case(name))
+    };
+    match violated.iter().rev().find_map(origin) {
+        Some((_, path)) => taken(path.clone()).into(),
+        None => error,
+    }
+}
+
 /// `None` unless the field has a unique index of its own, and the violated one is about others.
 fn right_path(facts: &Facts, suspicion: &Suspicion) -> Option<Path> {
     let is_named = |name: &String| suspicion.names.contains(name);
@@ -36,10 +61,10 @@ fn right_path(facts: &Facts, suspicion: &Suspicion) -> Option<Path> {
             && index.columns.iter().all(|name| name.as_ref().is_some_and(is_named))
     };
     let by_name = facts.unique.iter().find(|index| is_named(&index.name));
-    let violated = columns(facts, by_name.or_else(|| facts.unique.iter().find(by_columns))?);
+    let violated = facts.columns_of(by_name.or_else(|| facts.unique.iter().find(by_columns))?);
 
     let field = folded(suspicion.field());
-    let mut indexed = facts.unique.iter().flat_map(|index| columns(facts, index));
+    let mut indexed = facts.unique.iter().flat_map(|index| facts.columns_of(index));
     // A column such as `email_normalized` stands for the field `email` too.
     if violated.iter().any(|column| folded(column).contains(&field))
         || !indexed.any(|column| folded(column) == field)
@@ -49,13 +74,4 @@ fn right_path(facts: &Facts, suspicion: &Suspicion) -> Option<Path> {
     // Those before the last column are mostly a scope, such as a tenant.
     let parent = suspicion.path.as_str().strip_suffix(suspicion.field())?;
     Some(format!("{parent}{}", violated.last()?).into())
-}
-
-/// The columns of an index, and those that its expressions mention.
-fn columns<'a>(facts: &'a Facts, index: &'a UniqueIndex) -> Vec<&'a str> {
-    let definition =
-        index.definition.as_deref().filter(|_| index.columns.contains(&None)).unwrap_or_default();
-    let words = definition.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-    let mentioned = words.filter_map(|word| facts.column(word)).map(|column| column.name.as_str());
-    index.columns.iter().flatten().map(String::as_str).chain(mentioned).collect()
 }

@@ -3,9 +3,10 @@
 use super::Tx;
 use crate::change::cell::Cell;
 use crate::change::{Column, Field, IntoColumn, Lookup};
+use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::store::rows::{Among, Cells, Lock};
-use crate::store::{Database, Stored};
+use crate::store::{Database, Shape, Stored};
 
 impl<Db: Database> Tx<Db> {
     /// The row whose `field` is `value`, or [`Error::NotFound`]. A soft-deleted row is not found.
@@ -114,6 +115,51 @@ impl<Db: Database> Tx<Db> {
         unit.note_held(row.as_slice(), lock)?;
         self.transaction.leave(before);
         row.ok_or(Error::NotFound)?.typed().cloned()
+    }
+}
+
+impl<Db: Database> Enact<Db> {
+    /// As [`Tx::find`], outside any transaction. It sees what has been committed.
+    pub async fn find<R: Stored<Db>, T: Column>(
+        &self,
+        field: Field<R, T>,
+        value: impl IntoColumn<T>,
+    ) -> Result<R> {
+        self.find_one(cells(field, value)).await
+    }
+
+    /// As [`Tx::find_by`], outside any transaction.
+    pub async fn find_by<R: Stored<Db>, V>(
+        &self,
+        fields: impl Lookup<R, V>,
+        values: V,
+    ) -> Result<R> {
+        self.find_one(fields.cells(values)).await
+    }
+
+    async fn find_one<R: Stored<Db>>(&self, cells: Cells) -> Result<R> {
+        let cells: Vec<_> = cells.iter().map(|(column, cell)| (*column, &**cell)).collect();
+        let (shape, catalog) = (Shape::of::<R>(), &self.rules().tables.catalog);
+        // After a migration, each connection may have an outdated statement.
+        let mut outdated_connections = self.pool().size();
+        loop {
+            let mut session = self.store().session().await?;
+            catalog.record(session.conn(), shape).await?;
+            match shape.find(session.conn(), &cells, Among::Live, Lock::None).await {
+                Err(Error::Database(error))
+                    if error.is_an_outdated_statement() && outdated_connections > 0 =>
+                {
+                    outdated_connections -= 1;
+                    catalog.forget();
+                    session.discard();
+                }
+                Err(error) => return Err(error),
+                Ok(row) => {
+                    session.finish().await?;
+                    return row.ok_or(Error::NotFound)?.typed().cloned();
+                }
+            }
+        }
     }
 }
 

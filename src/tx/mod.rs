@@ -3,11 +3,13 @@
 mod adopt;
 mod attempt;
 mod auditing;
+mod batches;
 mod blame;
 mod commit;
 mod deletion;
 mod finding;
 mod journal;
+mod links;
 pub(crate) mod nesting;
 mod plan;
 mod records;

@@ -5,13 +5,10 @@
 use std::panic::Location;
 
 use super::Tx;
-use crate::change::cell::Cell;
-use crate::change::{Changes, Draft, Fields, IntoColumn, Link, LinkChange};
-use crate::derived::links;
-use crate::error::Result;
+use crate::change::{Changes, Draft, Fields, Record, draft};
+use crate::error::{Error, Result};
 use crate::record::{Insert, check_version, edits};
 use crate::store::rows::Lock;
-use crate::store::rows::links::Join;
 use crate::store::{Database, Stored};
 
 impl<Db: Database> Tx<Db> {
@@ -21,11 +18,13 @@ impl<Db: Database> Tx<Db> {
         &mut self,
         new: N,
     ) -> impl Future<Output = Result<N::Record>> + Send {
-        let (source, cells) = (Location::caller(), new.cells());
+        let (source, origins, cells) = (Location::caller(), new.origins(), new.cells());
         async move {
+            let origins = origins?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.insert(shape, cells).await;
-            self.end_write(writing, row)?.typed().cloned()
+            let row = self.end_write(writing, row);
+            self.blame_form(row, N::Record::INFO, &origins)?.typed().cloned()
         }
     }
 
@@ -38,17 +37,43 @@ impl<Db: Database> Tx<Db> {
         unique: impl Fields<N::Record>,
         new: N,
     ) -> impl Future<Output = Result<N::Record>> + Send {
-        let (source, unique, cells) = (Location::caller(), unique.indexes(), new.cells());
+        let (source, unique, origins, cells) =
+            (Location::caller(), unique.indexes(), new.origins(), new.cells());
         async move {
+            let origins = origins?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.find_or_insert(shape, &unique, cells).await;
-            self.end_write(writing, row)?.typed().cloned()
+            let row = self.end_write(writing, row);
+            self.blame_form(row, N::Record::INFO, &origins)?.typed().cloned()
+        }
+    }
+
+    /// Inserts `new`, or if a row has the same `unique` fields, gives that row the other fields of `new`.
+    /// The row keeps its key and its `created_at`. It is as free of races as [`find_or_insert`](Self::find_or_insert).
+    #[track_caller]
+    pub fn upsert<N: Insert<Record: Stored<Db>>>(
+        &mut self,
+        unique: impl Fields<N::Record>,
+        new: N,
+    ) -> impl Future<Output = Result<N::Record>> + Send {
+        let (source, unique, origins, cells) =
+            (Location::caller(), unique.indexes(), new.origins(), new.cells());
+        async move {
+            let origins = origins?;
+            let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
+            let rows = unit.upsert_all(shape, &unique, vec![cells]).await;
+            let rows = self.end_write(writing, rows);
+            self.blame_form(rows, N::Record::INFO, &origins)?
+                .pop()
+                .ok_or(Error::NotFound)?
+                .typed()
+                .cloned()
         }
     }
 
     /// Writes the fields that `draft` changed, and returns the row as the database stored it.
     ///
-    /// If the record has a `lock_version` and the draft's is not the stored one, this is [`Error::Conflict`](crate::Error::Conflict).
+    /// If the record has a `lock_version` and the draft's is not the stored one, this is [`Error::Conflict`].
     #[track_caller]
     pub fn update<R: Stored<Db>>(
         &mut self,
@@ -64,29 +89,20 @@ impl<Db: Database> Tx<Db> {
                 unit.update(shape, old, cells).await
             };
             let row = row.await;
-            self.end_write(writing, row)?.typed().cloned()
+            let row = self.end_write(writing, row);
+            self.blame_form(row, R::INFO, draft::origins(&draft))?.typed().cloned()
         }
     }
 
-    /// Makes `targets` the rows that `owner` is linked to, and returns the difference.
+    /// Sets the row's `updated_at` to now, and raises its `lock_version`, as any update would. What is
+    /// [cached](crate::cache) for it is renewed too.
     #[track_caller]
-    pub fn replace_links<Owner: Stored<Db>, Target: Stored<Db>>(
-        &mut self,
-        link: Link<Owner, Target>,
-        owner: &Owner,
-        targets: impl IntoIterator<Item = impl IntoColumn<Target::Key>>,
-    ) -> impl Future<Output = Result<LinkChange<Target::Key>>> + Send {
+    pub fn touch<R: Stored<Db>>(&mut self, row: &R) -> impl Future<Output = Result<R>> + Send {
         let source = Location::caller();
-        let wanted: Result<Vec<_>> =
-            targets.into_iter().map(|key| key.into_column().stored().required_key()).collect();
         async move {
-            let wanted = wanted?;
-            let enact = self.ctx.enact.clone();
-            let (_, writing, mut unit) = self.begin_write::<Owner>(source).await?;
-            let (rules, join) = (&enact.rules().derived, Join::of(link));
-            let links = links::replace(rules, &mut unit, &join, owner, &wanted).await;
-            self.end_write(writing, links)
-                .map(|links| LinkChange::new(&links.added, &links.removed))
+            let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
+            let row = unit.touch(shape, row).await;
+            self.end_write(writing, row)?.typed().cloned()
         }
     }
 

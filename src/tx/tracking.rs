@@ -2,8 +2,10 @@
 
 use std::panic::Location;
 
-use super::Tx;
 use super::journal::Step;
+use super::{Tx, blame};
+use crate::change::draft::Origins;
+use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::driver::Before;
@@ -54,6 +56,19 @@ impl<Db: Database> Tx<Db> {
             self.transaction.leave(writing.before);
         }
         result
+    }
+
+    /// Puts a unique violation on the field that gave the repeated value, if a form did.
+    pub(super) fn blame_form<T>(
+        &self,
+        result: Result<T>,
+        table: &TableInfo,
+        origins: &Origins,
+    ) -> Result<T> {
+        result.map_err(|error| {
+            let facts = self.ctx.enact.rules().tables.catalog.last_known(table.name);
+            blame::on_origin(error, table, &facts, origins)
+        })
     }
 
     pub(super) fn unit(&mut self, source: Option<&'static Location<'static>>) -> Unit<'_, Db> {

@@ -18,6 +18,7 @@ mod interactions;
 mod interruptions;
 mod layers;
 mod leases;
+mod links;
 mod migrations;
 mod model;
 mod nesting;

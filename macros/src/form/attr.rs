@@ -1,7 +1,7 @@
 //! Reads `#[form(…)]` and `#[validate(…)]`.
 
 use syn::meta::ParseNestedMeta;
-use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, LitStr, Result, Token};
+use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitBool, LitStr, Result, Token, Type};
 
 use super::files::FileRule;
 
@@ -13,6 +13,8 @@ pub(super) struct FormOptions {
     pub(super) nests_all: bool,
     pub(super) wrapper: Option<LitStr>,
     pub(super) bare_paths: Option<Ident>,
+    /// The record that its fields are saved to.
+    pub(super) record: Option<Type>,
 }
 
 #[derive(Default)]
@@ -21,6 +23,7 @@ pub(super) struct FieldOptions {
     /// Whether its children's rules are asked for or turned off, if it says either.
     pub(super) nested: Option<bool>,
     pub(super) query: bool,
+    pub(super) unsaved: bool,
     pub(super) file_rules: Vec<FileRule>,
     pub(super) normalizers: Vec<Normalizer>,
     pub(super) rules: Vec<Rule>,
@@ -91,11 +94,12 @@ impl FormOptions {
             match &*name.to_string() {
                 "serde" => options.serde = true,
                 "wrapped" => options.wrapper = Some(meta.value()?.parse()?),
+                "record" => options.record = Some(meta.value()?.parse()?),
                 "bare_paths" => options.bare_paths = Some(name.clone()),
                 "check" => options.checks.push(unquoted(&meta.value()?.parse()?)?),
                 _ => {
                     return Err(meta.error(
-                        "unknown option for a form; expected `check = function`, `wrapped = \"name\"`, `bare_paths` or `serde`",
+                        "unknown option for a form; expected `check = function`, `record = Type`, `wrapped = \"name\"`, `bare_paths` or `serde`",
                     ));
                 }
             }
@@ -142,6 +146,7 @@ impl FieldOptions {
             match &*name.to_string() {
                 "serde" => options.serde = true,
                 "query" => options.query = true,
+                "unsaved" => options.unsaved = true,
                 "max_bytes" | "content_type" => {
                     options.file_rules.push(FileRule::parse(name, meta)?)
                 }
@@ -154,7 +159,7 @@ impl FieldOptions {
                 }
                 _ => {
                     return Err(meta.error(
-                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function`, `max_bytes = n`, `content_type = […]`, `query` or `serde`",
+                        "unknown option for a field; expected `trim`, `lowercase`, `squish`, `blank_to_none`, `normalize = function`, `max_bytes = n`, `content_type = […]`, `query`, `unsaved` or `serde`",
                     ));
                 }
             }

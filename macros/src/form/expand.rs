@@ -6,7 +6,7 @@ use syn::{DeriveInput, Generics, Ident, Member, Result, Visibility};
 
 use super::attr::FormOptions;
 use super::fields::Fields;
-use super::{enums, rules};
+use super::{enums, rules, saving};
 use crate::types;
 
 pub(super) struct Bodies {
@@ -58,7 +58,10 @@ pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<T
         }
     };
     let whole = Whole { rules: whole_form(options)?, wrapper: wrapper(options) };
-    Ok(impls(&container.ident, container.generics, bodies, &whole, &constants))
+    Ok(TokenStream::from_iter([
+        impls(&container.ident, container.generics, bodies, &whole, &constants),
+        saving::record_form(container, options)?,
+    ]))
 }
 
 /// Impls that compile and are never run, to go beside a compile error.
@@ -74,7 +77,14 @@ pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
         .into_iter()
         .filter_map(|field| Some((field.ident.as_ref()?, &field.vis, String::new())));
     let bodies = Bodies { decode, check: quote!(false), encode: none };
-    impls(&input.ident, &input.generics, bodies, &Whole::default(), &constants.collect::<Vec<_>>())
+    let form = impls(
+        &input.ident,
+        &input.generics,
+        bodies,
+        &Whole::default(),
+        &constants.collect::<Vec<_>>(),
+    );
+    TokenStream::from_iter([form, saving::stand_in(input)])
 }
 
 /// A type that its own `Deserialize` reads. The rules of a struct's fields then run on what that made.
@@ -171,10 +181,7 @@ fn impls(
     Whole { rules: whole_form, wrapper }: &Whole,
     constants: &[(&Ident, &Visibility, String)],
 ) -> TokenStream {
-    let mut generics = generics.clone();
-    for parameter in generics.type_params_mut() {
-        parameter.bounds.push(syn::parse_quote!(::enact::form::FormField));
-    }
+    let generics = types::bounded(generics, &syn::parse_quote!(::enact::form::FormField));
     let (parameters, arguments, bounds) = generics.split_for_impl();
     let private = quote!(::enact::__private);
     let (node, option) = (quote!(#private::Node<'_>), quote!(::core::option::Option));

@@ -12,17 +12,17 @@ use super::rules;
 use crate::types;
 
 pub(super) struct Fields<'a> {
-    container: &'a Container,
-    list: Vec<Planned<'a>>,
+    pub(super) container: &'a Container,
+    pub(super) list: Vec<Planned<'a>>,
 }
 
-struct Planned<'a> {
-    field: &'a Field<'a>,
-    options: FieldOptions,
+pub(super) struct Planned<'a> {
+    pub(super) field: &'a Field<'a>,
+    pub(super) options: FieldOptions,
     form: &'a FormOptions,
     variable: Ident,
     /// Its name in the input. A newtype's field and a flattened one have none.
-    name: Option<String>,
+    pub(super) name: Option<String>,
 }
 
 impl<'a> Fields<'a> {
@@ -51,7 +51,7 @@ impl<'a> Fields<'a> {
         quote!({ #(#members: #variables),* })
     }
 
-    fn read(&self) -> impl Iterator<Item = &Planned<'a>> {
+    pub(super) fn read(&self) -> impl Iterator<Item = &Planned<'a>> {
         self.list.iter().filter(|planned| !planned.field.attrs.skip_deserializing())
     }
 
@@ -266,7 +266,7 @@ impl<'a> Fields<'a> {
         Ok(code)
     }
 
-    fn default(&self, planned: &Planned<'_>) -> Option<TokenStream> {
+    pub(super) fn default(&self, planned: &Planned<'_>) -> Option<TokenStream> {
         let member = &planned.field.member;
         match (planned.field.attrs.default(), self.container.default()) {
             (SerdeDefault::Path(path), _) => Some(quote!(#path())),
@@ -299,7 +299,7 @@ impl Planned<'_> {
         }
     }
 
-    fn is_opaque(&self) -> bool {
+    pub(super) fn is_opaque(&self) -> bool {
         self.options.serde || self.field.attrs.deserialize_with().is_some()
     }
 

@@ -13,6 +13,7 @@ mod expand;
 mod fields;
 mod files;
 mod rules;
+mod saving;
 mod valid;
 
 use proc_macro2::{Span, TokenStream};

@@ -16,6 +16,8 @@ pub(super) struct Table {
     pub(super) key: Vec<usize>,
     /// The place of the field with each of [`ROLES`].
     pub(super) roles: [Option<usize>; 4],
+    /// The name of the insert type, if one is asked for.
+    pub(super) insert: Option<Ident>,
 }
 
 pub(super) struct Column {
@@ -24,6 +26,8 @@ pub(super) struct Column {
     pub(super) name: String,
     pub(super) secret: bool,
     pub(super) derived: bool,
+    /// Whether the database gives a new row its value.
+    pub(super) has_default: bool,
 }
 
 impl Table {
@@ -41,6 +45,11 @@ impl Table {
         let id = table.columns.iter().position(|column| column.ident == "id");
         if table.key.is_empty() {
             table.key.extend(id);
+            let id = id.and_then(|id| table.columns.get_mut(id));
+            id.into_iter().for_each(|id| {
+                id.has_default |=
+                    ["i16", "i32", "i64", "u32"].contains(&&*types::name(&id.field.ty))
+            });
         }
         if table.key.is_empty() {
             mistake.get_or_insert(Error::new_spanned(
@@ -60,10 +69,24 @@ impl Table {
     fn read_name(&mut self, input: &DeriveInput) -> Result<()> {
         for attr in input.attrs.iter().filter(|attr| attr.path().is_ident("record")) {
             attr.parse_nested_meta(|meta| {
-                if !meta.path.is_ident("table") {
-                    return Err(meta.error("unknown option for a record; expected `table = \"…\"`"));
+                match &*meta.path.require_ident()?.to_string() {
+                    "table" => self.name = meta.value()?.parse::<LitStr>()?.value(),
+                    "insert" if meta.input.peek(syn::Token![=]) => {
+                        self.insert = Some(meta.value()?.parse()?)
+                    }
+                    "insert" => {
+                        self.insert = Some(quote::format_ident!(
+                            "New{}",
+                            input.ident,
+                            span = input.ident.span()
+                        ))
+                    }
+                    _ => {
+                        return Err(meta.error(
+                            "unknown option for a record; expected `table = \"…\"` or `insert`",
+                        ));
+                    }
                 }
-                self.name = meta.value()?.parse::<LitStr>()?.value();
                 Ok(())
             })?;
         }
@@ -84,6 +107,7 @@ impl Table {
             ident,
             secret: false,
             derived: false,
+            has_default: false,
         };
         let place = self.columns.len();
         let read = field.attrs.iter().filter(|attr| attr.path().is_ident("record")).try_for_each(|attr| {
@@ -93,6 +117,7 @@ impl Table {
                     ("column", _) => column.name = meta.value()?.parse::<LitStr>()?.value(),
                     ("secret", _) => column.secret = true,
                     ("derived", _) => column.derived = true,
+                    ("default", _) => column.has_default = true,
                     ("key", _) => {
                         check_type(&option, field)?;
                         self.key.push(place);
@@ -102,7 +127,7 @@ impl Table {
                         check_type(&option, field)?;
                         self.roles[role] = Some(place);
                     }
-                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, key, {}", ROLES.join(", ")))),
+                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, default, key, {}", ROLES.join(", ")))),
                 }
                 Ok(())
             })

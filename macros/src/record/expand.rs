@@ -43,10 +43,11 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
         quote!(#[doc = #doc] #visibility const #constant: ::enact::change::Field<Self, #ty, #kind> = ::enact::change::Field::at(#place);)
     });
 
-    let stamp_checks = stamp_checks(table);
+    let (stamp_checks, new_row) = (stamp_checks(table), super::insert::new_row(input, table));
 
     Some(quote! {
         #stamp_checks
+        #new_row
 
         #[allow(dead_code)]
         impl #ident { #(#constants)* }

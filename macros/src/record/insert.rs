@@ -2,6 +2,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::{DeriveInput, Error, Result, Type};
 
+use super::attr::Table;
 use crate::types;
 
 pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
@@ -37,4 +38,37 @@ fn try_derive(input: &DeriveInput) -> Result<TokenStream> {
             }
         }
     })
+}
+
+/// The struct that `#[record(insert)]` asks for. It has the fields that neither the library nor the
+/// database fills in, and borrows their text.
+pub(super) fn new_row(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
+    let (name, record, visibility) = (table.insert.as_ref()?, &input.ident, &input.vis);
+    let given = table.columns.iter().enumerate().filter(|(place, column)| {
+        !(column.has_default || column.derived || table.roles.contains(&Some(*place)))
+    });
+    let given = Vec::from_iter(given.map(|(_, column)| &column.field));
+    let fields = given.iter().map(|syn::Field { vis, ident, ty, .. }| {
+        let ty = borrowed(ty).unwrap_or(quote!(#ty));
+        quote!(#[allow(missing_docs)] #vis #ident: #ty)
+    });
+    let lifetime = given.iter().any(|field| borrowed(&field.ty).is_some()).then(|| quote!(<'a>));
+    let doc = format!("The values of a new [`{record}`].");
+    Some(quote! {
+        #[doc = #doc]
+        #[derive(::core::clone::Clone, ::enact::Insert)]
+        #[insert(#record)]
+        #[allow(dead_code)]
+        #visibility struct #name #lifetime { #(#fields),* }
+    })
+}
+
+fn borrowed(ty: &Type) -> Option<TokenStream> {
+    match types::split(ty)? {
+        (name, None) if name == "String" => Some(quote!(&'a str)),
+        (name, Some(inner)) if name == "Option" && types::name(inner) == "String" => {
+            Some(quote!(::core::option::Option<&'a str>))
+        }
+        _ => None,
+    }
 }

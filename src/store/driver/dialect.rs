@@ -235,6 +235,9 @@ pub trait Phrases {
     /// Lets an insert give a value to a generated key.
     fn own_key(&self) -> &'static str;
 
+    /// Stands in `VALUES` for the default of a column, which is `declared` as this SQL.
+    fn default_value(&self, declared: Option<&str>) -> String;
+
     fn contains(&self, text: &str, part: &dyn Display) -> String;
 
     fn last_characters(&self, text: &str, count: usize) -> String;

@@ -249,6 +249,13 @@ impl<Db: Database> Session<Db> {
         }
     }
 
+    /// Closes the connection, and with it the statements that it has prepared.
+    pub(crate) fn discard(self) {
+        if let Self::Plain(mut borrowed) = self {
+            borrowed.conn.close_on_drop();
+        }
+    }
+
     pub(crate) async fn finish(self) -> Result<()> {
         match self {
             Self::Plain(borrowed) => {

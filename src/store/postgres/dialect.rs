@@ -337,6 +337,10 @@ impl Phrases for Words {
         "OVERRIDING SYSTEM VALUE"
     }
 
+    fn default_value(&self, _: Option<&str>) -> String {
+        "DEFAULT".to_owned()
+    }
+
     fn contains(&self, text: &str, part: &dyn Display) -> String {
         format!("strpos({text}, {part}) > 0")
     }

@@ -35,6 +35,11 @@ impl Catalog {
         self.0.lock().clear();
     }
 
+    /// For a transaction that has failed, and can be asked nothing more.
+    pub(crate) fn last_known(&self, name: &str) -> Arc<Facts> {
+        self.0.lock().get(name).map(|known| known.facts.clone()).unwrap_or_default()
+    }
+
     pub(crate) async fn table<Db: Database>(
         &self,
         conn: &mut Db::Connection,

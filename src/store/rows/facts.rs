@@ -94,6 +94,19 @@ impl Facts {
         index.columns.iter().all(|name| name.as_ref().is_some_and(is_given))
     }
 
+    /// The columns of an index, and those that its expressions mention.
+    pub(crate) fn columns_of<'a>(&'a self, index: &'a UniqueIndex) -> Vec<&'a str> {
+        let definition = index
+            .definition
+            .as_deref()
+            .filter(|_| index.columns.contains(&None))
+            .unwrap_or_default();
+        let words = definition.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+        let mentioned =
+            words.filter_map(|word| self.column(word)).map(|column| column.name.as_str());
+        index.columns.iter().flatten().map(String::as_str).chain(mentioned).collect()
+    }
+
     pub(crate) fn primary_key(&self) -> Option<Vec<&str>> {
         let index = self.unique.iter().find(|index| index.is_primary)?;
         Some(index.columns.iter().flatten().map(String::as_str).collect())
@@ -133,6 +146,10 @@ impl Facts {
         } else {
             targets.pop()
         }
+    }
+
+    pub(crate) fn refers_to(&self, column: &str, parent: &str) -> bool {
+        self.keys_to(column, parent).next().is_some()
     }
 
     fn keys_to(&self, column: &str, parent: &str) -> impl Iterator<Item = &ForeignKeyFacts> {

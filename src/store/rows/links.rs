@@ -93,20 +93,29 @@ impl<Db: Database> Join<Db> {
         ))
     }
 
-    /// The links of `owners`, as pairs of owner and target, each spelt as its row has it.
+    /// The links of `owners`, to `only` this target or to any. They are pairs of owner and target, each
+    /// spelt as its row has it.
     pub(crate) async fn pairs(
         &self,
         conn: &mut Db::Connection,
         catalog: &Catalog,
         owners: &[Key],
+        only: Option<&Key>,
     ) -> Result<BTreeSet<(Key, Key)>> {
         let ([table, owner, target], mut pairs) = (self.names(), Vec::new());
         for chunk in owners.chunks(LIST) {
             let mut query = Query::new();
             let is_theirs = self.is_of(conn, catalog, &mut query, chunk).await?;
-            let sql = format!(
-                "SELECT {owner}, {target} FROM {table} WHERE {is_theirs} AND {target} IS NOT NULL"
-            );
+            let is_wanted = match only {
+                Some(key) => {
+                    self.reversed()
+                        .is_of(conn, catalog, &mut query, std::slice::from_ref(key))
+                        .await?
+                }
+                None => format!("{target} IS NOT NULL"),
+            };
+            let sql =
+                format!("SELECT {owner}, {target} FROM {table} WHERE {is_theirs} AND {is_wanted}");
             let read = |row: &mut Columns<'_, Db>| {
                 Ok((self.owner.read_key(row)?, self.target.read_key(row)?))
             };
@@ -207,7 +216,7 @@ impl<Db: Database> Join<Db> {
         let what =
             format!("the link `{}` does not fit the table {}", self.info.name, self.info.table);
         let types =
-            types.map_err(|error| misfit(&what, error, "correct the names in `Link::new`"))?;
+            types.map_err(|error| misfit(&what, error, "correct the names in its declaration"))?;
         let sides = [(self.owner, self.info.owner), (self.target, self.info.target)];
         for ((shape, column), stored) in sides.into_iter().zip(&types) {
             if !(shape.codec(shape.info.key[0])?.fits)(stored) {
@@ -216,6 +225,26 @@ impl<Db: Database> Join<Db> {
                     shape.info.name,
                 )));
             }
+        }
+        Ok(())
+    }
+
+    /// Fails if the foreign keys show that each of the two columns was given for the other.
+    pub(crate) async fn check_sides(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+    ) -> Result<()> {
+        let (facts, LinkInfo { name, table, owner, target }) =
+            (catalog.table::<Db>(conn, self.info.table).await?, self.info);
+        let (owners, targets) = (self.owner.info.name, self.target.info.name);
+        let leads_only_to = |column, wrong, right| {
+            facts.refers_to(column, wrong) && !facts.refers_to(column, right)
+        };
+        if leads_only_to(owner, targets, owners) && leads_only_to(target, owners, targets) {
+            return Err(Error::misuse(format!(
+                "the link `{name}` goes from {owners} to {targets}, but {table}.{owner} refers to {targets}; swap its two columns"
+            )));
         }
         Ok(())
     }

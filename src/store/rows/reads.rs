@@ -1,12 +1,12 @@
 //! Reading and locking the rows of one table. In these statements it goes by the alias `own`.
 
 use std::collections::BTreeMap;
-
-use serde_json::Value;
+use std::fmt::Display;
 
 use super::Lock;
 use super::names::list;
 use super::shape::Shape;
+use super::writes::rows_per_statement;
 use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::Row;
@@ -20,6 +20,9 @@ pub(crate) enum Among {
     /// Soft-deleted ones too.
     All,
 }
+
+/// The values to look for, with the caller's number for them.
+type Sought<'a> = (usize, &'a [(usize, &'a dyn Cell)]);
 
 impl<Db: Database> Shape<Db> {
     /// The rows that exist among `keys`, locked in that order. Each is under the key that was asked
@@ -81,19 +84,24 @@ impl<Db: Database> Shape<Db> {
                 "SELECT {names}, CAST(0 AS BIGINT) FROM {table} AS own WHERE {has_key}"
             ));
         }
-        query.for_rows(keys.len());
-        let example = self.example_row(self.info.key.iter().copied());
-        let mut rows = vec![format!("(CAST(NULL AS BIGINT), {example})")];
-        for (place, key) in keys.iter().enumerate() {
-            rows.push(format!("({place}, {})", self.bind_key(query, key)?));
-        }
-        let (rows, key) = (list(rows), self.key_names("own"));
+        let joined = self.joined_to(self.info.key.iter().copied(), self.bind_keys(query, keys)?);
+        let key = self.key_names("own");
         let wanted =
             list((0..self.info.key.len()).map(|part| format!("wanted.column{}", part + 2)));
-        Ok(format!(
-            "SELECT {names}, wanted.column1 FROM (VALUES {rows}) AS wanted CROSS JOIN {table} AS own
-             WHERE ({key}) = ({wanted}) ORDER BY wanted.column1"
-        ))
+        Ok(format!("{joined} WHERE ({key}) = ({wanted}) ORDER BY wanted.column1"))
+    }
+
+    /// Selects each row beside the place of each of `rows`, which are values for `columns`. These go by
+    /// `wanted.column2` and onwards.
+    fn joined_to(self, columns: impl Iterator<Item = usize>, rows: Vec<String>) -> String {
+        let (names, table, example) =
+            (self.names_in("own"), self.table(), self.example_row(columns));
+        let rows =
+            list(rows.iter().enumerate().map(|(place, values)| format!("({place}, {values})")));
+        format!(
+            "SELECT {names}, wanted.column1
+             FROM (VALUES (CAST(NULL AS BIGINT), {example}), {rows}) AS wanted CROSS JOIN {table} AS own"
+        )
     }
 
     /// The first row that has all of `cells`.
@@ -112,6 +120,59 @@ impl<Db: Database> Shape<Db> {
             return Err(self.key_is_not_unique(conn).await);
         }
         Ok(rows.pop())
+    }
+
+    /// The first live row that has the cells of each of `wanted`, under the number that these come with.
+    /// All name the same columns.
+    pub(crate) async fn find_each(
+        self,
+        conn: &mut Db::Connection,
+        wanted: &[Sought<'_>],
+    ) -> Result<BTreeMap<usize, Row>> {
+        // A null needs another condition, which would keep the rest from using an index.
+        let mut groups = BTreeMap::<Vec<(usize, bool)>, Vec<Sought<'_>>>::new();
+        for &(number, cells) in wanted {
+            if !cells.iter().any(|(column, cell)| self.cannot_hold(*column, *cell)) {
+                let nulls = cells.iter().map(|(column, cell)| (*column, cell.is_null()));
+                groups.entry(nulls.collect()).or_default().push((number, cells));
+            }
+        }
+        let mut found = BTreeMap::new();
+        for (columns, group) in &groups {
+            for chunk in group.chunks(rows_per_statement::<Db>(columns.len())) {
+                let mut query = Query::new();
+                let sql = self.select_each(&mut query, columns, chunk);
+                let rows =
+                    query.sql(sql).fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
+                for (row, place) in rows.map_err(|error| self.blame(error))? {
+                    if let Some((number, _)) = chunk.get(place.unsigned_abs() as usize) {
+                        found.entry(*number).or_insert(row);
+                    }
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Each of `columns` comes with whether it is sought as null.
+    fn select_each(
+        self,
+        query: &mut Query<Db>,
+        columns: &[(usize, bool)],
+        wanted: &[Sought<'_>],
+    ) -> String {
+        query.for_rows(wanted.len());
+        let rows = wanted.iter().map(|(_, cells)| {
+            list(cells.iter().map(|(column, cell)| self.bind(query, *column, *cell)))
+        });
+        let joined =
+            self.joined_to(columns.iter().map(|(column, _)| *column), Vec::from_iter(rows));
+        let equal = columns.iter().zip(2..).map(|(&(column, is_null), place)| {
+            self.is_equal(column, &format!("wanted.column{place}"), is_null)
+        });
+        let condition =
+            Vec::from_iter(equal.chain(self.is_among(Among::Live, "own"))).join(" AND ");
+        format!("{joined} WHERE {condition} ORDER BY {}", self.key_names("own"))
     }
 
     /// Every row that has all of `cells`, in key order.
@@ -136,7 +197,9 @@ impl<Db: Database> Shape<Db> {
             return Ok(Vec::new());
         }
         let mut query = Query::new();
-        let equal = cells.iter().map(|(column, cell)| self.equals(&mut query, *column, *cell));
+        let equal = cells.iter().map(|(column, cell)| {
+            self.is_equal(*column, &self.bind(&mut query, *column, *cell), cell.is_null())
+        });
         let condition = equal.chain(self.is_among(among, "own")).collect::<Vec<_>>().join(" AND ");
         let rows = self.fetch(conn, query.sql(self.select_where(&condition, limit, lock))).await;
         rows.map_err(|error| self.blame_lock(&Db::DIALECT.lock_rows(lock, "own", true), error))
@@ -156,11 +219,11 @@ impl<Db: Database> Shape<Db> {
     }
 
     /// In SQL nothing equals null. The comparison stays, for a JSON column that holds `null`.
-    fn equals(self, query: &mut Query<Db>, column: usize, wanted: &dyn Cell) -> String {
-        let (name, value) = (self.name(column), self.bind(query, column, wanted));
-        match wanted.json() {
-            Ok(Value::Null) => format!("(own.{name} = {value} OR own.{name} IS NULL)"),
-            _ => format!("own.{name} = {value}"),
+    fn is_equal(self, column: usize, value: &dyn Display, is_null: bool) -> String {
+        let name = self.name(column);
+        match is_null {
+            true => format!("(own.{name} = {value} OR own.{name} IS NULL)"),
+            false => format!("own.{name} = {value}"),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Inserting, updating and deleting rows of one table. Each statement must reach exactly the rows
+//! Updating and deleting rows of one table. Each statement must reach exactly the rows
 //! that it was meant for: a policy or a trigger can keep it from some, and a key that is not unique
 //! leads it to others.
 
@@ -16,6 +16,26 @@ use crate::store::{Database, Query};
 /// Values for some columns of one row.
 pub(crate) type Cells = Vec<(usize, Box<dyn Cell>)>;
 
+pub(crate) fn cell_for(cells: &Cells, column: usize) -> Option<&dyn Cell> {
+    cells.iter().find(|(given, _)| *given == column).map(|(_, cell)| &**cell)
+}
+
+/// The columns that any of `rows` has a value for.
+pub(crate) fn columns_of<'a>(rows: impl IntoIterator<Item = &'a Cells>) -> Vec<usize> {
+    let mut columns = Vec::new();
+    for (column, _) in rows.into_iter().flatten() {
+        if !columns.contains(column) {
+            columns.push(*column);
+        }
+    }
+    columns
+}
+
+/// A statement can take only so many values.
+pub(super) fn rows_per_statement<Db: Database>(values_per_row: usize) -> usize {
+    Db::DIALECT.rows_per_statement().min(30_000 / values_per_row.max(1))
+}
+
 /// What a write does about a unique value that another row has.
 #[derive(Clone, Copy)]
 pub(crate) enum OnRepeat {
@@ -25,7 +45,7 @@ pub(crate) enum OnRepeat {
 }
 
 impl OnRepeat {
-    fn sql<Db: Database>(self) -> &'static str {
+    pub(super) fn sql<Db: Database>(self) -> &'static str {
         match self {
             Self::AsTheTableSays => "",
             Self::Fail => Db::DIALECT.never_replace(),
@@ -34,49 +54,6 @@ impl OnRepeat {
 }
 
 impl<Db: Database> Shape<Db> {
-    /// `None` if a row with the same `unique` columns exists, when any are given.
-    pub(crate) async fn insert(
-        self,
-        conn: &mut Db::Connection,
-        cells: &Cells,
-        unique: &[usize],
-        on_repeat: OnRepeat,
-    ) -> Result<Option<Row>> {
-        let mut query = Query::new();
-        let (values, conflict) = (self.values(&mut query, cells), self.unless_taken(unique));
-        let sql = format!(
-            "INSERT {} INTO {} {values} {conflict} RETURNING {}",
-            on_repeat.sql::<Db>(),
-            self.table(),
-            self.names()
-        );
-        Ok(self.fetch(conn, query.sql(sql)).await?.pop())
-    }
-
-    fn values(self, query: &mut Query<Db>, cells: &Cells) -> String {
-        if cells.is_empty() {
-            return "DEFAULT VALUES".to_owned();
-        }
-        let has_own_key = cells.iter().any(|(column, _)| self.info.key.contains(column));
-        format!(
-            "({}) {} VALUES ({})",
-            list(cells.iter().map(|(column, _)| self.name(*column))),
-            if has_own_key { Db::DIALECT.own_key() } else { "" },
-            list(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell))),
-        )
-    }
-
-    fn unless_taken(self, unique: &[usize]) -> String {
-        if unique.is_empty() {
-            return String::new();
-        }
-        let columns = list(unique.iter().map(|column| self.name(*column)));
-        // The predicate lets a unique index on the live rows serve too.
-        let live =
-            self.info.deleted_at.map(|column| format!("WHERE {} IS NULL", self.name(column)));
-        format!("ON CONFLICT ({columns}) {} DO NOTHING", live.unwrap_or_default())
-    }
-
     /// Sets `columns` of each row to what it holds in `rows`, and returns the rows as stored. It
     /// `may_skip` some if the table leaves out updates that change nothing.
     pub(crate) async fn update(
@@ -87,9 +64,8 @@ impl<Db: Database> Shape<Db> {
         on_repeat: OnRepeat,
         may_skip: bool,
     ) -> Result<Vec<Row>> {
-        let most = 30_000 / (columns.len() + self.info.key.len());
         let mut stored = Vec::new();
-        for chunk in rows.chunks(Db::DIALECT.rows_per_statement().min(most)) {
+        for chunk in rows.chunks(rows_per_statement::<Db>(columns.len() + self.info.key.len())) {
             let mut query = Query::new();
             let change = match chunk {
                 [row] => self.set_one(&mut query, columns, row)?,
@@ -190,4 +166,8 @@ pub(crate) fn skipped(statement: &str, table: &str) -> Error {
     Error::conflict(format!(
         "the database did not {statement} a row of {table} as asked: a policy or a trigger kept it from doing so"
     ))
+}
+
+pub(crate) fn copied(cells: &Cells) -> Cells {
+    cells.iter().map(|(column, cell)| (*column, cell.copied())).collect()
 }

@@ -264,6 +264,20 @@ impl Phrases for Words {
         ""
     }
 
+    /// A default may be declared as a bare word, which is then a text.
+    fn default_value(&self, declared: Option<&str>) -> String {
+        const KEYWORDS: [&str; 6] =
+            ["NULL", "TRUE", "FALSE", "CURRENT_TIME", "CURRENT_DATE", "CURRENT_TIMESTAMP"];
+        let sql = declared.unwrap_or("NULL");
+        let is_a_word = sql.starts_with(char::is_alphabetic)
+            && sql.chars().all(|sign| sign.is_alphanumeric() || sign == '_');
+        if is_a_word && !KEYWORDS.contains(&&*sql.to_uppercase()) {
+            format!("'{sql}'")
+        } else {
+            format!("({sql})")
+        }
+    }
+
     fn contains(&self, text: &str, part: &dyn Display) -> String {
         format!("instr({text}, {part}) > 0")
     }

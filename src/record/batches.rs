@@ -1,0 +1,192 @@
+//! Tracked writes of many rows.
+//!
+//! An insert waits for a rival that has inserted the same unique value, so all batches insert in one
+//! order. An upsert locks the rows that it has found only after its last insert, and by their keys.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::insert::{ROUNDS, taken_by_an_unseen_row, unique_cells, with_first_stamps};
+use super::unit::{Unit, by_key};
+use crate::change::Key;
+use crate::change::cell::Cell;
+use crate::change::row::Row;
+use crate::error::{Error, Result};
+use crate::store::rows::{Cells, Lock, cell_for, columns_of, copied, keys, skipped};
+use crate::store::{Database, Shape};
+
+impl<Db: Database> Unit<'_, Db> {
+    pub(crate) async fn insert_all(
+        &mut self,
+        shape: Shape<Db>,
+        rows: Vec<Cells>,
+    ) -> Result<Vec<Row>> {
+        let rows = all_with_first_stamps(shape, rows)?;
+        for cells in &rows {
+            self.check_writable(shape, cells).await?;
+        }
+        let unique = self.contested_columns(shape, &columns_of(&rows)).await?;
+        let order = in_order::<Db>(&rows, 0..rows.len(), &unique);
+        let inserted = self.try_insert(shape, &at(&rows, &order), &[]).await?;
+        if inserted.len() != rows.len() {
+            return Err(skipped("insert", shape.info.name));
+        }
+        Ok(BTreeMap::from_iter(order.into_iter().zip(inserted)).into_values().collect())
+    }
+
+    /// The columns of the unique indexes in which the `given` ones can meet a rival's values.
+    async fn contested_columns(&mut self, shape: Shape<Db>, given: &[usize]) -> Result<Vec<usize>> {
+        let facts = self.facts(shape).await?;
+        let indexed = facts.unique.iter().map(|index| facts.columns_of(index));
+        let place = |name: &str| shape.info.index(name).filter(|column| given.contains(column));
+        Ok(indexed.flatten().filter_map(place).collect())
+    }
+
+    pub(crate) async fn find_or_insert_all(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        rows: Vec<Cells>,
+    ) -> Result<Vec<Row>> {
+        let rows = all_with_first_stamps(shape, rows)?;
+        let wanted: Vec<_> =
+            rows.iter().map(|cells| unique_cells(cells, unique)).collect::<Result<_>>()?;
+        let (firsts, mut found) = (firsts_of_equals(&wanted)?, BTreeMap::new());
+        let mut missing =
+            Vec::from_iter((0..rows.len()).filter(|&place| firsts.get(place) == Some(&place)));
+        let sorted_by = self.in_index_order(shape, unique).await?;
+        for _ in 0..ROUNDS {
+            let sought =
+                missing.iter().filter_map(|&place| Some((place, wanted.get(place)?.as_slice())));
+            found.extend(shape.find_each(self.conn(), &Vec::from_iter(sought)).await?);
+            missing.retain(|place| !found.contains_key(place));
+            if !missing.is_empty() {
+                let order = in_order::<Db>(&rows, missing.iter().copied(), &sorted_by);
+                let inserted = self.insert_unless_taken(shape, &at(&rows, &order), unique).await?;
+                // With some left out, only the database can tell which row is whose.
+                if inserted.len() < order.len() {
+                    continue;
+                }
+                found.extend(order.into_iter().zip(inserted));
+            }
+            return firsts
+                .iter()
+                .map(|first| found.get(first).cloned().ok_or(Error::NotFound))
+                .collect();
+        }
+        Err(taken_by_an_unseen_row())
+    }
+
+    /// `unique` in the order that [`Self::insert_all`] goes by, however the caller listed them.
+    async fn in_index_order(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<Vec<usize>> {
+        let mut columns = self.contested_columns(shape, unique).await?;
+        columns.extend(unique);
+        Ok(columns)
+    }
+
+    pub(crate) async fn upsert_all(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        rows: Vec<Cells>,
+    ) -> Result<Vec<Row>> {
+        let held = self.find_or_insert_and_lock(shape, unique, &rows).await?;
+        let info = shape.info;
+        let stays = |column: usize| {
+            unique.contains(&column)
+                || info.key.contains(&column)
+                || [info.created_at, info.lock_version, info.deleted_at].contains(&Some(column))
+        };
+        let (keys, mut edits) = (keys(&held)?, BTreeMap::<&Key, (Row, Cells)>::new());
+        for ((key, row), cells) in keys.iter().zip(held).zip(rows) {
+            let (_, edit) = edits.entry(key).or_insert((row, Cells::new()));
+            edit.retain(|(column, _)| cell_for(&cells, *column).is_none());
+            edit.extend(cells.into_iter().filter(|(column, _)| !stays(*column)));
+        }
+        let stored = by_key(self.update_each(shape, edits.into_values().collect()).await?)?;
+        keys.iter().map(|key| stored.get(key).cloned().ok_or(Error::NotFound)).collect()
+    }
+
+    /// Until its lock is held, a row that was found can be deleted, or be given other unique values.
+    async fn find_or_insert_and_lock(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        rows: &[Cells],
+    ) -> Result<Vec<Row>> {
+        for _ in 0..ROUNDS {
+            let found =
+                self.find_or_insert_all(shape, unique, rows.iter().map(copied).collect()).await?;
+            if Db::DIALECT.single_writer() {
+                return Ok(found);
+            }
+            let keys = keys(&found)?;
+            let locked = self.lock_in_order(shape, &keys, Lock::Write).await?;
+            let still_there = |(key, seen): (&Key, &Row)| {
+                let is_the_same =
+                    |now: &&Row| unique.iter().all(|&column| now.at(column).same(seen.at(column)));
+                locked.get(key).filter(is_the_same).filter(|now| !now.is_soft_deleted()).cloned()
+            };
+            if let Some(held) = keys.iter().zip(&found).map(still_there).collect() {
+                return Ok(held);
+            }
+        }
+        Err(Error::conflict(format!(
+            "a row of {} could not be held for an upsert: others keep changing it, or a policy keeps this role from updating it",
+            shape.info.name
+        )))
+    }
+}
+
+fn all_with_first_stamps<Db: Database>(shape: Shape<Db>, rows: Vec<Cells>) -> Result<Vec<Cells>> {
+    rows.into_iter().map(|cells| with_first_stamps(shape, cells)).collect()
+}
+
+fn at<'a>(rows: &'a [Cells], places: &[usize]) -> Vec<&'a Cells> {
+    places.iter().filter_map(|&place| rows.get(place)).collect()
+}
+
+/// Sorts `places` by the values that their rows have in `columns`. Spellings that a collation may take
+/// for one come together. With a single writer nobody waits, and the order stays as it was given.
+fn in_order<Db: Database>(
+    rows: &[Cells],
+    places: impl Iterator<Item = usize>,
+    columns: &[usize],
+) -> Vec<usize> {
+    let folded = |cell: &dyn Cell| match cell.key() {
+        Ok(Some(Key::Text(text))) => Some(Key::Text(text.trim().to_lowercase())),
+        Ok(key) => key,
+        Err(_) => cell.json().ok().map(|json| Key::Text(json.to_string())),
+    };
+    let mut places = Vec::from_iter(places);
+    if !Db::DIALECT.single_writer() {
+        places.sort_by_cached_key(|&place| {
+            let cells = || columns.iter().map(|&column| cell_for(rows.get(place)?, column));
+            let exact = cells().map(|cell| cell?.key().ok());
+            (Vec::from_iter(cells().map(|cell| folded(cell?))), Vec::from_iter(exact))
+        });
+    }
+    places
+}
+
+/// For each of `wanted`, the place of the first that has the very same values.
+fn firsts_of_equals(wanted: &[Vec<(usize, &dyn Cell)>]) -> Result<Vec<usize>> {
+    let mut firsts = BTreeMap::<String, Vec<usize>>::new();
+    let first = |(place, cells): (usize, &Vec<(usize, &dyn Cell)>)| {
+        let text =
+            Value::from(cells.iter().map(|(_, cell)| cell.json()).collect::<Result<Vec<_>>>()?)
+                .to_string();
+        // Values whose type hides something from serde can differ under one text.
+        let alike = firsts.entry(text).or_default();
+        let is_the_same = |other: &Vec<(usize, &dyn Cell)>| {
+            other.iter().zip(cells).all(|((_, a), (_, b))| a.same(*b))
+        };
+        let first = alike.iter().copied().find(|&other| wanted.get(other).is_some_and(is_the_same));
+        Ok(first.unwrap_or_else(|| {
+            alike.push(place);
+            place
+        }))
+    };
+    wanted.iter().enumerate().map(first).collect()
+}

@@ -1,0 +1,90 @@
+//! Inserting rows of one table.
+
+use super::facts::Facts;
+use super::names::list;
+use super::shape::Shape;
+use super::writes::{Cells, OnRepeat, cell_for, rows_per_statement};
+use crate::change::row::Row;
+use crate::error::Result;
+use crate::store::{Database, Query};
+
+/// What holds for all the rows of an insert.
+#[derive(Clone, Copy)]
+pub(crate) struct Insertion<'a> {
+    /// Those that any row has a value for. A row that has none gets the column's default.
+    pub(crate) columns: &'a [usize],
+    /// If any are given, a row whose values in these another one has is left out.
+    pub(crate) unique: &'a [usize],
+    pub(crate) on_repeat: OnRepeat,
+    pub(crate) facts: &'a Facts,
+}
+
+impl<Db: Database> Shape<Db> {
+    /// Both databases write the rows of `VALUES`, and return them, in the order in which they stand.
+    pub(crate) async fn insert(
+        self,
+        conn: &mut Db::Connection,
+        insertion: Insertion<'_>,
+        rows: &[&Cells],
+    ) -> Result<Vec<Row>> {
+        let mut inserted = Vec::with_capacity(rows.len());
+        let most = if insertion.columns.is_empty() {
+            1
+        } else {
+            rows_per_statement::<Db>(insertion.columns.len())
+        };
+        for chunk in rows.chunks(most) {
+            let mut query = Query::new();
+            let (values, conflict) =
+                (self.values(&mut query, insertion, chunk), self.unless_taken(insertion.unique));
+            let sql = format!(
+                "INSERT {} INTO {} {values} {conflict} RETURNING {}",
+                insertion.on_repeat.sql::<Db>(),
+                self.table(),
+                self.names()
+            );
+            inserted.extend(self.fetch(conn, query.sql(sql)).await?);
+        }
+        Ok(inserted)
+    }
+
+    fn values(
+        self,
+        query: &mut Query<Db>,
+        Insertion { columns, facts, .. }: Insertion<'_>,
+        rows: &[&Cells],
+    ) -> String {
+        if columns.is_empty() {
+            return "DEFAULT VALUES".to_owned();
+        }
+        query.for_rows(rows.len());
+        let mut value = |cells: &Cells, column: usize| match cell_for(cells, column) {
+            Some(cell) => self.bind(query, column, cell).to_string(),
+            None => Db::DIALECT.default_value(
+                facts
+                    .column(self.info.column(column).name)
+                    .and_then(|column| column.default.as_deref()),
+            ),
+        };
+        let rows = list(rows.iter().map(|cells| {
+            format!("({})", list(columns.iter().map(|&column| value(cells, column))))
+        }));
+        let has_own_key = columns.iter().any(|column| self.info.key.contains(column));
+        format!(
+            "({}) {} VALUES {rows}",
+            list(columns.iter().map(|column| self.name(*column))),
+            if has_own_key { Db::DIALECT.own_key() } else { "" },
+        )
+    }
+
+    fn unless_taken(self, unique: &[usize]) -> String {
+        if unique.is_empty() {
+            return String::new();
+        }
+        let columns = list(unique.iter().map(|column| self.name(*column)));
+        // The predicate lets a unique index on the live rows serve too.
+        let live =
+            self.info.deleted_at.map(|column| format!("WHERE {} IS NULL", self.name(column)));
+        format!("ON CONFLICT ({columns}) {} DO NOTHING", live.unwrap_or_default())
+    }
+}

@@ -1,0 +1,109 @@
+//! Writing many rows of one table, in a number of statements that does not grow with each row.
+
+use std::panic::Location;
+
+use super::Tx;
+use crate::change::Fields;
+use crate::change::draft::Origins;
+use crate::error::constraint::repeated_names;
+use crate::error::{Path, Result, ResultExt};
+use crate::record::Insert;
+use crate::store::rows::{Cells, copied};
+use crate::store::{Database, Stored};
+
+/// What to do with rows, and for the last two, which columns tell whether one is there already.
+enum Batch {
+    Insert,
+    FindOrInsert(Vec<usize>),
+    Upsert(Vec<usize>),
+}
+
+impl<Db: Database> Tx<Db> {
+    /// Inserts rows, and returns them in the same order as the database stored them.
+    ///
+    /// On PostgreSQL, rows that have a unique value are written in the order of that value, so that two
+    /// batches cannot wait for each other. Keys that the database makes then follow that order.
+    ///
+    /// The errors of rows that [come from forms](crate::form::RecordForm) have paths such as `[1].sku`.
+    /// Give them their list's name with [`errors_under`](crate::ResultExt::errors_under).
+    #[track_caller]
+    pub fn insert_all<N: Insert<Record: Stored<Db>>>(
+        &mut self,
+        rows: impl IntoIterator<Item = N>,
+    ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
+        self.write_batch(Location::caller(), Batch::Insert, values(rows))
+    }
+
+    /// As [`find_or_insert`](Self::find_or_insert), with one row for each that is given, in the same order.
+    #[track_caller]
+    pub fn find_or_insert_all<N: Insert<Record: Stored<Db>>>(
+        &mut self,
+        unique: impl Fields<N::Record>,
+        rows: impl IntoIterator<Item = N>,
+    ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
+        self.write_batch(Location::caller(), Batch::FindOrInsert(unique.indexes()), values(rows))
+    }
+
+    /// As [`upsert`](Self::upsert), with one row for each that is given, in the same order. Of two that
+    /// have the same `unique` fields, the later one wins.
+    #[track_caller]
+    pub fn upsert_all<N: Insert<Record: Stored<Db>>>(
+        &mut self,
+        unique: impl Fields<N::Record>,
+        rows: impl IntoIterator<Item = N>,
+    ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
+        self.write_batch(Location::caller(), Batch::Upsert(unique.indexes()), values(rows))
+    }
+
+    async fn write_batch<R: Stored<Db>>(
+        &mut self,
+        source: &'static Location<'static>,
+        batch: Batch,
+        rows: Result<Vec<(Cells, Origins)>>,
+    ) -> Result<Vec<R>> {
+        let (rows, origins): (Vec<_>, Vec<_>) = rows?.into_iter().unzip();
+        if origins.iter().all(Vec::is_empty) {
+            return self.write_rows(source, &batch, rows).await;
+        }
+        let savepoint = self.begin_savepoint().await?;
+        let at_once = self.write_rows(source, &batch, rows.iter().map(copied).collect()).await;
+        match self.end_savepoint(savepoint, at_once).await {
+            Err(error) if repeated_names(&error).is_some() => {}
+            outcome => return outcome,
+        }
+        // The database does not say which row was a repeat, and the client needs to know.
+        let mut stored = Vec::new();
+        for (position, (cells, origins)) in rows.into_iter().zip(&origins).enumerate() {
+            let row = self.write_rows(source, &batch, vec![cells]).await;
+            let row = self.blame_form(row, R::INFO, origins);
+            stored.extend(row.errors_under(Path::ROOT.row(position))?);
+        }
+        Ok(stored)
+    }
+
+    async fn write_rows<R: Stored<Db>>(
+        &mut self,
+        source: &'static Location<'static>,
+        batch: &Batch,
+        rows: Vec<Cells>,
+    ) -> Result<Vec<R>> {
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
+        let rows = match batch {
+            Batch::Insert => unit.insert_all(shape, rows).await,
+            Batch::FindOrInsert(unique) => unit.find_or_insert_all(shape, unique, rows).await,
+            Batch::Upsert(unique) => unit.upsert_all(shape, unique, rows).await,
+        };
+        self.end_write(writing, rows)?.iter().map(|row| row.typed().cloned()).collect()
+    }
+}
+
+fn values<N: Insert>(rows: impl IntoIterator<Item = N>) -> Result<Vec<(Cells, Origins)>> {
+    let value = |(position, new): (usize, N)| {
+        let origins = new.origins().errors_under(Path::ROOT.row(position))?;
+        Ok((new.cells(), origins))
+    };
+    rows.into_iter().enumerate().map(value).collect()
+}
