@@ -14,17 +14,10 @@
 //!     text: String,
 //! }
 //!
-//! struct AddNote;
-//!
-//! #[async_trait]
-//! impl Interaction<Db> for AddNote {
-//!     type Form = NoteForm;
-//!     type Output = ();
-//!
-//!     async fn execute(&self, form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
-//!         sqlx::query("INSERT INTO notes VALUES ($1)").bind(&form.text).execute(tx.conn()).await?;
-//!         Ok(())
-//!     }
+//! #[interaction]
+//! async fn add_note(form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+//!     sqlx::query("INSERT INTO notes VALUES ($1)").bind(&form.text).execute(tx.conn()).await?;
+//!     Ok(())
 //! }
 //!
 //! # #[tokio::main] async fn main() -> Result<()> {
@@ -100,6 +93,17 @@ pub use context::{Builder, Context, Enact};
 pub use enact_macros::Form;
 /// Makes a struct an [`Insert`](trait@Insert): some fields of the record named in `#[insert(Record)]`.
 pub use enact_macros::Insert;
+/// Makes a type a [`Job`](trait@Job), with the settings in `#[job(…)]`.
+///
+/// | Setting | Example |
+/// |---|---|
+/// | The stored name, which is required | `name = "send_receipt"` |
+/// | Earlier names | `aliases = ["mail_receipt"]` |
+/// | The queue, and the place in it | `queue = "mail"`, `priority = 10` |
+/// | The time for one attempt | `timeout = "30s"`, or a constant `Duration` |
+/// | How often it is tried in all | `attempts = 5` |
+/// | The first and the longest wait in between | `backoff = ["10s", "1h"]` |
+pub use enact_macros::Job;
 /// Makes a struct a [`Record`](trait@Record) of the table named in `#[record(table = "…")]`.
 ///
 /// A field takes `#[record(…)]` with `column = "…"`, `key`, `secret`, `derived`, `created_at`,
@@ -110,6 +114,52 @@ pub use enact_macros::Insert;
 /// `insert = Name` names it otherwise. It has every field but an integer `id`, those that the library
 /// sets, and those marked `#[record(default)]`, which the database fills in. It borrows its text.
 pub use enact_macros::Record;
+/// Makes an [`Interaction`] of an `async fn`. It is a struct with the function's name in camel case.
+///
+/// ```
+/// use enact::prelude::*;
+/// use sqlx::Sqlite as Db;
+///
+/// #[derive(Form)]
+/// struct PasswordForm { password: Secret }
+///
+/// # async fn hash(_: &Secret) -> Result<String> { Ok(String::new()) }
+/// # fn require_user(_: &Context<Db>, _: i64) -> Result<()> { Ok(()) }
+/// #[interaction(timeout = "5s", authorize = require_user(ctx, user_id))]
+/// async fn set_password(
+///     user_id: i64,
+///     form: &Valid<PasswordForm>,
+///     #[prepare(hash(&form.password).await?)] hash: &str,
+///     tx: &mut Tx<Db>,
+/// ) -> Result<()> {
+///     let update = sqlx::query("UPDATE users SET hash = $1 WHERE id = $2");
+///     update.bind(hash).bind(user_id).execute(tx.conn()).await?;
+///     Ok(())
+/// }
+///
+/// async fn handler(ctx: Context<Db>, input: Input) -> Result<()> {
+///     SetPassword { user_id: 7 }.run(&ctx, input).await
+/// }
+/// ```
+///
+/// | A parameter | Is |
+/// |---|---|
+/// | `&mut Tx<Db>` | The transaction |
+/// | `&Valid<F>` | The form. Without one, the form is `()`. |
+/// | Marked `#[prepare(expression)]` | The expression's value, made once before the transaction opens. It can use `ctx`, the form, the fields, and references to the values that were prepared before it. |
+/// | Any other | A field of the struct. A `&T` is kept as a `T`, a `&str` as a `String`, a `&[T]` as a `Vec` and a `&dyn Trait` in an `Arc`. A value is cloned for each attempt. |
+///
+/// | An option | Sets |
+/// |---|---|
+/// | `authorize = expression` | A `Result<()>` that is checked in the transaction before the body. It can use `ctx`, the transaction, the form and the fields. |
+/// | `isolation = Serializable` | [`Interaction::ISOLATION`] |
+/// | `timeout = "5s"`, or a constant `Duration` | [`Interaction::TIMEOUT`] |
+/// | `attempts = 3` | [`Interaction::ATTEMPTS`] |
+/// | `name = "…"` | [`Interaction::name`] |
+///
+/// The struct is `Clone`, `Serialize` and `Deserialize` as far as its fields are. Doc comments, and any
+/// `#[derive]`, `#[job]` or `#[serde]` below this attribute, go to the struct.
+pub use enact_macros::interaction;
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
 pub use interaction::{
@@ -125,6 +175,8 @@ pub use worker::{Attempt, JobError, JobResult, Worker};
 
 /// What most files that define interactions and jobs need: `use enact::prelude::*`.
 pub mod prelude {
+    #[doc(no_inline)]
+    pub use enact_macros::interaction;
 
     #[doc(no_inline)]
     pub use crate::change::{Action, JoinTable, Link};
@@ -149,9 +201,14 @@ pub mod __private {
     pub use crate::form::envelope::{Wrapper, from_query};
     pub use crate::form::read::Node;
     pub use crate::form::saving::fill;
+    pub use crate::interaction::function::{
+        OnDatabase, Pending, Prepared, Repeatable, with_our_error,
+    };
+    pub use crate::interaction::run::prepare_and_execute;
+    pub use crate::job::retry::DEFAULT_RETRY;
     pub use crate::record::assign;
     pub use crate::store::{Codec, Columns, Storable};
-    pub use {serde_json, sqlx, validator};
+    pub use {serde, serde_json, sqlx, validator};
 
     pub mod compound {
         pub use crate::form::fields::compound::*;

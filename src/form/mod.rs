@@ -47,6 +47,7 @@ mod valid;
 
 pub use fields::FormField;
 pub use input::Input;
+pub(crate) use into_valid::Held;
 pub use into_valid::IntoValid;
 pub use limits::Limits;
 pub use patch::Patch;

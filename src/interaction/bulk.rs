@@ -7,10 +7,11 @@ use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::time::Instant;
 
 use super::observe::observed;
+use super::run::Ready;
 use super::{Interaction, run};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::form::{IntoValid, Valid};
+use crate::form::{Held, IntoValid, Valid};
 use crate::store::Database;
 use crate::tx::{Deadline, Plan, Tx, attempt_until_settled};
 
@@ -95,7 +96,7 @@ impl From<BulkStopped> for Error {
     }
 }
 
-type Prepared<I, Db> = (I, Valid<<I as Interaction<Db>>::Form>);
+type Item<'a, I, Db> = (Ready<I>, Held<'a, <I as Interaction<Db>>::Form>);
 
 pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
     interaction: I,
@@ -152,38 +153,41 @@ fn stops(error: &Error) -> bool {
         || matches!(error, Error::Database(cause) if cause.is_unavailable())
 }
 
-async fn prepare<Db: Database, I: Interaction<Db>>(
-    mut interaction: I,
+async fn prepare<'a, Db: Database, I: Interaction<Db>>(
+    interaction: I,
     ctx: &Context<Db>,
-    input: impl IntoValid<I::Form>,
-) -> Result<Prepared<I, Db>> {
+    input: impl IntoValid<I::Form> + 'a,
+) -> Result<Item<'a, I, Db>>
+where
+    I::Form: 'a,
+{
     let form = input.into_valid()?;
-    run::prepare(&mut interaction, &form, ctx, Deadline::after(I::TIMEOUT)).await?;
-    Ok((interaction, form))
+    let ready = Ready::prepare(interaction, &form, ctx, Deadline::after(I::TIMEOUT)).await?;
+    Ok((ready, form))
 }
 
 /// Runs the items in one transaction, each in a savepoint, and returns the error of each.
 async fn commit<Db: Database, I: Interaction<Db>>(
     ctx: &Context<Db>,
-    items: &[Prepared<I, Db>],
+    items: &[Item<'_, I, Db>],
 ) -> Result<Vec<Option<Error>>> {
     let Some((first, _)) = items.first() else { return Ok(Vec::new()) };
     // Each form has the interaction's time to itself.
-    let plan = Plan { deadline: Deadline::after(None), ..run::plan(first) };
+    let plan = Plan { deadline: Deadline::after(None), ..run::plan(&first.interaction) };
     let work = async |tx: &mut Tx<Db>| perform_each(items, tx).await;
     observed(ctx, &plan, attempt_until_settled(ctx, &plan, work).map(Ok)).await.into_result()
 }
 
 async fn perform_each<Db: Database, I: Interaction<Db>>(
-    items: &[Prepared<I, Db>],
+    items: &[Item<'_, I, Db>],
     tx: &mut Tx<Db>,
 ) -> Result<Vec<Option<Error>>> {
     let mut errors = Vec::new();
-    for (interaction, form) in items {
+    for (ready, form) in items {
         tx.journal.begin_item();
         let savepoint = tx.begin_savepoint().await?;
-        let outer = tx.journal.frames.enter_interaction(interaction.name());
-        let outcome = Deadline::after(I::TIMEOUT).limit(perform(interaction, form, tx)).await;
+        let outer = tx.journal.frames.enter_interaction(ready.interaction.name());
+        let outcome = Deadline::after(I::TIMEOUT).limit(perform(ready, form, tx)).await;
         tx.journal.frames.leave(outer);
         match tx.end_savepoint(savepoint, outcome).await {
             Err(error) if stops(&error) || tx.journal.is_doomed() => return Err(error),
@@ -194,11 +198,11 @@ async fn perform_each<Db: Database, I: Interaction<Db>>(
 }
 
 async fn perform<Db: Database, I: Interaction<Db>>(
-    interaction: &I,
+    ready: &Ready<I>,
     form: &Valid<I::Form>,
     tx: &mut Tx<Db>,
 ) -> Result<I::Output> {
-    let outcome = run::authorize_and_execute(interaction, form, tx).await;
+    let outcome = ready.authorize_and_execute(form, tx).await;
     // The next item must see derived values as it would after this one's commit.
     if tx.journal.is_to_be_kept(&outcome) {
         tx.settle().await?;

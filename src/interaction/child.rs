@@ -1,18 +1,19 @@
 use tracing::Instrument;
 
 use super::Interaction;
-use super::run::authorize_and_execute;
+use super::run::Ready;
 use crate::error::{Error, Result};
-use crate::form::IntoValid;
+use crate::form::{Held, IntoValid};
 use crate::store::Database;
-use crate::tx::Tx;
+use crate::tx::{Deadline, Tx};
 
 pub(super) async fn run<Db: Database, I: Interaction<Db>>(
-    mut child: I,
+    child: I,
     tx: &mut Tx<Db>,
     input: impl IntoValid<I::Form>,
 ) -> Result<I::Output> {
     let name = child.name();
+    let mut shares_the_form = false;
     let outcome = async {
         if I::ISOLATION > tx.plan.isolation {
             return Err(Error::misuse(format!(
@@ -22,13 +23,17 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
             )));
         }
         let form = input.into_valid()?;
+        shares_the_form = matches!(form, Held::Lent(_));
         let step = tx.journal.begin_step(name);
-        child.prepare(&form, tx.ctx()).await.map_err(|error| form.as_submitted(error))?;
+        let child = Ready::prepare(child, &form, tx.ctx(), Deadline::after(None)).await?;
         let parent = tx.journal.frames.enter_interaction(name);
-        let outcome = authorize_and_execute(&child, &form, tx).await;
+        let outcome = child.authorize_and_execute(&form, tx).await;
         tx.journal.frames.leave(parent);
         tx.journal.end_child(step, outcome)
     };
     let outcome = outcome.instrument(tracing::info_span!("enact.child", interaction = name)).await;
+    if shares_the_form {
+        return outcome;
+    }
     outcome.map_err(|error| error.map_errors(|errors| errors.raised_by(name)))
 }

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod child;
+pub(crate) mod function;
 mod later;
 mod observe;
 pub(crate) mod once;
@@ -16,6 +17,7 @@ use futures_util::Stream;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::function::{Pending, Prepared};
 use crate::change::Changes;
 use crate::context::Context;
 use crate::error::Result;
@@ -30,7 +32,8 @@ pub use later::{Later, Performer};
 
 /// A use case. Its fields hold what the form must not: the current user, an id from the path, a renderer.
 ///
-/// Write [`execute`](Self::execute), and call [`run`](Self::run). A run validates the form, calls
+/// [`#[interaction]`](macro@crate::interaction) makes one of a function. To implement it by hand, write
+/// [`execute`](Self::execute). Either way, call [`run`](Self::run). A run validates the form, calls
 /// [`prepare`](Self::prepare), begins a transaction, calls [`authorize`](Self::authorize) and
 /// `execute`, writes the jobs, and commits.
 ///
@@ -65,7 +68,7 @@ pub use later::{Later, Performer};
 #[async_trait]
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an interaction on `{Db}`",
-    note = "add `#[async_trait] impl Interaction<{Db}> for {Self}`"
+    note = "put `#[interaction]` on an `async fn`, or add `#[async_trait] impl Interaction<{Db}> for {Self}`"
 )]
 pub trait Interaction<Db: Database>: Sized + Send + Sync {
     /// Its input, or `()`.
@@ -85,12 +88,14 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     /// or a busy SQLite.
     const ATTEMPTS: u32 = DEFAULT_ATTEMPTS;
 
+    /// The function's doc comment.
+    #[doc(hidden)]
+    const __DOCS: &'static str = "";
+
     /// Its name in spans, metrics, audit entries and the scope of idempotency keys. The default is
     /// the type's name without its module.
     fn name(&self) -> &'static str {
-        let path = std::any::type_name::<Self>();
-        let path = path.split('<').next().unwrap_or(path);
-        path.rsplit("::").next().unwrap_or(path)
+        short_name::<Self>()
     }
 
     /// The place for slow work, such as a password hash or a remote call. It runs once, after
@@ -106,6 +111,27 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
 
     /// Does the work. A retry calls it again, so it must have no effect outside `tx`.
     async fn execute(&self, form: &Valid<Self::Form>, tx: &mut Tx<Db>) -> Result<Self::Output>;
+
+    /// A function's preparation. Its struct has no field for the result.
+    #[doc(hidden)]
+    fn __prepare<'a>(
+        &'a self,
+        _: &'a Valid<Self::Form>,
+        _: &'a Context<Db>,
+    ) -> Option<Pending<'a, Prepared>> {
+        None
+    }
+
+    /// What a run calls in the place of `execute`.
+    #[doc(hidden)]
+    fn __execute<'a>(
+        &'a self,
+        _: &'a Prepared,
+        form: &'a Valid<Self::Form>,
+        tx: &'a mut Tx<Db>,
+    ) -> Pending<'a, Self::Output> {
+        self.execute(form, tx)
+    }
 
     /// Runs it in a transaction of its own. `Ok` means that the transaction committed.
     async fn run(
@@ -140,6 +166,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     /// If it fails after its form was accepted, the transaction cannot commit, unless the call is
     /// inside [`Tx::savepoint`]. Say where its field errors go with
     /// [`errors_under`](crate::ResultExt::errors_under); otherwise they go under its [name](Self::name).
+    /// Given its parent's `&Valid` form, it does not validate that again, and its errors keep their paths.
     /// Its `prepare` runs inside the parent's transaction, and the parent's timeout and retries apply.
     async fn run_in(
         self,
@@ -194,7 +221,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     where
         Self: Job,
     {
-        Later::new(self, &*form.into_valid()?, ctx)
+        Later::new(self, &**form.into_valid()?, ctx)
     }
 
     /// What a [`Worker`](crate::Worker) needs to perform the jobs of [`later`](Self::later).
@@ -214,6 +241,13 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         let plan = Plan { aim: Aim::Rehearse, ..run::plan(&self) };
         DryRun::of(run::run(self, ctx, form, plan, None).await)
     }
+}
+
+/// A type's name without its module and its parameters.
+pub(crate) fn short_name<T>() -> &'static str {
+    let path = std::any::type_name::<T>();
+    let path = path.split('<').next().unwrap_or(path);
+    path.rsplit("::").next().unwrap_or(path)
 }
 
 /// What a run would have done.

@@ -3,6 +3,7 @@
 use std::pin::pin;
 
 use super::Interaction;
+use super::function::Prepared;
 use super::observe::observed;
 use super::once::{Codec, Once};
 use crate::context::Context;
@@ -24,7 +25,7 @@ pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
 
 /// An error from here came before any transaction began.
 async fn steps<Db: Database, I: Interaction<Db>>(
-    mut interaction: I,
+    interaction: I,
     ctx: &Context<Db>,
     input: impl IntoValid<I::Form>,
     plan: &Plan,
@@ -32,12 +33,12 @@ async fn steps<Db: Database, I: Interaction<Db>>(
 ) -> Result<Ended<I::Output>> {
     nesting::refuse_inside(ctx.enact.store())?;
     let form = input.into_valid()?;
-    let once = Once::of(ctx, interaction.name(), &*form, codec)?;
+    let once = Once::of(ctx, interaction.name(), &**form, codec)?;
     if let Some(output) = recall(once.as_ref(), ctx, plan.deadline).await? {
         return Ok(Ended::Committed(output));
     }
-    prepare(&mut interaction, &form, ctx, plan.deadline).await?;
-    let work = async |tx: &mut Tx<Db>| perform(&interaction, &form, once.as_ref(), tx).await;
+    let ready = Ready::prepare(interaction, &form, ctx, plan.deadline).await?;
+    let work = async |tx: &mut Tx<Db>| perform(&ready, &form, once.as_ref(), tx).await;
     Ok(attempt_until_settled(ctx, plan, work).await)
 }
 
@@ -61,35 +62,75 @@ async fn recall<Db: Database, T>(
     deadline.limit(once.recall(ctx)).await
 }
 
-pub(super) async fn prepare<Db: Database, I: Interaction<Db>>(
-    interaction: &mut I,
-    form: &Valid<I::Form>,
-    ctx: &Context<Db>,
-    deadline: Deadline,
-) -> Result<()> {
-    deadline.limit(interaction.prepare(form, ctx)).await.map_err(|error| form.as_submitted(error))
-}
-
 async fn perform<Db: Database, I: Interaction<Db>>(
-    interaction: &I,
+    ready: &Ready<I>,
     form: &Valid<I::Form>,
     once: Option<&Once<I::Output>>,
     tx: &mut Tx<Db>,
 ) -> Result<I::Output> {
-    let Some(once) = once else { return authorize_and_execute(interaction, form, tx).await };
+    let Some(once) = once else { return ready.authorize_and_execute(form, tx).await };
     if let Some(output) = once.claim(tx).await? {
         return Ok(output);
     }
-    let outcome = authorize_and_execute(interaction, form, tx).await;
+    let outcome = ready.authorize_and_execute(form, tx).await;
     once.store(tx, outcome).await
 }
 
-pub(super) async fn authorize_and_execute<Db: Database, I: Interaction<Db>>(
+/// An interaction that has been prepared.
+pub(super) struct Ready<I> {
+    pub(super) interaction: I,
+    prepared: Prepared,
+}
+
+impl<I> Ready<I> {
+    pub(super) async fn prepare<Db: Database>(
+        mut interaction: I,
+        form: &Valid<I::Form>,
+        ctx: &Context<Db>,
+        deadline: Deadline,
+    ) -> Result<Self>
+    where
+        I: Interaction<Db>,
+    {
+        let prepare = async {
+            interaction.prepare(form, ctx).await?;
+            prepare_values(&interaction, form, ctx).await
+        };
+        let prepared = deadline.limit(prepare).await.map_err(|error| form.as_submitted(error))?;
+        Ok(Self { interaction, prepared })
+    }
+
+    pub(super) async fn authorize_and_execute<Db: Database>(
+        &self,
+        form: &Valid<I::Form>,
+        tx: &mut Tx<Db>,
+    ) -> Result<I::Output>
+    where
+        I: Interaction<Db>,
+    {
+        let as_submitted = |error| form.as_submitted(error);
+        self.interaction.authorize(form, tx).await.map_err(as_submitted)?;
+        self.interaction.__execute(&self.prepared, form, tx).await.map_err(as_submitted)
+    }
+}
+
+async fn prepare_values<Db: Database, I: Interaction<Db>>(
+    interaction: &I,
+    form: &Valid<I::Form>,
+    ctx: &Context<Db>,
+) -> Result<Prepared> {
+    match interaction.__prepare(form, ctx) {
+        Some(preparation) => preparation.await,
+        None => Ok(Prepared::default()),
+    }
+}
+
+/// The `execute` of a function that has preparation, for an application that calls that by itself.
+pub async fn prepare_and_execute<Db: Database, I: Interaction<Db>>(
     interaction: &I,
     form: &Valid<I::Form>,
     tx: &mut Tx<Db>,
 ) -> Result<I::Output> {
-    let as_submitted = |error| form.as_submitted(error);
-    interaction.authorize(form, tx).await.map_err(as_submitted)?;
-    interaction.execute(form, tx).await.map_err(as_submitted)
+    let prepared = prepare_values(interaction, form, tx.ctx()).await?;
+    interaction.__execute(&prepared, form, tx).await
 }

@@ -5,7 +5,7 @@
 mod enqueue;
 mod manage;
 mod origin;
-mod retry;
+pub(crate) mod retry;
 mod stopwatch;
 mod ticket;
 
@@ -28,27 +28,22 @@ pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
-/// A job's payload and settings. The payload is stored as JSON.
+/// A job's payload and settings. The payload is stored as JSON. [`#[derive(Job)]`](macro@crate::Job) implements it.
 ///
 /// ```
 /// use std::time::Duration;
-/// use enact::job::{Job, Retry};
+/// use enact::Job;
 ///
-/// #[derive(serde::Serialize, serde::Deserialize)]
+/// #[derive(Job, serde::Serialize, serde::Deserialize)]
+/// #[job(name = "send_receipt", queue = "mail", attempts = 5)]
 /// struct SendReceipt { order_id: i64 }
-///
-/// impl Job for SendReceipt {
-///     const NAME: &str = "send_receipt";
-///     const QUEUE: &str = "mail";
-///     const RETRY: Retry = Retry::attempts(5);
-/// }
 ///
 /// // What `Tx::enqueue` takes: the job itself, or the job with options.
 /// let in_an_hour = SendReceipt { order_id: 7 }.delay(Duration::from_secs(3600)).once("order-7");
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a job",
-    note = "derive `Serialize` and `Deserialize`, and add `impl Job for {Self} {{ const NAME: &str = \"…\"; }}`"
+    note = "add `#[derive(Job, Serialize, Deserialize)]` and `#[job(name = \"…\")]` to it"
 )]
 pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// The name under which it is stored. To change it, move the old one to `ALIASES`.
@@ -67,7 +62,7 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     const TIMEOUT: Duration = DEFAULT_TIMEOUT;
 
     /// How often it is tried, and how long it waits in between.
-    const RETRY: Retry = Retry::DEFAULT;
+    const RETRY: Retry = retry::DEFAULT_RETRY;
 
     /// See [`Enqueue::delay`].
     fn delay(self, delay: Duration) -> Enqueue<Self> {

@@ -11,9 +11,10 @@ pub struct Retry {
     longest: Duration,
 }
 
-impl Retry {
-    pub(super) const DEFAULT: Self = Self::attempts(25);
+/// That of a job which names none.
+pub const DEFAULT_RETRY: Retry = Retry::attempts(25);
 
+impl Retry {
     /// Tries up to `attempts` times in all, and at least once, with the default waits.
     pub const fn attempts(attempts: u32) -> Self {
         let attempts = if attempts == 0 { 1 } else { attempts };

@@ -4,6 +4,7 @@
 mod harness;
 
 mod audit;
+mod batches;
 mod compatibility;
 #[cfg(feature = "postgres")]
 mod connections;
@@ -11,6 +12,7 @@ mod constraints;
 mod derived;
 mod enqueueing;
 mod forms;
+mod functions;
 mod handlers;
 mod helpers;
 mod idempotency;
@@ -30,6 +32,7 @@ mod queue;
 mod records;
 mod responses;
 mod retries;
+mod saving;
 #[cfg(feature = "postgres")]
 mod search_paths;
 mod services;

@@ -15,17 +15,10 @@ impl Greeter for Says {
     }
 }
 
-struct Greet;
-
-#[async_trait]
-impl Interaction<Db> for Greet {
-    type Form = ();
-    type Output = i64;
-
-    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<i64> {
-        let greeter = tx.ctx().service::<dyn Greeter>()?;
-        add_note(tx, greeter.greeting()).await
-    }
+#[interaction]
+async fn greet(tx: &mut Tx<Db>) -> Result<i64> {
+    let greeter = tx.ctx().service::<dyn Greeter>()?;
+    add_note(tx, greeter.greeting()).await
 }
 
 async fn greet_again(_: Echo, tx: &mut Tx<Db>) -> JobResult {
