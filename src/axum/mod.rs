@@ -1,6 +1,6 @@
-//! Extractors and responses for axum.
+//! Routes, extractors and responses for axum.
 //!
-//! [`Context`](crate::Context) and [`Input`](crate::Input) are extractors, and
+//! An [`Api`] mounts interactions as routes. For handlers of your own, [`Context`](crate::Context) and [`Input`](crate::Input) are extractors, and
 //! [`Error`] is a response, so a handler is one call:
 //!
 //! ```
@@ -24,9 +24,11 @@
 //! }
 //! ```
 
+pub(crate) mod api;
 mod client;
 mod extract;
 mod input;
+mod params;
 mod problem;
 mod render;
 
@@ -38,6 +40,8 @@ use ipnet::IpNet;
 use crate::error::{Error, Result};
 use crate::form::Limits;
 
+pub use api::{Api, Mount, Route};
+pub use params::Params;
 pub use problem::Problem;
 pub use render::render_errors;
 

@@ -32,6 +32,7 @@ mod queue;
 mod records;
 mod responses;
 mod retries;
+mod routes;
 mod saving;
 #[cfg(feature = "postgres")]
 mod search_paths;
