@@ -38,7 +38,7 @@
 //! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`] |
 //! | Counters, computed columns, dependents | [`derived`], [`cache`] |
 //!
-//! The features `axum`, `cli`, `dashboard` and `testing` each add the module of their name, and `cron`
+//! The features `axum`, `cli`, `dashboard`, `openapi` and `testing` each add the module of their name, and `cron`
 //! adds recurring jobs. `multipart`, which `axum` turns on, reads that encoding, and `rust_decimal` and
 //! `time` make those crates' types fields of forms.
 //! `sqlite`, which is on by default, and `postgres` choose the database. The
@@ -53,6 +53,8 @@ pub mod axum;
 pub mod cli;
 #[cfg(feature = "dashboard")]
 pub mod dashboard;
+#[cfg(feature = "openapi")]
+pub mod openapi;
 #[cfg(feature = "testing")]
 pub mod testing;
 
@@ -192,6 +194,7 @@ pub mod prelude {
 /// What the derives' code refers to. None of it is API.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::__if_openapi as if_openapi;
     pub use crate::change::cell::{Cell, erase, erase_mut};
     pub use crate::change::row::{ColumnInfo, TableInfo};
     pub use crate::change::stamp::{is_mark, is_stamp};
@@ -228,12 +231,32 @@ pub mod __private {
     pub mod opaque {
         pub use crate::form::fields::opaque::*;
     }
+    #[cfg(feature = "openapi")]
+    pub mod outline {
+        pub use crate::openapi::outline::{Outline, Outlined};
+        pub use crate::openapi::types::{NoField, OutlinedField, ShownByOrder, ShownByValidator};
+    }
     pub mod range {
         pub use crate::form::range::*;
     }
     pub mod rules {
         pub use crate::form::rules::*;
     }
+}
+
+/// Keeps the part of a derive's code that needs the feature.
+#[cfg(feature = "openapi")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_openapi {
+    ($($code:tt)*) => { $($code)* };
+}
+
+#[cfg(not(feature = "openapi"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_openapi {
+    ($($code:tt)*) => {};
 }
 
 /// Makes the samples in the manual doctests.

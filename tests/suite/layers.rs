@@ -10,7 +10,7 @@ const LAYERS: [&[&str]; 6] = [
     &["audit", "cache", "derived", "job", "record", "rules"],
     &["context", "tx"],
     &["interaction", "worker"],
-    &["axum", "cli", "dashboard", "testing"],
+    &["axum", "cli", "dashboard", "openapi", "testing"],
 ];
 
 fn layer(module: &str) -> usize {

@@ -24,6 +24,7 @@ mod links;
 mod migrations;
 mod model;
 mod nesting;
+mod openapi;
 mod operations;
 #[cfg(feature = "postgres")]
 mod outages;

@@ -6,7 +6,7 @@ use syn::{DeriveInput, Generics, Ident, Member, Result, Visibility};
 
 use super::attr::FormOptions;
 use super::fields::Fields;
-use super::{enums, rules, saving};
+use super::{enums, outline, rules, saving};
 use crate::types;
 
 pub(super) struct Bodies {
@@ -60,6 +60,7 @@ pub(super) fn form(container: &Container<'_>, options: &FormOptions) -> Result<T
     let whole = Whole { rules: whole_form(options)?, wrapper: wrapper(options) };
     Ok(TokenStream::from_iter([
         impls(&container.ident, container.generics, bodies, &whole, &constants),
+        outline::outlined(container, options)?,
         saving::record_form(container, options)?,
     ]))
 }
@@ -84,7 +85,7 @@ pub(super) fn stand_in(input: &DeriveInput) -> TokenStream {
         &Whole::default(),
         &constants.collect::<Vec<_>>(),
     );
-    TokenStream::from_iter([form, saving::stand_in(input)])
+    TokenStream::from_iter([form, outline::stand_in(input), saving::stand_in(input)])
 }
 
 /// A type that its own `Deserialize` reads. The rules of a struct's fields then run on what that made.

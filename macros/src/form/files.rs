@@ -9,7 +9,7 @@ const OTHER_TYPES: [&str; 5] = ["text/plain", "text/*", "image/*", "audio/*", "v
 
 pub(super) struct FileRule {
     pub(super) name: Ident,
-    argument: TokenStream,
+    pub(super) argument: TokenStream,
 }
 
 impl FileRule {

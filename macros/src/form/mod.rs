@@ -12,6 +12,7 @@ mod enums;
 mod expand;
 mod fields;
 mod files;
+mod outline;
 mod rules;
 mod saving;
 mod valid;

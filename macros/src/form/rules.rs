@@ -15,19 +15,17 @@ const NUMBERS: [&str; 14] = [
     "f64",
 ];
 
-/// The wrappers around a field's value, outermost first, and the name of the type inside.
-fn layers(mut ty: &Type) -> (Vec<String>, String) {
+/// The wrappers around a field's value, outermost first, and the type inside. A bare `Secret` has none.
+pub(super) fn unwrapped(mut ty: &Type) -> (Vec<String>, Option<&Type>) {
     let mut wrappers = Vec::new();
     loop {
         match types::split(ty) {
             Some((name, inner)) if ["Option", "Patch", "Secret", "Box"].contains(&&*name) => {
                 wrappers.push(name);
-                match inner {
-                    Some(inner) => ty = inner,
-                    None => return (wrappers, "String".into()),
-                }
+                let Some(inner) = inner else { return (wrappers, None) };
+                ty = inner;
             }
-            _ => return (wrappers, types::name(ty)),
+            _ => return (wrappers, Some(ty)),
         }
     }
 }
@@ -63,7 +61,8 @@ fn value_at(span: Span) -> Ident {
 }
 
 pub(super) fn field(ty: &Type, options: &FieldOptions) -> Result<TokenStream> {
-    let (wrappers, inner) = layers(ty);
+    let (wrappers, inner) = unwrapped(ty);
+    let inner = inner.map_or("String".to_owned(), types::name);
     let optional = wrappers.first().is_some_and(|outer| outer == "Option" || outer == "Patch");
     let mut code = TokenStream::new();
     for normalizer in &options.normalizers {
@@ -208,7 +207,7 @@ fn call(rule: &Rule, inner: &str) -> Result<TokenStream> {
     })
 }
 
-fn length_bounds(rule: &Rule) -> Result<TokenStream> {
+pub(super) fn length_bounds(rule: &Rule) -> Result<TokenStream> {
     let [min, max, equal] = ["min", "max", "equal"].map(|key| rule.code(key).map(optional));
     let (min, max, equal) = (min?, max?, equal?);
     Ok(quote!([#min, #max, #equal]))
@@ -216,6 +215,13 @@ fn length_bounds(rule: &Rule) -> Result<TokenStream> {
 
 fn range(rule: &Rule) -> Result<TokenStream> {
     let (range, value) = (quote!(::enact::__private::range), value_at(rule.name.span()));
+    let method = Ident::new("within_bound", rule.name.span());
+    let limits = range_bounds(rule)?.into_iter().map(|bound| quote!(&#value.#method(#bound)));
+    Ok(quote!({ use #range::{ByOrder as _, ByValidator as _}; #range::check(&[#(#limits),*]) }))
+}
+
+/// Each bound as two arguments: its side, and its value.
+pub(super) fn range_bounds(rule: &Rule) -> Result<Vec<TokenStream>> {
     let sides = [
         ("min", quote!(Min)),
         ("exclusive_min", quote!(Above)),
@@ -228,10 +234,9 @@ fn range(rule: &Rule) -> Result<TokenStream> {
             Some(bound) if is_a_time(bound) => Some(bound.clone()),
             _ => rule.code(key)?,
         };
-        let method = Ident::new("within_bound", rule.name.span());
-        limits.extend(bound.map(|bound| quote!(&#value.#method(#range::Side::#side, #bound))));
+        limits.extend(bound.map(|bound| quote!(::enact::__private::range::Side::#side, #bound)));
     }
-    Ok(quote!({ use #range::{ByOrder as _, ByValidator as _}; #range::check(&[#(#limits),*]) }))
+    Ok(limits)
 }
 
 /// Whether it is a text such as `"2020-01-31"` or `"09:00"`, which as code would be a subtraction or nothing.

@@ -10,7 +10,7 @@ pub(crate) struct Field {
 }
 
 #[derive(Clone, Copy)]
-#[expect(dead_code)]
+#[cfg_attr(not(feature = "openapi"), expect(dead_code))]
 pub(crate) enum Kind {
     Bool,
     Integer { min: i128, max: i128 },

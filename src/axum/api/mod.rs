@@ -45,7 +45,7 @@ use crate::store::Database;
 pub struct Api<Db: Database, Docs = ()> {
     enact: Enact<Db>,
     pub(crate) routes: Vec<Route<Db>>,
-    #[expect(dead_code)]
+    #[cfg_attr(not(feature = "openapi"), expect(dead_code))]
     pub(crate) docs: Docs,
 }
 
