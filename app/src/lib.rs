@@ -5,9 +5,10 @@ mod routes;
 mod secret_key;
 
 use std::io::IsTerminal;
+use std::sync::Arc;
 
 use enact::{Enact, Result};
-use models::{Db, Pool};
+use models::{Avatars, Db, Pool};
 use tracing_subscriber::EnvFilter;
 
 pub use routes::router;
@@ -20,7 +21,11 @@ pub async fn connect() -> Result<Enact<Db>> {
 
 pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
     models::migrate(&pool).await?;
-    interactions::rules(Enact::builder(pool)).secret_key(secret_key).open().await
+    interactions::rules(Enact::builder(pool))
+        .service(Arc::new(Avatars::from_env()))
+        .secret_key(secret_key)
+        .open()
+        .await
 }
 
 /// Logs to standard error, as `RUST_LOG` says.

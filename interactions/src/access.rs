@@ -3,10 +3,11 @@
 use chrono::{TimeDelta, Utc};
 use enact::prelude::*;
 use jobs::MailAccessLink;
+use models::access::{self, NewAccessLink, NewSession};
 use models::users::User;
-use models::{Db, Token, access, users};
+use models::{Db, Token};
 
-use crate::password;
+use crate::{current_user, password};
 
 const LIFETIME: TimeDelta = TimeDelta::days(30);
 
@@ -31,33 +32,21 @@ pub struct SignInForm {
     pub password: Secret,
 }
 
-#[derive(Default)]
-pub struct SignIn {
-    user_id: Option<i64>,
+/// Opens a session for an address and its password.
+#[interaction]
+pub async fn sign_in(
+    form: &Valid<SignInForm>,
+    #[prepare(check_password(form, ctx).await?)] user_id: i64,
+    tx: &mut Tx<Db>,
+) -> Result<String> {
+    open_session(user_id, tx).await
 }
 
-#[async_trait]
-impl Interaction<Db> for SignIn {
-    type Form = SignInForm;
-    type Output = Token;
-
-    async fn prepare(&mut self, form: &Valid<SignInForm>, ctx: &Context<Db>) -> Result<()> {
-        let (user_id, hash) = users::credentials(ctx.pool(), &form.email).await?.unzip();
-        if !password::verify(&form.password, hash).await? {
-            return Err(WrongCredentials.into());
-        }
-        self.user_id = user_id;
-        Ok(())
-    }
-
-    async fn execute(&self, _: &Valid<SignInForm>, tx: &mut Tx<Db>) -> Result<Token> {
-        access::open_session(
-            tx.conn(),
-            self.user_id.ok_or(WrongCredentials)?,
-            Utc::now() + LIFETIME,
-        )
-        .await
-    }
+async fn check_password(form: &SignInForm, ctx: &Context<Db>) -> Result<i64> {
+    let user = ctx.enact().find(User::EMAIL, &form.email).await.optional()?;
+    let (user_id, hash) = user.map(|user| (user.id, user.password_hash)).unzip();
+    let is_right = password::verify(&form.password, hash).await?;
+    Ok(user_id.filter(|_| is_right).ok_or(WrongCredentials)?)
 }
 
 #[derive(Debug, Form)]
@@ -66,38 +55,32 @@ pub struct LinkForm {
     pub token: Secret,
 }
 
-pub struct SignInByLink;
+/// Opens a session for the token of a mailed link.
+#[interaction]
+pub async fn sign_in_by_link(form: &Valid<LinkForm>, tx: &mut Tx<Db>) -> Result<String> {
+    let user_id = access::link_user(tx.conn(), &Token::presented(form.token.expose())).await?;
+    open_session(user_id.ok_or(WrongCredentials)?, tx).await
+}
 
-#[async_trait]
-impl Interaction<Db> for SignInByLink {
-    type Form = LinkForm;
-    type Output = Token;
-
-    async fn execute(&self, form: &Valid<LinkForm>, tx: &mut Tx<Db>) -> Result<Token> {
-        let user_id = access::link_user(tx.conn(), &Token::presented(form.token.expose()))
-            .await
-            .optional()?;
-        access::open_session(tx.conn(), user_id.ok_or(WrongCredentials)?, Utc::now() + LIFETIME)
-            .await
-    }
+async fn open_session(user_id: i64, tx: &mut Tx<Db>) -> Result<String> {
+    let (token, expires_at) = (Token::generate()?, Utc::now() + LIFETIME);
+    tx.insert(NewSession { token_hash: &token.hash(), user_id, expires_at }).await?;
+    Ok(token.expose().to_owned())
 }
 
 /// Replaces a user's access links with a new one, and mails it.
-pub struct IssueAccessLink {
-    pub user_id: i64,
+#[interaction]
+pub async fn issue_access_link(user_id: i64, tx: &mut Tx<Db>) -> Result<i64> {
+    // Of two renewals at once, the second must see the link of the first.
+    tx.lock(User::ID, user_id).await?;
+    access::expire_links(tx.conn(), user_id).await?;
+    let link = tx.insert(NewAccessLink { user_id, expires_at: Utc::now() + LIFETIME }).await?;
+    tx.enqueue(MailAccessLink { link_id: link.id })?;
+    Ok(link.id)
 }
 
-#[async_trait]
-impl Interaction<Db> for IssueAccessLink {
-    type Form = ();
-    type Output = i64;
-
-    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<i64> {
-        // Of two renewals at once, the second must see the link of the first.
-        tx.lock(User::ID, self.user_id).await?;
-        access::expire_links(tx.conn(), self.user_id).await?;
-        let link_id = access::insert_link(tx.conn(), self.user_id, Utc::now() + LIFETIME).await?;
-        tx.enqueue(MailAccessLink { link_id })?;
-        Ok(link_id)
-    }
+/// Mails the current user a new access link.
+#[interaction]
+pub async fn renew_access_link(tx: &mut Tx<Db>) -> Result<i64> {
+    IssueAccessLink { user_id: current_user(tx.ctx())? }.run_in(tx, ()).await
 }

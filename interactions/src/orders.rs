@@ -1,8 +1,9 @@
 use enact::form::{Errors, FieldError};
 use enact::prelude::*;
 use models::Db;
-use models::shop::{NewItem, NewOrder, Order};
-use serde::{Deserialize, Serialize};
+use models::shop::{Item, NewOrder, Order};
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::current_user;
 
@@ -14,6 +15,7 @@ pub struct OrderForm {
 }
 
 #[derive(Debug, Form)]
+#[form(record = Item)]
 #[serde(rename_all = "camelCase")]
 pub struct ItemForm {
     #[form(trim)]
@@ -38,32 +40,17 @@ fn total_fits(form: &OrderForm, errors: &mut Errors) {
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Receipt {
     pub id: i64,
     pub total_cents: i64,
 }
 
-pub struct PlaceOrder;
-
-#[async_trait]
-impl Interaction<Db> for PlaceOrder {
-    type Form = OrderForm;
-    type Output = Receipt;
-
-    async fn execute(&self, form: &Valid<OrderForm>, tx: &mut Tx<Db>) -> Result<Receipt> {
-        let id = tx.insert(NewOrder { user_id: current_user(tx.ctx())? }).await?.id;
-        for item in &form.items {
-            let item = NewItem {
-                order_id: id,
-                sku: &item.sku,
-                quantity: item.quantity,
-                unit_price_cents: item.unit_price_cents,
-            };
-            tx.insert(item).await?;
-        }
-        tx.settle().await?;
-        Ok(Receipt { id, total_cents: tx.find(Order::ID, id).await?.total_cents })
-    }
+#[interaction]
+pub async fn place_order(form: &Valid<OrderForm>, tx: &mut Tx<Db>) -> Result<Receipt> {
+    let id = tx.insert(NewOrder { user_id: current_user(tx.ctx())? }).await?.id;
+    tx.insert_all(form.items.iter().map(|item| item.to_insert().with(Item::ORDER_ID, id))).await?;
+    tx.settle().await?;
+    Ok(Receipt { id, total_cents: tx.find(Order::ID, id).await?.total_cents })
 }

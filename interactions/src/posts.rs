@@ -7,7 +7,7 @@ use pulldown_cmark::{CowStr, Event, Parser, Tag};
 
 use crate::current_user;
 
-#[derive(Debug, Clone, Form)]
+#[derive(Debug, Form)]
 pub struct PostForm {
     #[form(squish)]
     #[validate(length(min = 1, max = 500))]
@@ -19,44 +19,25 @@ pub struct PostForm {
     pub slug: Option<String>,
 }
 
-pub struct PublishMarkdown;
-
-#[async_trait]
-impl Interaction<Db> for PublishMarkdown {
-    type Form = PostForm;
-    type Output = i64;
-
-    async fn execute(&self, form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
-        let mut html = String::new();
-        pulldown_cmark::html::push_html(&mut html, Parser::new(&form.body).map(harmless));
-        publish(form, html, tx).await
-    }
+#[interaction]
+pub async fn publish_markdown(form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
+    let mut html = String::new();
+    pulldown_cmark::html::push_html(&mut html, Parser::new(&form.body).map(harmless));
+    publish(form, &html, tx).await
 }
 
-pub struct PublishPlainText;
-
-#[async_trait]
-impl Interaction<Db> for PublishPlainText {
-    type Form = PostForm;
-    type Output = i64;
-
-    async fn execute(&self, form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
-        let mut text = String::new();
-        pulldown_cmark_escape::escape_html(&mut text, &form.body).map_err(Error::internal)?;
-        publish(form, format!("<p>{}</p>\n", text.lines().collect::<Vec<_>>().join("<br>")), tx)
-            .await
-    }
+#[interaction]
+pub async fn publish_plain_text(form: &Valid<PostForm>, tx: &mut Tx<Db>) -> Result<i64> {
+    let mut text = String::new();
+    pulldown_cmark_escape::escape_html(&mut text, &form.body).map_err(Error::internal)?;
+    let html = format!("<p>{}</p>\n", text.lines().collect::<Vec<_>>().join("<br>"));
+    publish(form, &html, tx).await
 }
 
-async fn publish(form: &PostForm, html: String, tx: &mut Tx<Db>) -> Result<i64> {
+async fn publish(form: &PostForm, html: &str, tx: &mut Tx<Db>) -> Result<i64> {
+    let author_id = current_user(tx.ctx())?;
     let slug = form.slug.clone().unwrap_or_else(|| slug::slugify(&form.title));
-    let post = NewPost {
-        author_id: current_user(tx.ctx())?,
-        title: &form.title,
-        slug,
-        body: &form.body,
-        html,
-    };
+    let post = NewPost { author_id, title: &form.title, slug: &slug, body: &form.body, html };
     Ok(tx.insert(post).await?.id)
 }
 

@@ -1,39 +1,33 @@
-use std::time::Duration;
-
+use chrono::Utc;
 use enact::prelude::*;
 use lettre::message::Mailbox;
-use models::{Db, access};
+use models::access::{AccessLink, NewAccessToken};
+use models::users::User;
+use models::{Db, Token};
 use serde::{Deserialize, Serialize};
 
-use crate::Services;
+use crate::Mailer;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Job, Serialize, Deserialize)]
+#[job(name = "mail_access_link", queue = "mail", timeout = "60s")]
 pub struct MailAccessLink {
     pub link_id: i64,
 }
 
-impl Job for MailAccessLink {
-    const NAME: &str = "mail_access_link";
-    const QUEUE: &str = "mail";
-    const TIMEOUT: Duration = Duration::from_secs(60);
-}
-
 /// The token is made here, so that it is in no payload. Each attempt adds one, since an attempt
 /// that seemed to fail may have been delivered.
-pub(crate) async fn mail_access_link(
-    job: MailAccessLink,
-    attempt: Attempt<Db, Services>,
-) -> JobResult {
-    let (pool, mailer) = (attempt.ctx().pool(), &attempt.state().mailer);
-    let Some((name, email)) = access::link_recipient(pool, job.link_id).await? else {
+pub(crate) async fn mail_link(job: MailAccessLink, attempt: Attempt<Db, Mailer>) -> JobResult {
+    let (ctx, mailer) = (attempt.ctx(), attempt.state());
+    let link = ctx.enact().find(AccessLink::ID, job.link_id).await?;
+    if link.expires_at <= Utc::now() {
         return Err(JobError::discard("the link has expired"));
-    };
+    }
+    let User { name, email, .. } = ctx.enact().find(User::ID, link.user_id).await?;
     let to = Mailbox::new(None, email.parse().map_err(JobError::park)?);
-    let token = access::add_link_token(pool, job.link_id).await?;
-    let body = format!(
-        "Hello {name},\n\nthis link signs you in for 30 days:\n\n{}/access#{}\n",
-        mailer.site_url,
-        token.expose()
-    );
+    let token = Token::generate()?;
+    let row = NewAccessToken { token_hash: &token.hash(), link_id: link.id };
+    ctx.transaction("add_access_token", async move |tx| tx.insert(row).await).await?;
+    let address = format!("{}/access#{}", mailer.site_url, token.expose());
+    let body = format!("Hello {name},\n\nthis link signs you in for 30 days:\n\n{address}\n");
     mailer.send(to, "Your access link", body, &attempt.key().to_string()).await
 }

@@ -1,22 +1,21 @@
 use enact::prelude::*;
-use models::{Db, users};
+use models::users::User;
+use models::{Avatars, Db};
 use serde::{Deserialize, Serialize};
 
-use crate::Services;
+use crate::Mailer;
 
 /// Removes a picture's file, unless it is somebody's avatar.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Job, Serialize, Deserialize)]
+#[job(name = "sweep_avatar")]
 pub struct SweepAvatar {
     pub name: String,
 }
 
-impl Job for SweepAvatar {
-    const NAME: &str = "sweep_avatar";
-}
-
-pub(crate) async fn sweep(job: SweepAvatar, attempt: Attempt<Db, Services>) -> JobResult {
-    if !users::anyone_has_avatar(attempt.ctx().pool(), &job.name).await? {
-        attempt.state().avatars.remove(&job.name).await?;
+pub(crate) async fn sweep(job: SweepAvatar, attempt: Attempt<Db, Mailer>) -> JobResult {
+    let owner = attempt.ctx().enact().find(User::AVATAR, job.name.as_str()).await.optional()?;
+    if owner.is_none() {
+        attempt.ctx().service::<Avatars>()?.remove(&job.name).await?;
     }
     Ok(())
 }

@@ -1,11 +1,10 @@
 use chrono::{DateTime, Utc};
-use enact::{Insert, Record, Result};
-use serde::{Deserialize, Serialize};
+use enact::Record;
+use serde::Serialize;
+use utoipa::ToSchema;
 
-use crate::Pool;
-
-#[derive(Debug, Clone, Record, Serialize, sqlx::FromRow)]
-#[record(table = "posts")]
+#[derive(Debug, Clone, Record, Serialize, ToSchema)]
+#[record(table = "posts", insert)]
 pub struct Post {
     pub id: i64,
     pub author_id: i64,
@@ -17,21 +16,7 @@ pub struct Post {
     pub comments_count: i64,
 }
 
-#[derive(Insert)]
-#[insert(Post)]
-pub struct NewPost<'a> {
-    pub author_id: i64,
-    pub title: &'a str,
-    pub slug: String,
-    pub body: &'a str,
-    pub html: String,
-}
-
-pub async fn post(pool: &Pool, id: i64) -> Result<Post> {
-    Ok(sqlx::query_as("SELECT * FROM posts WHERE id = $1").bind(id).fetch_one(pool).await?)
-}
-
-#[derive(Debug, Clone, Record, Serialize, Deserialize)]
+#[derive(Debug, Clone, Record, Serialize, ToSchema)]
 #[record(table = "comments")]
 pub struct Comment {
     pub id: i64,
@@ -40,12 +25,4 @@ pub struct Comment {
     pub body: String,
     #[record(deleted_at)]
     pub deleted_at: Option<DateTime<Utc>>,
-}
-
-#[derive(Insert)]
-#[insert(Comment)]
-pub struct NewComment<'a> {
-    pub post_id: i64,
-    pub author_id: i64,
-    pub body: &'a str,
 }

@@ -3,7 +3,6 @@
 pub mod access;
 mod avatars;
 pub mod forum;
-pub mod notifications;
 pub mod shop;
 mod token;
 pub mod users;

@@ -1,18 +1,12 @@
-use enact::{Insert, Record};
+use enact::Record;
 
 #[derive(Debug, Clone, Record)]
-#[record(table = "orders")]
+#[record(table = "orders", insert)]
 pub struct Order {
     pub id: i64,
     pub user_id: i64,
     #[record(derived)]
     pub total_cents: i64,
-}
-
-#[derive(Insert)]
-#[insert(Order)]
-pub struct NewOrder {
-    pub user_id: i64,
 }
 
 #[derive(Debug, Clone, Record)]
@@ -21,15 +15,6 @@ pub struct Item {
     pub id: i64,
     pub order_id: i64,
     pub sku: String,
-    pub quantity: i64,
-    pub unit_price_cents: i64,
-}
-
-#[derive(Insert)]
-#[insert(Item)]
-pub struct NewItem<'a> {
-    pub order_id: i64,
-    pub sku: &'a str,
     pub quantity: i64,
     pub unit_price_cents: i64,
 }

@@ -19,7 +19,7 @@ impl Token {
         &self.0
     }
 
-    pub(crate) fn hash(&self) -> String {
+    pub fn hash(&self) -> String {
         hex::encode(Sha256::digest(&self.0))
     }
 }

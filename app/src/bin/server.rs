@@ -3,7 +3,6 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use enact::{Error, Result};
-use models::Avatars;
 use tokio::signal::unix::{SignalKind, signal};
 
 /// Serves the site from DATABASE_URL, or from app.db.
@@ -22,7 +21,7 @@ async fn main() -> ExitCode {
 }
 
 async fn serve(Arguments { listen }: Arguments) -> Result<()> {
-    let router = app::router(app::connect().await?, Avatars::from_env());
+    let router = app::router(app::connect().await?)?;
     let site = router.into_make_service_with_connect_info::<SocketAddr>();
     let mut terminate = signal(SignalKind::terminate()).map_err(Error::internal)?;
     let listener = tokio::net::TcpListener::bind(&listen).await;

@@ -152,12 +152,7 @@ async fn the_welcome_job_is_idempotent() {
     let site = Site::start().await;
     let (user_id, directory) = (site.sign_up("ana").id, tempfile::tempdir().unwrap());
     let job = site.db.assert_enqueued(|job: &jobs::Welcome| job.user_id == user_id).await;
-    let worker = jobs::worker(
-        &site.enact().await,
-        jobs::Services {
-            mailer: jobs::Mailer::into_files(directory.path()).unwrap(),
-            avatars: models::Avatars::from_env(),
-        },
-    );
+    let mailer = jobs::Mailer::into_files(directory.path()).unwrap();
+    let worker = jobs::worker(&site.enact().await, mailer);
     site.db.assert_idempotent(&worker, job, || ()).await;
 }

@@ -58,7 +58,7 @@ async fn a_refused_or_rolled_back_edit_leaves_no_file_for_good() {
 
     upload(&site, &ana, ana.id, PNG).expect(200);
     site.execute("CREATE UNIQUE INDEX one_bio ON users (bio)").await;
-    upload(&site, &bo, bo.id, JPEG).expect(500);
+    assert_eq!(upload(&site, &bo, bo.id, JPEG).codes(), ["bio:taken"]);
     assert_eq!(site.avatars().len(), 2);
     sweep(&site).await;
     assert_eq!(site.avatars(), [PNG]);
