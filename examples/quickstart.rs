@@ -9,49 +9,43 @@ use sqlx::Postgres as Db;
 #[cfg(not(feature = "postgres"))]
 use sqlx::Sqlite as Db;
 
+#[derive(Debug, Clone, Record)]
+#[record(table = "users")]
+struct User {
+    id: i64,
+    email: String,
+    welcomed: Option<bool>,
+}
+
 #[derive(Form)]
+#[form(record = User)]
 struct SignUpForm {
     #[form(trim, lowercase)]
     #[validate(email)]
     email: String,
 }
 
-struct SignUp {
-    seats: i64,
-}
-
-#[async_trait]
-impl Interaction<Db> for SignUp {
-    type Form = SignUpForm;
-    type Output = i64;
-
-    async fn execute(&self, form: &Valid<SignUpForm>, tx: &mut Tx<Db>) -> Result<i64> {
-        let insert = sqlx::query_scalar("INSERT INTO users (email) VALUES ($1) RETURNING id");
-        let user_id =
-            insert.bind(&form.email).fetch_one(tx.conn()).await.on_unique(SignUpForm::EMAIL)?;
-        tx.enqueue(Welcome { user_id })?;
-        let users = sqlx::query_scalar("SELECT COUNT(*) FROM users");
-        if self.seats < users.fetch_one(tx.conn()).await? {
-            return Err(Error::conflict("no seat is left"));
-        }
-        Ok(user_id)
+#[interaction]
+async fn sign_up(seats: i64, form: &Valid<SignUpForm>, tx: &mut Tx<Db>) -> Result<User> {
+    let user = tx.insert(form.to_insert()).await?;
+    tx.enqueue(Welcome { user_id: user.id })?;
+    let users: i64 = sqlx::query_scalar("SELECT COUNT(*) FROM users").fetch_one(tx.conn()).await?;
+    if users > seats {
+        return Err(Error::conflict("no seat is left"));
     }
+    Ok(user)
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "welcome")]
 struct Welcome {
     user_id: i64,
 }
 
-impl Job for Welcome {
-    const NAME: &str = "welcome";
-}
-
 async fn welcome(job: Welcome, tx: &mut Tx<Db>) -> JobResult {
-    let update =
-        sqlx::query_scalar("UPDATE users SET welcomed = TRUE WHERE id = $1 RETURNING email");
-    let email: String = update.bind(job.user_id).fetch_one(tx.conn()).await?;
-    println!("worker:      welcomed {email}");
+    let mut user = tx.lock(User::ID, job.user_id).await?.edit();
+    user.welcomed = Some(true);
+    println!("worker:      welcomed {}", tx.update(user).await?.email);
     Ok(())
 }
 
@@ -76,20 +70,20 @@ async fn open() -> Result<Enact<Db>> {
 async fn main() -> Result<()> {
     let enact = open().await?;
     let ctx = enact.context();
-    let count = |sql| sqlx::query_scalar(sql).fetch_one(ctx.pool());
 
     let refused = SignUp { seats: 1 }.run(&ctx, Input::json(r#"{"email": "ana"}"#)).await;
     println!("refused:     {}", refused.unwrap_err());
 
     let input = Input::urlencoded("email=+Ana%40Example.com");
     let failed = SignUp { seats: 0 }.run(&ctx, &input).await;
-    let jobs: i64 = count("SELECT COUNT(*) FROM enact_jobs").await?;
+    let jobs: i64 =
+        sqlx::query_scalar("SELECT COUNT(*) FROM enact_jobs").fetch_one(ctx.pool()).await?;
     println!("rolled back: {}; {jobs} jobs are stored", failed.unwrap_err());
 
-    let user_id = SignUp { seats: 1 }.run(&ctx, &input).await?;
-    println!("committed:   user {user_id} and their job");
+    let user = SignUp { seats: 1 }.run(&ctx, &input).await?;
+    println!("committed:   user {} and their job", user.id);
 
     Worker::new(&enact).job(welcome).until_empty().run().await?;
-    assert_eq!((jobs, count("SELECT COUNT(*) FROM users WHERE welcomed").await?), (0, 1));
+    assert_eq!((jobs, enact.find(User::ID, user.id).await?.welcomed), (0, Some(true)));
     Ok(())
 }
