@@ -1,7 +1,6 @@
 //! Tracked writes of many rows.
 //!
-//! An insert waits for a rival that has inserted the same unique value, so all batches insert in one
-//! order. An upsert locks the rows that it has found only after its last insert, and by their keys.
+//! An upsert locks the rows that it has found only after its last insert, and by their keys.
 
 use std::collections::BTreeMap;
 
@@ -27,7 +26,7 @@ impl<Db: Database> Unit<'_, Db> {
             self.check_writable(shape, cells).await?;
         }
         let unique = self.contested_columns(shape, &columns_of(&rows)).await?;
-        let order = in_order::<Db>(&rows, 0..rows.len(), &unique);
+        let order = self.in_order(shape, &rows, 0..rows.len(), &unique).await?;
         let inserted = self.try_insert(shape, &at(&rows, &order), &[]).await?;
         if inserted.len() != rows.len() {
             return Err(skipped("insert", shape.info.name));
@@ -35,15 +34,50 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(BTreeMap::from_iter(order.into_iter().zip(inserted)).into_values().collect())
     }
 
-    /// The columns of the unique indexes in which the `given` ones can meet a rival's values.
-    async fn contested_columns(&mut self, shape: Shape<Db>, given: &[usize]) -> Result<Vec<usize>> {
-        let facts = self.facts(shape).await?;
-        let indexed = facts.unique.iter().map(|index| facts.columns_of(index));
-        let place = |name: &str| shape.info.index(name).filter(|column| given.contains(column));
-        Ok(indexed.flatten().filter_map(place).collect())
+    pub(crate) async fn find_or_insert_all(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        rows: Vec<Cells>,
+    ) -> Result<Vec<Row>> {
+        self.check_unique_index(shape, unique).await?;
+        let (inserted, rest) = self.insert_those_with_nulls(shape, unique, rows).await?;
+        Ok(merged(inserted, self.find_or_insert_each(shape, unique, rest).await?))
     }
 
-    pub(crate) async fn find_or_insert_all(
+    /// To most unique indexes a null repeats nothing, so no row that is there can stand for one of these.
+    /// It returns them by their places, and the rows that are left. If the index did take one for a
+    /// repeat, all are left.
+    async fn insert_those_with_nulls(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+        rows: Vec<Cells>,
+    ) -> Result<(BTreeMap<usize, Row>, Vec<Cells>)> {
+        let has_a_null = |cells: &Cells| {
+            cells.iter().any(|(column, cell)| unique.contains(column) && cell.is_null())
+        };
+        let (places, with_nulls): (Vec<_>, Vec<_>) = rows
+            .iter()
+            .enumerate()
+            .filter(|(_, cells)| has_a_null(cells))
+            .map(|(place, cells)| (place, copied(cells)))
+            .unzip();
+        if places.is_empty() {
+            return Ok((BTreeMap::new(), rows));
+        }
+        let with_nulls = all_with_first_stamps(shape, with_nulls)?;
+        let sorted_by = self.in_index_order(shape, unique).await?;
+        let order = self.in_order(shape, &with_nulls, 0..places.len(), &sorted_by).await?;
+        let inserted = self.insert_unless_taken(shape, &at(&with_nulls, &order), unique).await?;
+        if inserted.len() < order.len() {
+            return Ok((BTreeMap::new(), rows));
+        }
+        let inserted = order.iter().filter_map(|&nth| places.get(nth).copied()).zip(inserted);
+        Ok((inserted.collect(), rows.into_iter().filter(|cells| !has_a_null(cells)).collect()))
+    }
+
+    async fn find_or_insert_each(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
@@ -62,7 +96,8 @@ impl<Db: Database> Unit<'_, Db> {
             found.extend(shape.find_each(self.conn(), &Vec::from_iter(sought)).await?);
             missing.retain(|place| !found.contains_key(place));
             if !missing.is_empty() {
-                let order = in_order::<Db>(&rows, missing.iter().copied(), &sorted_by);
+                let order =
+                    self.in_order(shape, &rows, missing.iter().copied(), &sorted_by).await?;
                 let inserted = self.insert_unless_taken(shape, &at(&rows, &order), unique).await?;
                 // With some left out, only the database can tell which row is whose.
                 if inserted.len() < order.len() {
@@ -78,19 +113,14 @@ impl<Db: Database> Unit<'_, Db> {
         Err(taken_by_an_unseen_row())
     }
 
-    /// `unique` in the order that [`Self::insert_all`] goes by, however the caller listed them.
-    async fn in_index_order(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<Vec<usize>> {
-        let mut columns = self.contested_columns(shape, unique).await?;
-        columns.extend(unique);
-        Ok(columns)
-    }
-
     pub(crate) async fn upsert_all(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
         rows: Vec<Cells>,
     ) -> Result<Vec<Row>> {
+        self.check_unique_index(shape, unique).await?;
+        let (inserted, rows) = self.insert_those_with_nulls(shape, unique, rows).await?;
         let held = self.find_or_insert_and_lock(shape, unique, &rows).await?;
         let info = shape.info;
         let stays = |column: usize| {
@@ -105,7 +135,8 @@ impl<Db: Database> Unit<'_, Db> {
             edit.extend(cells.into_iter().filter(|(column, _)| !stays(*column)));
         }
         let stored = by_key(self.update_each(shape, edits.into_values().collect()).await?)?;
-        keys.iter().map(|key| stored.get(key).cloned().ok_or(Error::NotFound)).collect()
+        let rest = keys.iter().map(|key| stored.get(key).cloned().ok_or(Error::NotFound));
+        Ok(merged(inserted, rest.collect::<Result<_>>()?))
     }
 
     /// Until its lock is held, a row that was found can be deleted, or be given other unique values.
@@ -117,7 +148,7 @@ impl<Db: Database> Unit<'_, Db> {
     ) -> Result<Vec<Row>> {
         for _ in 0..ROUNDS {
             let found =
-                self.find_or_insert_all(shape, unique, rows.iter().map(copied).collect()).await?;
+                self.find_or_insert_each(shape, unique, rows.iter().map(copied).collect()).await?;
             if Db::DIALECT.single_writer() {
                 return Ok(found);
             }
@@ -147,27 +178,10 @@ fn at<'a>(rows: &'a [Cells], places: &[usize]) -> Vec<&'a Cells> {
     places.iter().filter_map(|&place| rows.get(place)).collect()
 }
 
-/// Sorts `places` by the values that their rows have in `columns`. Spellings that a collation may take
-/// for one come together. With a single writer nobody waits, and the order stays as it was given.
-fn in_order<Db: Database>(
-    rows: &[Cells],
-    places: impl Iterator<Item = usize>,
-    columns: &[usize],
-) -> Vec<usize> {
-    let folded = |cell: &dyn Cell| match cell.key() {
-        Ok(Some(Key::Text(text))) => Some(Key::Text(text.trim().to_lowercase())),
-        Ok(key) => key,
-        Err(_) => cell.json().ok().map(|json| Key::Text(json.to_string())),
-    };
-    let mut places = Vec::from_iter(places);
-    if !Db::DIALECT.single_writer() {
-        places.sort_by_cached_key(|&place| {
-            let cells = || columns.iter().map(|&column| cell_for(rows.get(place)?, column));
-            let exact = cells().map(|cell| cell?.key().ok());
-            (Vec::from_iter(cells().map(|cell| folded(cell?))), Vec::from_iter(exact))
-        });
-    }
-    places
+/// `placed` at their places, and `others` in between.
+fn merged(mut placed: BTreeMap<usize, Row>, others: Vec<Row>) -> Vec<Row> {
+    let (all, mut others) = (placed.len() + others.len(), others.into_iter());
+    (0..all).filter_map(|place| placed.remove(&place).or_else(|| others.next())).collect()
 }
 
 /// For each of `wanted`, the place of the first that has the very same values.

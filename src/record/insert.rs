@@ -114,7 +114,11 @@ impl<Db: Database> Unit<'_, Db> {
             .map_err(|error| without_an_index(shape, unique, error))
     }
 
-    async fn check_unique_index(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<()> {
+    pub(super) async fn check_unique_index(
+        &mut self,
+        shape: Shape<Db>,
+        unique: &[usize],
+    ) -> Result<()> {
         let names: Vec<_> = unique.iter().map(|&column| shape.info.column(column).name).collect();
         let serves = |facts: &Facts| facts.is_view || facts.has_unique_index_on(&names);
         if serves(&*self.facts(shape).await?) || serves(&*self.fresh_facts(shape).await?) {

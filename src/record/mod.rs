@@ -1,5 +1,6 @@
 //! Tracked writes. Each one reads back what the database stored, and logs it.
 
+mod batch_order;
 mod batches;
 mod insert;
 mod ledger;

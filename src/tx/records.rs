@@ -50,6 +50,7 @@ impl<Db: Database> Tx<Db> {
 
     /// Inserts `new`, or if a row has the same `unique` fields, gives that row the other fields of `new`.
     /// The row keeps its key and its `created_at`. It is as free of races as [`find_or_insert`](Self::find_or_insert).
+    /// A null repeats another only if the unique index says so.
     #[track_caller]
     pub fn upsert<N: Insert<Record: Stored<Db>>>(
         &mut self,

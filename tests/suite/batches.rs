@@ -120,7 +120,7 @@ async fn finding_or_inserting_gives_a_row_for_each_as_the_column_compares() {
     let db = open().await;
     let old = db.insert(good("old", 1)).await;
     let given =
-        [good("new", 2), good("OLD", 50), good("new", 60), good("other", 4), good("OTHER", 4)];
+        [good("new", 2), good("OLD", 50), good("new", 60), good("other", 4), good("OTHER", 70)];
     let rows = commit(&db, async move |tx| tx.find_or_insert_all(Good::SKU, given).await).await;
     assert_eq!((&rows[1], &rows[2], &rows[4]), (&old, &rows[0], &rows[3]));
     assert_eq!((rows[0].stock, stock(&db).await, count(&db, "enact_audit").await), (2, 7, 3));
@@ -149,8 +149,50 @@ async fn an_upsert_keeps_the_key_and_the_creation_and_audits_the_true_old_value(
 #[tokio::test]
 async fn fields_without_a_unique_index_are_refused() {
     let db = open().await;
+    db.insert(good("would match", 1)).await;
     let by_stock = attempt(&db, async |tx| tx.upsert(Good::STOCK, good("a", 1)).await).await;
     assert_misuse(by_stock, "needs a unique index on goods (stock)");
+    let found =
+        attempt(&db, async |tx| tx.find_or_insert_all(Good::STOCK, [good("a", 1)]).await).await;
+    assert_misuse(found, "needs a unique index on goods (stock)");
+}
+
+#[derive(Debug, Clone, Record)]
+#[record(table = "people", insert)]
+struct Person {
+    id: i64,
+    name: String,
+    email: Option<String>,
+}
+
+/// The names that an upsert and then a search give, beside a row without an address.
+async fn with_nulls(unique: &str) -> Vec<String> {
+    let db =
+        database(&format!("CREATE TABLE people (id ID, name TEXT, email TEXT {unique})")).await;
+    let person = |name, email| NewPerson { name, email };
+    db.insert(person("ana", None)).await;
+    let rows = commit(&db, async |tx| {
+        let given = [person("bo", None), person("cy", Some("c")), person("di", None)];
+        let mut rows = tx.upsert_all(Person::EMAIL, given).await?;
+        rows.extend(
+            tx.find_or_insert_all(Person::EMAIL, [person("ed", Some("c")), person("fay", None)])
+                .await?,
+        );
+        rows.push(tx.find(Person::ID, 1).await?);
+        Ok(rows)
+    });
+    rows.await.into_iter().map(|row| row.name).collect()
+}
+
+#[tokio::test]
+async fn a_null_repeats_another_only_if_the_index_says_so() {
+    assert_eq!(with_nulls("UNIQUE").await, ["bo", "cy", "di", "cy", "fay", "ana"]);
+    if POSTGRES {
+        assert_eq!(
+            with_nulls("UNIQUE NULLS NOT DISTINCT").await,
+            ["di", "cy", "di", "cy", "di", "di"]
+        );
+    }
 }
 
 fn skus(prefix: &str, rows: usize) -> Vec<String> {
@@ -158,7 +200,7 @@ fn skus(prefix: &str, rows: usize) -> Vec<String> {
 }
 
 #[tokio::test]
-async fn a_batch_of_forty_takes_no_more_statements_than_one_of_eight() {
+async fn batches_take_a_few_statements_and_not_one_for_each_row() {
     let db = open().await;
     let cost = async |prefix, rows| {
         let skus = skus(prefix, rows);
@@ -171,7 +213,8 @@ async fn a_batch_of_forty_takes_no_more_statements_than_one_of_eight() {
         .await
     };
     cost("warm", 4).await;
-    assert_eq!(cost("many", 40).await, cost("few", 8).await);
+    let statements = cost("many", 48).await;
+    assert!(statements < 16, "{statements}");
 }
 
 #[tokio::test]

@@ -172,7 +172,11 @@ impl<Db: Database> Shape<Db> {
         });
         let condition =
             Vec::from_iter(equal.chain(self.is_among(Among::Live, "own"))).join(" AND ");
-        format!("{joined} WHERE {condition} ORDER BY {}", self.key_names("own"))
+        // The row that only gives the types is all nulls, and must not match one.
+        format!(
+            "{joined} WHERE wanted.column1 IS NOT NULL AND {condition} ORDER BY {}",
+            self.key_names("own")
+        )
     }
 
     /// Every row that has all of `cells`, in key order.
