@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::change::{Column, Field};
 use crate::form::range::Side;
 
 /// A type that a form's field can have.
@@ -139,6 +140,11 @@ impl Outline {
 
     pub fn or_default(self) -> Self {
         if self.absence == Absence::Kept { self } else { Self { absence: Absence::Filled, ..self } }
+    }
+
+    /// A field that cannot hold null cannot be cleared.
+    pub fn patching<R, T: Column, Kind>(self, _: Field<R, T, Kind>) -> Self {
+        Self { is_nullable: T::deserialize(Value::Null).is_ok(), ..self }
     }
 
     pub fn in_query(self) -> Self {

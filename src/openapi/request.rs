@@ -109,6 +109,7 @@ pub(super) fn own_parameters<Db: Database>(route: &Route<Db>) -> Vec<Value> {
             Some(fields::Kind::Integer { min, max }) => integer(min, max),
             Some(fields::Kind::Float) => json!({ "type": "number" }),
             Some(fields::Kind::OneOf(words)) => json!({ "type": "string", "enum": words }),
+            Some(fields::Kind::Uuid) => json!({ "type": "string", "format": "uuid" }),
             Some(fields::Kind::Text) | None => json!({ "type": "string" }),
         };
         json!({ "name": field.name, "in": "path", "required": true, "schema": schema })

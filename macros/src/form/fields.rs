@@ -19,7 +19,7 @@ pub(super) struct Fields<'a> {
 pub(super) struct Planned<'a> {
     pub(super) field: &'a Field<'a>,
     pub(super) options: FieldOptions,
-    form: &'a FormOptions,
+    pub(super) form: &'a FormOptions,
     variable: Ident,
     /// Its name in the input. A newtype's field and a flattened one have none.
     pub(super) name: Option<String>,

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use serde_derive_internals::ast::{Container, Data, Style, Variant};
 use serde_derive_internals::attr::TagType;
-use syn::{DeriveInput, Generics, Ident, Result};
+use syn::{DeriveInput, Generics, Ident, Member, Result};
 
 use super::attr::{FormOptions, Normalizer, Rule};
 use super::fields::{Fields, Planned};
@@ -102,6 +102,7 @@ fn field(planned: &Planned<'_>, has_default: bool) -> Result<TokenStream> {
         (true, _) => quote!(__Outline::any()),
     };
     outline.extend(has_default.then(|| quote!(.or_default())));
+    outline.extend(saved_patch(planned).map(|column| quote!(.patching(#column))));
     outline.extend(options.query.then(|| quote!(.in_query())));
     outline.extend((options.nested == Some(false)).then(|| quote!(.without_children_s_rules())));
     let strips = |normalizer: &Normalizer| matches!(normalizer, Normalizer::Text(name) if name != "lowercase");
@@ -116,6 +117,17 @@ fn field(planned: &Planned<'_>, has_default: bool) -> Result<TokenStream> {
     }
     let docs = types::docs(&planned.field.original.attrs);
     Ok(quote!(#outline.docs(#docs)))
+}
+
+/// The record's field that a `Patch` is saved to.
+fn saved_patch(planned: &Planned<'_>) -> Option<TokenStream> {
+    let (record, Member::Named(field)) = (planned.form.record.as_ref()?, &planned.field.member)
+    else {
+        return None;
+    };
+    let is_one = types::name(planned.field.ty) == "Patch" && !planned.options.unsaved;
+    let constant = types::constant(field);
+    is_one.then(|| quote!(<#record>::#constant))
 }
 
 /// Rules that a schema has no word for give nothing.

@@ -1,7 +1,9 @@
 //! Learns which fields an interaction has, by watching what its `Deserialize` asks for.
 
 use serde::de::value::{BorrowedStrDeserializer, Error};
-use serde::de::{DeserializeOwned, DeserializeSeed, Deserializer, Error as _, MapAccess, Visitor};
+use serde::de::{
+    DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Expected, MapAccess, Visitor,
+};
 
 pub(crate) struct Field {
     pub(crate) name: &'static str,
@@ -16,6 +18,7 @@ pub(crate) enum Kind {
     Integer { min: i128, max: i128 },
     Float,
     Text,
+    Uuid,
     OneOf(&'static [&'static str]),
 }
 
@@ -120,7 +123,6 @@ impl<'de> Deserializer<'de> for Single<'_> {
     }
 
     kinds! {
-        deserialize_any(): Some(Kind::Text);
         deserialize_bool(): Some(Kind::Bool);
         deserialize_f32(): Some(Kind::Float);
         deserialize_f64(): Some(Kind::Float);
@@ -129,6 +131,12 @@ impl<'de> Deserializer<'de> for Single<'_> {
         deserialize_tuple(usize): None;
         deserialize_tuple_struct(&'static str, usize): None;
         deserialize_struct(&'static str, &'static [&'static str]): None;
+    }
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        let is_a_uuid = (&visitor as &dyn Expected).to_string().contains("UUID");
+        *self.0 = Some(if is_a_uuid { Kind::Uuid } else { Kind::Text });
+        noted()
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {

@@ -165,3 +165,35 @@ async fn errors_can_have_the_application_s_shape() {
         &json!({ "application/json": { "schema": { "$ref": "#/components/schemas/Profile" } } })
     );
 }
+
+#[derive(Clone, Record)]
+#[record(table = "pages")]
+struct Page {
+    id: uuid::Uuid,
+    title: String,
+    summary: Option<String>,
+}
+
+#[derive(Form)]
+#[form(record = Page)]
+struct PageForm {
+    title: Patch<String>,
+    summary: Patch<String>,
+}
+
+#[interaction]
+async fn edit_page(id: uuid::Uuid, form: &Valid<PageForm>, tx: &mut Tx<Db>) -> Result<()> {
+    form.apply_to(&mut tx.lock(Page::ID, id).await?.edit())
+}
+
+#[tokio::test]
+async fn a_patch_may_be_null_only_if_its_record_s_field_can() {
+    let document = described(|api| _ = api.patch::<EditPage>("/pages/{id}")).await;
+    let fields = &document["components"]["schemas"]["PageForm"]["properties"];
+    assert_eq!(
+        fields,
+        &json!({ "title": { "type": "string" }, "summary": { "type": ["string", "null"] } })
+    );
+    let id = &document["paths"]["/pages/{id}"]["patch"]["parameters"][0];
+    assert_eq!(id["schema"], json!({ "type": "string", "format": "uuid" }));
+}
