@@ -36,7 +36,12 @@ impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Params<
 }
 
 fn refusal(rejection: PathRejection) -> Error {
-    match rejection.status().is_client_error() {
+    // axum takes serde's words about the names, as when a nested path repeats one, for the client's fault.
+    let text = rejection.body_text();
+    let is_about_names = ["duplicate", "missing", "unknown"]
+        .iter()
+        .any(|fault| text.starts_with(&format!("Invalid URL: {fault} field `")));
+    match rejection.status().is_client_error() && !is_about_names {
         true => Error::NotFound,
         false => Error::misuse(format!("a route's path does not fit its handler: {rejection}")),
     }

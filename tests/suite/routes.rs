@@ -128,6 +128,15 @@ async fn a_repeat_with_a_key_gets_the_first_answer_unless_the_route_says_never()
 }
 
 #[tokio::test]
+async fn a_prefix_that_repeats_a_parameter_s_name_is_not_the_client_s_fault() {
+    let db = database(SCHEMA).await;
+    let nested = Router::new().nest("/teams/{team}", routes(&db)).nest("/users/{id}", routes(&db));
+    AddNote.run(&db.context(), note("hi")).await.unwrap();
+    assert!(call(&nested, "DELETE /users/1/notes/1", None, "").await.starts_with("500"));
+    assert_eq!(call(&nested, "DELETE /teams/7/notes/1", None, "").await, "204 ");
+}
+
+#[tokio::test]
 async fn an_output_that_cannot_be_sent_undoes_the_run() {
     let db = database(SCHEMA).await;
     assert!(call(&routes(&db), "POST /unsendable", None, "").await.starts_with("500"));
