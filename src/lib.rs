@@ -203,7 +203,7 @@ pub mod __private {
     pub use crate::form::encoder::Encoder;
     pub use crate::form::envelope::{Wrapper, from_query};
     pub use crate::form::read::Node;
-    pub use crate::form::saving::fill;
+    pub use crate::form::saving::{fill, fill_flattened};
     pub use crate::interaction::function::{
         OnDatabase, Pending, Prepared, Repeatable, with_our_error,
     };

@@ -96,7 +96,7 @@ impl<'a> Violation<'a> {
 
     pub(super) fn at(&self, path: Path) -> FieldError {
         let (code, message) = match self.kind {
-            Kind::Unique => return taken(path),
+            Kind::Unique => ("taken", "has already been taken"),
             Kind::ForeignKey => {
                 ("reference", "refers to something missing, or is still referred to")
             }
@@ -107,13 +107,14 @@ impl<'a> Violation<'a> {
     }
 }
 
-/// What the database named, if `error` is a unique violation: the index, its columns, or both.
-pub(crate) fn repeated_names(error: &Error) -> Option<Vec<String>> {
+/// What the database named, if `error` is about a repeated or a missing value: the index, the columns, or both.
+pub(crate) fn refused_names(error: &Error) -> Option<Vec<String>> {
     Violation::of(error)
-        .filter(|violation| violation.kind == Kind::Unique)
+        .filter(|violation| matches!(violation.kind, Kind::Unique | Kind::NotNull))
         .map(|violation| violation.all_names())
 }
 
-pub(crate) fn taken(path: Path) -> FieldError {
-    FieldError::new(path, "taken", "has already been taken")
+/// The violation as an error of the field at `path`.
+pub(crate) fn blamed_on(error: Error, path: Path) -> Error {
+    Violation::of(&error).map(|violation| violation.at(path)).map_or(error, Into::into)
 }

@@ -12,7 +12,8 @@ use crate::error::Result;
 /// A form that is marked `#[form(record = TheRecord)]`. Each of its fields goes to the record's field of
 /// the same name, unless it is marked `#[form(unsaved)]`. The compiler checks the names and the types.
 ///
-/// A unique violation on such a write becomes the error `taken` at the form's field.
+/// A unique violation on such a write becomes the error `taken` at the form's field, and a value that the
+/// table needs and did not get becomes `required`.
 ///
 /// ```
 /// use enact::prelude::*;
@@ -31,6 +32,10 @@ use crate::error::Result;
 ///     tx.update(post).await
 /// }
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "the form `{Self}` names no record",
+    note = "add `#[form(record = TheRecord)]` to it, or mark the field that holds it `#[form(unsaved)]`"
+)]
 pub trait RecordForm {
     /// The record.
     type Record: Record;
@@ -47,9 +52,22 @@ pub trait RecordForm {
     }
 
     /// Puts the form's values into `draft`. A [`Patch`] that is missing leaves its field alone, and one
-    /// that clears a field which cannot be null is the error `required`, with the draft unchanged.
+    /// that clears a field which cannot be null is the error `required`. Another value for the key is
+    /// the error `unchangeable`. After an error the draft is as it was.
     fn apply_to(&self, draft: &mut Draft<Self::Record>) -> Result<()> {
-        let row = self.to_insert();
+        let mut row = self.to_insert();
+        for (column, path) in &row.origins {
+            let differs = |(given, cell): &(usize, Box<dyn Cell>)| {
+                given == column && !cell.same(draft.cell(*column))
+            };
+            if Self::Record::INFO.key.contains(column) && row.cells.iter().any(differs) {
+                row.refusals.push(FieldError::new(
+                    path.clone(),
+                    "unchangeable",
+                    "cannot be changed",
+                ));
+            }
+        }
         row.refusals.into_result()?;
         draft::assign(draft, &row.cells, row.origins);
         Ok(())
@@ -171,4 +189,9 @@ pub fn fill<R: Record, T: Column, V: Fills<T>>(
         Filling::Leave => {}
         Filling::Refuse => row.refusals.push(FieldError { path: name.into(), ..rules::missing() }),
     }
+}
+
+/// Puts the fields of a flattened form into `row`.
+pub fn fill_flattened<F: RecordForm<Record = R>, R>(row: &mut NewRow<R>, form: &F) {
+    form.fill(row);
 }

@@ -5,7 +5,7 @@ use std::panic::Location;
 use super::Tx;
 use crate::change::Fields;
 use crate::change::draft::Origins;
-use crate::error::constraint::repeated_names;
+use crate::error::constraint::refused_names;
 use crate::error::{Path, Result, ResultExt};
 use crate::record::Insert;
 use crate::store::rows::{Cells, copied};
@@ -35,6 +35,7 @@ impl<Db: Database> Tx<Db> {
     }
 
     /// As [`find_or_insert`](Self::find_or_insert), with one row for each that is given, in the same order.
+    /// Here a null repeats another only if the unique index says so.
     #[track_caller]
     pub fn find_or_insert_all<N: Insert<Record: Stored<Db>>>(
         &mut self,
@@ -68,10 +69,10 @@ impl<Db: Database> Tx<Db> {
         let savepoint = self.begin_savepoint().await?;
         let at_once = self.write_rows(source, &batch, rows.iter().map(copied).collect()).await;
         match self.end_savepoint(savepoint, at_once).await {
-            Err(error) if repeated_names(&error).is_some() => {}
+            Err(error) if refused_names(&error).is_some() => {}
             outcome => return outcome,
         }
-        // The database does not say which row was a repeat, and the client needs to know.
+        // The database does not say which row it refused, and the client needs to know.
         let mut stored = Vec::new();
         for (position, (cells, origins)) in rows.into_iter().zip(&origins).enumerate() {
             let row = self.write_rows(source, &batch, vec![cells]).await;

@@ -1,8 +1,8 @@
-//! Puts a unique violation on the right field, where `on_unique` could not know it or was not asked.
+//! Puts a violation on the right field, where `on_unique` could not know it or was not asked.
 
 use crate::change::draft::Origins;
 use crate::change::row::TableInfo;
-use crate::error::constraint::{repeated_names, taken};
+use crate::error::constraint::{blamed_on, refused_names};
 use crate::error::suspicion::{Suspicion, folded};
 use crate::error::{Error, Path, Result};
 use crate::store::rows::catalog::describe;
@@ -38,7 +38,7 @@ pub(super) fn on_origin(
     facts: &Facts,
     origins: &Origins,
 ) -> Error {
-    let Some(names) = repeated_names(&error) else { return error };
+    let Some(names) = refused_names(&error) else { return error };
     let index = facts.unique.iter().find(|index| names.contains(&index.name));
     let violated = index.map_or_else(
         || names.iter().map(String::as_str).collect(),
@@ -48,7 +48,7 @@ pub(super) fn on_origin(
         origins.iter().rfind(|(column, _)| table.column(*column).name.eq_ignore_ascii_case(name))
     };
     match violated.iter().rev().find_map(origin) {
-        Some((_, path)) => taken(path.clone()).into(),
+        Some((_, path)) => blamed_on(error, path.clone()),
         None => error,
     }
 }

@@ -58,7 +58,7 @@ impl<Db: Database> Tx<Db> {
         result
     }
 
-    /// Puts a unique violation on the field that gave the repeated value, if a form did.
+    /// Puts a repeated or a missing value on the field that it was to come from, if that is a form's.
     pub(super) fn blame_form<T>(
         &self,
         result: Result<T>,

@@ -134,6 +134,38 @@ async fn a_unique_violation_lands_on_the_form_s_field_unasked() {
 }
 
 #[tokio::test]
+async fn a_value_that_the_table_needs_is_required_of_the_form_that_has_its_field() {
+    let (db, _) = open().await;
+    let form = EditForm::parse(&input(json!({ "article": { "address": "a" } }))).unwrap();
+    let row = || form.to_insert().with(Article::BLOG_ID, 1);
+    assert_eq!(codes(attempt(&db, async |tx| tx.insert(row()).await).await), ["title:required"]);
+    assert_eq!(
+        codes(attempt(&db, async |tx| tx.insert_all([row()]).await).await),
+        ["[0].title:required"]
+    );
+}
+
+#[derive(Form)]
+#[form(record = Article)]
+struct WithKey {
+    id: i64,
+    #[serde(flatten)]
+    rest: ArticleForm,
+}
+
+#[tokio::test]
+async fn a_form_may_repeat_the_key_and_is_told_that_it_cannot_change_it() {
+    let (_db, first) = open().await;
+    let form =
+        |id| WithKey::parse(&input(json!({ "id": id, "urlName": "a", "title": "A" }))).unwrap();
+    let mut draft = first.edit();
+    assert_eq!(codes(form(2).apply_to(&mut draft)), ["id:unchangeable"]);
+    assert!(!draft.is_changed());
+    form(1).apply_to(&mut draft).unwrap();
+    assert_eq!(draft.title, "A");
+}
+
+#[tokio::test]
 async fn a_violation_of_a_value_that_no_form_gave_is_not_the_client_s_fault() {
     let (db, first) = open().await;
     let form = ArticleForm::parse(&input(json!({ "urlName": "a", "title": "A" }))).unwrap();

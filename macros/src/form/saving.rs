@@ -41,7 +41,9 @@ fn fill(planned: &Planned<'_>, record: &Type) -> TokenStream {
         Some(name) => {
             quote_spanned!(ty.span()=> ::enact::__private::fill::<_, _, #ty>(#row, <#record>::#constant, #value, #name);)
         }
-        None => quote_spanned!(ty.span()=> <#ty as ::enact::form::RecordForm>::fill(#value, #row);),
+        None => {
+            quote_spanned!(ty.span()=> ::enact::__private::fill_flattened::<#ty, _>(#row, #value);)
+        }
     }
 }
 

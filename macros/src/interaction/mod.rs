@@ -12,6 +12,13 @@ use self::signature::Signature;
 
 pub(crate) fn expand(options: TokenStream, function: ItemFn) -> TokenStream {
     let (signature, mistake) = Signature::read(&function.sig);
+    if signature.names_itself() {
+        let cure = format!(
+            "this makes a struct `{}`, which is the name of a type that it uses; rename one of them",
+            signature.ident
+        );
+        return Error::new_spanned(&function.sig.ident, cure).into_compile_error();
+    }
     let structure = expand::structure(&function, &signature);
     let rest = match Options::parse(options).and_then(|options| mistake.map_or(Ok(options), Err)) {
         Ok(options) => expand::interaction(function, &signature, &options),

@@ -152,6 +152,13 @@ impl Signature {
         }
     }
 
+    /// Whether its form, its output or a parameter's type has the name that the struct is to have.
+    pub(super) fn names_itself(&self) -> bool {
+        let given = self.parameters.iter().map(|parameter| types::referent(&parameter.ty).1);
+        let mut all = given.chain(&self.form).chain(&self.output);
+        all.any(|ty| matches!(ty, Type::Path(ty) if ty.path.is_ident(&self.ident)))
+    }
+
     pub(super) fn fields(&self) -> impl Iterator<Item = &Parameter> {
         self.parameters.iter().filter(|parameter| matches!(parameter.role, Role::Field))
     }

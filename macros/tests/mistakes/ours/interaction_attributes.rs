@@ -89,6 +89,11 @@ async fn given_twice(tx: &mut Tx<Db>) -> Result<()> {
 }
 
 #[interaction]
+async fn note(form: &Valid<Note>, tx: &mut Tx<Db>) -> Result<()> {
+    Ok(())
+}
+
+#[interaction]
 struct NotAFunction;
 
 /// Using them adds no error.

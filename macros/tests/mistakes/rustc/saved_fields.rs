@@ -27,4 +27,22 @@ struct SetsADerivedField {
     posts_count: i64,
 }
 
+#[derive(Form)]
+#[form(record = User)]
+struct PatchesNothing {
+    bio: Patch<String>,
+}
+
+#[derive(Form)]
+struct Names {
+    name: String,
+}
+
+#[derive(Form)]
+#[form(record = User)]
+struct FlattensAPlainForm {
+    #[serde(flatten)]
+    names: Names,
+}
+
 fn main() {}
