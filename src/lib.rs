@@ -208,7 +208,6 @@ pub mod __private {
         OnDatabase, Pending, Prepared, Repeatable, with_our_error,
     };
     pub use crate::interaction::run::prepare_and_execute;
-    pub use crate::job::retry::DEFAULT_RETRY;
     pub use crate::record::assign;
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde, serde_json, sqlx, validator};

@@ -24,7 +24,7 @@ pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
     let name = name.map_or(quote!(""), |name| quote!(#name));
     let retry = match attempts {
         Some(attempts) => quote!(::enact::job::Retry::attempts(#attempts)),
-        None => quote!(::enact::__private::DEFAULT_RETRY),
+        None => quote!(::enact::job::Retry::DEFAULT),
     };
     let (ident, (parameters, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
     quote! {

@@ -5,7 +5,7 @@
 mod enqueue;
 mod manage;
 mod origin;
-pub(crate) mod retry;
+mod retry;
 mod stopwatch;
 mod ticket;
 
@@ -62,7 +62,7 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     const TIMEOUT: Duration = DEFAULT_TIMEOUT;
 
     /// How often it is tried, and how long it waits in between.
-    const RETRY: Retry = retry::DEFAULT_RETRY;
+    const RETRY: Retry = Retry::DEFAULT;
 
     /// See [`Enqueue::delay`].
     fn delay(self, delay: Duration) -> Enqueue<Self> {

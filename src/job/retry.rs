@@ -11,10 +11,11 @@ pub struct Retry {
     longest: Duration,
 }
 
-/// That of a job which names none.
-pub const DEFAULT_RETRY: Retry = Retry::attempts(25);
-
 impl Retry {
+    /// For the code of `#[derive(Job)]`.
+    #[doc(hidden)]
+    pub const DEFAULT: Self = Self::attempts(25);
+
     /// Tries up to `attempts` times in all, and at least once, with the default waits.
     pub const fn attempts(attempts: u32) -> Self {
         let attempts = if attempts == 0 { 1 } else { attempts };
