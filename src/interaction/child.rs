@@ -3,7 +3,7 @@ use tracing::Instrument;
 use super::Interaction;
 use super::run::Ready;
 use crate::error::{Error, Result};
-use crate::form::{Held, IntoValid};
+use crate::form::IntoValid;
 use crate::store::Database;
 use crate::tx::{Deadline, Tx};
 
@@ -23,7 +23,7 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
             )));
         }
         let form = input.into_valid()?;
-        shares_the_form = matches!(form, Held::Lent(_));
+        shares_the_form = std::ptr::from_ref(&*form).addr() == tx.journal.form_in_hand;
         let step = tx.journal.begin_step(name);
         let child = Ready::prepare(child, &form, tx.ctx(), Deadline::after(None)).await?;
         let parent = tx.journal.frames.enter_interaction(name);

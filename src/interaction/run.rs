@@ -108,9 +108,15 @@ impl<I> Ready<I> {
     where
         I: Interaction<Db>,
     {
-        let as_submitted = |error| form.as_submitted(error);
-        self.interaction.authorize(form, tx).await.map_err(as_submitted)?;
-        self.interaction.__execute(&self.prepared, form, tx).await.map_err(as_submitted)
+        let parent_s =
+            std::mem::replace(&mut tx.journal.form_in_hand, std::ptr::from_ref(form).addr());
+        let outcome = async {
+            self.interaction.authorize(form, tx).await?;
+            self.interaction.__execute(&self.prepared, form, tx).await
+        };
+        let outcome = outcome.await;
+        tx.journal.form_in_hand = parent_s;
+        outcome.map_err(|error| form.as_submitted(error))
     }
 }
 

@@ -21,6 +21,8 @@ pub(crate) struct Journal {
     pub(super) events: Vec<(Event, Site)>,
     pub(crate) jobs: Vec<NewJob>,
     pub(crate) frames: Frames,
+    /// The address of the form of the interaction that is running.
+    pub(crate) form_in_hand: usize,
     /// Which form of a bulk run is being worked on.
     item: usize,
     /// Steps that began and did not end well. The transaction commits only if there are none.
@@ -65,6 +67,7 @@ impl<T> Verdict<T> {
 impl Journal {
     pub(super) fn new(frames: Frames, locks: Locks) -> Self {
         Self {
+            form_in_hand: 0,
             ledger: Ledger::new(locks),
             settled: 0,
             renewed: 0,

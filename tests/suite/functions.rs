@@ -161,6 +161,20 @@ async fn a_child_borrows_its_parent_s_form_without_a_second_validation_and_keeps
 }
 
 #[interaction]
+async fn lends_another(_: &Valid<Growing>, tx: &mut Tx<Db>) -> Result<i64> {
+    let other = Valid::new(Growing { text: "b".into() })?;
+    Child.run_in(tx, &other).await?;
+    Child.run_in(tx, &other).await
+}
+
+#[tokio::test]
+async fn the_errors_of_any_other_form_stay_off_the_parent_s_fields() {
+    let db = database(SCHEMA).await;
+    let outcome = LendsAnother.run(&db.context(), Input::urlencoded("text=a")).await;
+    assert_eq!(codes(outcome), ["Child.text:taken"]);
+}
+
+#[interaction]
 #[derive(Job)]
 #[job(name = "sign_later")]
 async fn sign_later(
