@@ -19,7 +19,7 @@ const CREATED: StatusCode = StatusCode::CREATED;
 
 pub fn router(enact: Enact<Db>) -> Result<Router> {
     let mut open = Api::documented(&enact);
-    open.post::<SignUp>("/users").status(CREATED).wrapped("id");
+    open.post::<SignUp>("/users").status(CREATED).wrapped("id").never_replayed();
     open.post::<SignIn>("/sessions").status(CREATED).wrapped("token").never_replayed();
     open.post::<SignInByLink>("/access").status(CREATED).wrapped("token").never_replayed();
 
