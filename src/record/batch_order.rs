@@ -5,7 +5,7 @@ use super::unit::Unit;
 use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::error::Result;
-use crate::store::rows::{Cells, cell_for};
+use crate::store::rows::{Cells, cell_for, columns_of, rows_per_statement};
 use crate::store::{Database, Shape};
 
 impl<Db: Database> Unit<'_, Db> {
@@ -47,6 +47,15 @@ impl<Db: Database> Unit<'_, Db> {
             return Ok(places);
         }
         let facts = self.facts(shape).await?;
+        let columns_given = columns_of(rows);
+        let refers_to_own_table =
+            |&column: &usize| facts.refers_to(shape.info.column(column).name, shape.info.name);
+        // A child must not get into an earlier statement than its parent.
+        if places.len() > rows_per_statement::<Db>(columns_given.len())
+            && columns_given.iter().any(refers_to_own_table)
+        {
+            return Ok(places);
+        }
         let is_strict = |column: &&usize| !facts.is_lenient(shape.info.column(**column).name);
         let strict = Vec::from_iter(columns.iter().filter(is_strict));
         places.sort_by_cached_key(|&place| {

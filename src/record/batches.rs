@@ -2,7 +2,7 @@
 //!
 //! An upsert locks the rows that it has found only after its last insert, and by their keys.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -40,48 +40,41 @@ impl<Db: Database> Unit<'_, Db> {
         unique: &[usize],
         rows: Vec<Cells>,
     ) -> Result<Vec<Row>> {
-        self.check_unique_index(shape, unique).await?;
-        let (inserted, rest) = self.insert_those_with_nulls(shape, unique, rows).await?;
-        Ok(merged(inserted, self.find_or_insert_each(shape, unique, rest).await?))
+        let (inserted, rest) = self.insert_those_that_repeat_nothing(shape, unique, rows).await?;
+        let rest = self.find_or_insert_each(shape, unique, rest, &mut BTreeSet::new()).await?;
+        Ok(merged(inserted, rest))
     }
 
-    /// To most unique indexes a null repeats nothing, so no row that is there can stand for one of these.
-    /// It returns them by their places, and the rows that are left. If the index did take one for a
-    /// repeat, all are left.
-    async fn insert_those_with_nulls(
+    /// To most unique indexes a null repeats nothing, so no row that is there can stand for one that
+    /// has a null. It returns those by their places, and the rows that are left.
+    async fn insert_those_that_repeat_nothing(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
         rows: Vec<Cells>,
     ) -> Result<(BTreeMap<usize, Row>, Vec<Cells>)> {
+        let nulls_repeat = self.prove_unique(shape, unique).await?;
         let has_a_null = |cells: &Cells| {
             cells.iter().any(|(column, cell)| unique.contains(column) && cell.is_null())
         };
-        let (places, with_nulls): (Vec<_>, Vec<_>) = rows
-            .iter()
-            .enumerate()
-            .filter(|(_, cells)| has_a_null(cells))
-            .map(|(place, cells)| (place, copied(cells)))
-            .unzip();
-        if places.is_empty() {
-            return Ok((BTreeMap::new(), rows));
-        }
-        let with_nulls = all_with_first_stamps(shape, with_nulls)?;
-        let sorted_by = self.in_index_order(shape, unique).await?;
-        let order = self.in_order(shape, &with_nulls, 0..places.len(), &sorted_by).await?;
-        let inserted = self.insert_unless_taken(shape, &at(&with_nulls, &order), unique).await?;
-        if inserted.len() < order.len() {
-            return Ok((BTreeMap::new(), rows));
-        }
-        let inserted = order.iter().filter_map(|&nth| places.get(nth).copied()).zip(inserted);
-        Ok((inserted.collect(), rows.into_iter().filter(|cells| !has_a_null(cells)).collect()))
+        let (new, rest): (Vec<_>, Vec<_>) =
+            rows.into_iter().enumerate().partition(|(_, cells)| !nulls_repeat && has_a_null(cells));
+        let (places, new): (Vec<_>, Vec<_>) = new.into_iter().unzip();
+        let inserted =
+            if new.is_empty() { Vec::new() } else { self.insert_all(shape, new).await? };
+        Ok((
+            places.into_iter().zip(inserted).collect(),
+            rest.into_iter().map(|(_, cells)| cells).collect(),
+        ))
     }
 
+    /// The keys of the rows that it inserts go into `new`.
     async fn find_or_insert_each(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
         rows: Vec<Cells>,
+        new: &mut BTreeSet<Key>,
     ) -> Result<Vec<Row>> {
         let rows = all_with_first_stamps(shape, rows)?;
         let wanted: Vec<_> =
@@ -99,6 +92,7 @@ impl<Db: Database> Unit<'_, Db> {
                 let order =
                     self.in_order(shape, &rows, missing.iter().copied(), &sorted_by).await?;
                 let inserted = self.insert_unless_taken(shape, &at(&rows, &order), unique).await?;
+                new.extend(keys(&inserted)?);
                 // With some left out, only the database can tell which row is whose.
                 if inserted.len() < order.len() {
                     continue;
@@ -119,9 +113,9 @@ impl<Db: Database> Unit<'_, Db> {
         unique: &[usize],
         rows: Vec<Cells>,
     ) -> Result<Vec<Row>> {
-        self.check_unique_index(shape, unique).await?;
-        let (inserted, rows) = self.insert_those_with_nulls(shape, unique, rows).await?;
-        let held = self.find_or_insert_and_lock(shape, unique, &rows).await?;
+        let (inserted, rows) = self.insert_those_that_repeat_nothing(shape, unique, rows).await?;
+        let mut new = BTreeSet::new();
+        let held = self.find_or_insert_and_lock(shape, unique, &rows, &mut new).await?;
         let info = shape.info;
         let stays = |column: usize| {
             unique.contains(&column)
@@ -131,6 +125,10 @@ impl<Db: Database> Unit<'_, Db> {
         let (keys, mut edits) = (keys(&held)?, BTreeMap::<&Key, (Row, Cells)>::new());
         for ((key, row), cells) in keys.iter().zip(held).zip(rows) {
             let (_, edit) = edits.entry(key).or_insert((row, Cells::new()));
+            // These values made the row, and what a trigger made of them must stay.
+            if new.remove(key) {
+                continue;
+            }
             edit.retain(|(column, _)| cell_for(&cells, *column).is_none());
             edit.extend(cells.into_iter().filter(|(column, _)| !stays(*column)));
         }
@@ -145,10 +143,12 @@ impl<Db: Database> Unit<'_, Db> {
         shape: Shape<Db>,
         unique: &[usize],
         rows: &[Cells],
+        new: &mut BTreeSet<Key>,
     ) -> Result<Vec<Row>> {
         for _ in 0..ROUNDS {
-            let found =
-                self.find_or_insert_each(shape, unique, rows.iter().map(copied).collect()).await?;
+            let found = self
+                .find_or_insert_each(shape, unique, rows.iter().map(copied).collect(), new)
+                .await?;
             if Db::DIALECT.single_writer() {
                 return Ok(found);
             }

@@ -114,13 +114,28 @@ impl<Db: Database> Unit<'_, Db> {
             .map_err(|error| without_an_index(shape, unique, error))
     }
 
-    pub(super) async fn check_unique_index(
+    /// Fails unless the `unique` columns tell every live row from the others, which only an insert would
+    /// otherwise find out. It returns whether a null repeats another there.
+    pub(super) async fn prove_unique(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        self.check_unique_index(shape, unique).await?;
         let names: Vec<_> = unique.iter().map(|&column| shape.info.column(column).name).collect();
-        let serves = |facts: &Facts| facts.is_view || facts.has_unique_index_on(&names);
+        let facts = self.facts(shape).await?;
+        if facts.unique_indexes_on(&names).all(|index| index.is_partial) {
+            let tried = shape.insert_nothing(self.conn(), unique).await;
+            self.ledger.has_stray_write |= tried.is_err();
+            tried.map_err(|error| without_an_index(shape, unique, error))?;
+        }
+        Ok(facts.unique_indexes_on(&names).any(|index| index.nulls_repeat))
+    }
+
+    async fn check_unique_index(&mut self, shape: Shape<Db>, unique: &[usize]) -> Result<()> {
+        let names: Vec<_> = unique.iter().map(|&column| shape.info.column(column).name).collect();
+        let serves =
+            |facts: &Facts| facts.is_view || facts.unique_indexes_on(&names).next().is_some();
         if serves(&*self.facts(shape).await?) || serves(&*self.fresh_facts(shape).await?) {
             return Ok(());
         }

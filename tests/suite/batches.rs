@@ -254,3 +254,58 @@ async fn rivals_that_list_the_same_rows_in_opposite_orders_do_not_deadlock() {
         *column::<i64>(&db, "SELECT CAST(SUM(stock) AS BIGINT) FROM goods").await
     );
 }
+
+#[tokio::test]
+async fn a_partial_index_serves_only_if_it_covers_every_live_row() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "plans", insert)]
+    struct Plan {
+        id: i64,
+        user_id: i64,
+        name: String,
+        #[record(deleted_at)]
+        deleted_at: Option<DateTime<Utc>>,
+    }
+    let upsert_under = async |condition| {
+        let db = database(&format!(
+            "CREATE TABLE plans (id ID, user_id BIGINT, name TEXT, deleted_at TIMESTAMPTZ);
+             CREATE UNIQUE INDEX one_each ON plans (user_id) WHERE {condition}"
+        ))
+        .await;
+        db.insert(NewPlan { user_id: 1, name: "cancelled" }).await;
+        attempt(&db, async |tx| {
+            tx.upsert(Plan::USER_ID, NewPlan { user_id: 1, name: "gold" }).await
+        })
+        .await
+    };
+    assert_eq!(upsert_under("deleted_at IS NULL").await.unwrap().id, 1);
+    assert_misuse(upsert_under("name <> 'cancelled'").await, "covers every live row");
+}
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn an_upsert_keeps_what_a_trigger_made_of_a_new_row() {
+    let db = open().await;
+    let trigger = "CREATE FUNCTION cap() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.stock = 1; RETURN NEW; END';
+                   CREATE TRIGGER cap BEFORE INSERT ON goods FOR EACH ROW EXECUTE FUNCTION cap()";
+    execute(&db, trigger).await;
+    let upsert = || commit(&db, async |tx| tx.upsert(Good::SKU, good("a", 9)).await);
+    assert_eq!([upsert().await.stock, upsert().await.stock], [1, 9]);
+}
+
+#[tokio::test]
+async fn a_long_batch_may_list_parents_before_their_children() {
+    #[derive(Debug, Clone, Record, Insert)]
+    #[record(table = "folders")]
+    #[insert(Folder)]
+    struct Folder {
+        id: i64,
+        parent_id: Option<i64>,
+    }
+    let db = database(
+        "CREATE TABLE folders (id BIGINT PRIMARY KEY, parent_id BIGINT REFERENCES folders (id))",
+    )
+    .await;
+    let chain = || (1..=600).rev().map(|id| Folder { id, parent_id: (id < 600).then_some(id + 1) });
+    assert_eq!(commit(&db, async |tx| tx.insert_all(chain()).await).await.len(), 600);
+}

@@ -42,6 +42,8 @@ SELECT json_build_object(
             ),
             'definition', pg_get_expr(indexprs, indrelid),
             'is_primary', indisprimary,
+            -- The column is there from PostgreSQL 15.
+            'nulls_repeat', to_jsonb(pg_index) @> '{"indnullsnotdistinct": true}',
             'is_partial', indpred IS NOT NULL OR NOT indisvalid
         )
         FROM pg_index WHERE indrelid = class.oid AND indisunique ORDER BY indexrelid

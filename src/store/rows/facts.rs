@@ -49,6 +49,9 @@ pub(crate) struct UniqueIndex {
     pub(crate) definition: Option<String>,
     pub(crate) is_primary: bool,
     pub(crate) is_partial: bool,
+    /// Whether a null is a repeat of another.
+    #[serde(default)]
+    pub(crate) nulls_repeat: bool,
 }
 
 #[derive(Debug, PartialEq, Deserialize)]
@@ -84,9 +87,9 @@ impl Facts {
         self.unique.iter().any(|index| !index.is_partial && self.is_within(index, columns))
     }
 
-    pub(crate) fn has_unique_index_on(&self, columns: &[&str]) -> bool {
-        let mut same_size = self.unique.iter().filter(|index| index.columns.len() == columns.len());
-        same_size.any(|index| self.is_within(index, columns))
+    pub(crate) fn unique_indexes_on(&self, columns: &[&str]) -> impl Iterator<Item = &UniqueIndex> {
+        let same_size = self.unique.iter().filter(|index| index.columns.len() == columns.len());
+        same_size.filter(|index| self.is_within(index, columns))
     }
 
     fn is_within(&self, index: &UniqueIndex, columns: &[&str]) -> bool {

@@ -48,6 +48,20 @@ impl<Db: Database> Shape<Db> {
         Ok(inserted)
     }
 
+    /// Has the database judge whether an index on `unique` covers every live row.
+    pub(crate) async fn insert_nothing(
+        self,
+        conn: &mut Db::Connection,
+        unique: &[usize],
+    ) -> Result<()> {
+        let (table, columns) = (self.table(), list(unique.iter().map(|column| self.name(*column))));
+        let conflict = self.unless_taken(unique);
+        let sql = format!(
+            "INSERT INTO {table} ({columns}) SELECT {columns} FROM {table} WHERE FALSE {conflict}"
+        );
+        Query::<Db>::new().sql(sql).execute(conn).await.map(drop)
+    }
+
     fn values(
         self,
         query: &mut Query<Db>,

@@ -32,7 +32,7 @@ pub(crate) fn columns_of<'a>(rows: impl IntoIterator<Item = &'a Cells>) -> Vec<u
 }
 
 /// A statement can take only so many values.
-pub(super) fn rows_per_statement<Db: Database>(values_per_row: usize) -> usize {
+pub(crate) fn rows_per_statement<Db: Database>(values_per_row: usize) -> usize {
     Db::DIALECT.rows_per_statement().min(30_000 / values_per_row.max(1))
 }
 
