@@ -28,7 +28,7 @@ pub fn reworded(
     error
 }
 
-pub(super) fn missing() -> FieldError {
+pub(crate) fn missing() -> FieldError {
     FieldError::new(Path::ROOT, "required", "is required")
 }
 

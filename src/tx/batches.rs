@@ -3,6 +3,7 @@
 use std::panic::Location;
 
 use super::Tx;
+use super::blame::parts_of;
 use crate::change::Fields;
 use crate::change::draft::Origins;
 use crate::error::constraint::refused_names;
@@ -31,7 +32,7 @@ impl<Db: Database> Tx<Db> {
         &mut self,
         rows: impl IntoIterator<Item = N>,
     ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
-        self.write_batch(Location::caller(), Batch::Insert, values(rows))
+        self.write_batch(Location::caller(), Batch::Insert, values(rows, &[]))
     }
 
     /// As [`find_or_insert`](Self::find_or_insert), with one row for each that is given, in the same order.
@@ -42,7 +43,8 @@ impl<Db: Database> Tx<Db> {
         unique: impl Fields<N::Record>,
         rows: impl IntoIterator<Item = N>,
     ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
-        self.write_batch(Location::caller(), Batch::FindOrInsert(unique.indexes()), values(rows))
+        let rows = values(rows, &unique.indexes());
+        self.write_batch(Location::caller(), Batch::FindOrInsert(unique.indexes()), rows)
     }
 
     /// As [`upsert`](Self::upsert), with one row for each that is given, in the same order. Of two that
@@ -53,7 +55,8 @@ impl<Db: Database> Tx<Db> {
         unique: impl Fields<N::Record>,
         rows: impl IntoIterator<Item = N>,
     ) -> impl Future<Output = Result<Vec<N::Record>>> + Send {
-        self.write_batch(Location::caller(), Batch::Upsert(unique.indexes()), values(rows))
+        let rows = values(rows, &unique.indexes());
+        self.write_batch(Location::caller(), Batch::Upsert(unique.indexes()), rows)
     }
 
     async fn write_batch<R: Stored<Db>>(
@@ -73,12 +76,13 @@ impl<Db: Database> Tx<Db> {
             outcome => return outcome,
         }
         // The database does not say which row it refused, and the client needs to know.
-        let mut stored = Vec::new();
+        let (step, mut stored) = (self.journal.begin_step("a write"), Vec::new());
         for (position, (cells, origins)) in rows.into_iter().zip(&origins).enumerate() {
             let row = self.write_rows(source, &batch, vec![cells]).await;
             let row = self.blame_form(row, R::INFO, origins);
             stored.extend(row.errors_under(Path::ROOT.row(position))?);
         }
+        self.journal.end_step(step);
         Ok(stored)
     }
 
@@ -101,10 +105,10 @@ impl<Db: Database> Tx<Db> {
     }
 }
 
-fn values<N: Insert>(rows: impl IntoIterator<Item = N>) -> Result<Vec<(Cells, Origins)>> {
-    let value = |(position, new): (usize, N)| {
-        let origins = new.origins().errors_under(Path::ROOT.row(position))?;
-        Ok((new.cells(), origins))
-    };
-    rows.into_iter().enumerate().map(value).collect()
+fn values(
+    rows: impl IntoIterator<Item = impl Insert>,
+    unique: &[usize],
+) -> Result<Vec<(Cells, Origins)>> {
+    let parts = |(position, new)| parts_of(new, unique).errors_under(Path::ROOT.row(position));
+    rows.into_iter().enumerate().map(parts).collect()
 }

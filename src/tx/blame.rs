@@ -4,9 +4,12 @@ use crate::change::draft::Origins;
 use crate::change::row::TableInfo;
 use crate::error::constraint::{blamed_on, refused_names};
 use crate::error::suspicion::{Suspicion, folded};
-use crate::error::{Error, Path, Result};
+use crate::error::{Error, FieldError, Path, Result};
+use crate::form::rules;
+use crate::record::Insert;
 use crate::store::rows::catalog::describe;
 use crate::store::rows::facts::{Facts, UniqueIndex};
+use crate::store::rows::{Cells, cell_for};
 use crate::store::{Database, Store};
 
 pub(super) fn is_in_doubt(error: &Error) -> bool {
@@ -29,6 +32,17 @@ pub(super) async fn correct_outside<Db: Database>(store: &Store<Db>, error: Erro
     let error = correct::<Db>(session.conn(), error).await;
     let _: Result<()> = session.finish().await;
     error
+}
+
+/// The values of `new`, and where they came from. A form is told if it left out one of the
+/// `unique` fields, by which the row is to be looked for.
+pub(super) fn parts_of(new: impl Insert, unique: &[usize]) -> Result<(Cells, Origins)> {
+    let (origins, cells) = (new.origins()?, new.cells());
+    let is_missing = |column| unique.contains(&column) && cell_for(&cells, column).is_none();
+    match origins.iter().find(|(column, _)| is_missing(*column)) {
+        Some((_, path)) => Err(FieldError { path: path.clone(), ..rules::missing() }.into()),
+        None => Ok((cells, origins)),
+    }
 }
 
 /// Of several columns it takes the last that came from the form, as those before it are mostly a scope.

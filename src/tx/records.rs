@@ -5,6 +5,7 @@
 use std::panic::Location;
 
 use super::Tx;
+use super::blame::parts_of;
 use crate::change::{Changes, Draft, Fields, Record, draft};
 use crate::error::{Error, Result};
 use crate::record::{Insert, check_version, edits};
@@ -37,10 +38,10 @@ impl<Db: Database> Tx<Db> {
         unique: impl Fields<N::Record>,
         new: N,
     ) -> impl Future<Output = Result<N::Record>> + Send {
-        let (source, unique, origins, cells) =
-            (Location::caller(), unique.indexes(), new.origins(), new.cells());
+        let (source, unique) = (Location::caller(), unique.indexes());
+        let parts = parts_of(new, &unique);
         async move {
-            let origins = origins?;
+            let (cells, origins) = parts?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.find_or_insert(shape, &unique, cells).await;
             let row = self.end_write(writing, row);
@@ -57,10 +58,10 @@ impl<Db: Database> Tx<Db> {
         unique: impl Fields<N::Record>,
         new: N,
     ) -> impl Future<Output = Result<N::Record>> + Send {
-        let (source, unique, origins, cells) =
-            (Location::caller(), unique.indexes(), new.origins(), new.cells());
+        let (source, unique) = (Location::caller(), unique.indexes());
+        let parts = parts_of(new, &unique);
         async move {
-            let origins = origins?;
+            let (cells, origins) = parts?;
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let rows = unit.upsert_all(shape, &unique, vec![cells]).await;
             let rows = self.end_write(writing, rows);

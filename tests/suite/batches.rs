@@ -282,6 +282,22 @@ async fn a_partial_index_serves_only_if_it_covers_every_live_row() {
     assert_misuse(upsert_under("name <> 'cancelled'").await, "covers every live row");
 }
 
+#[tokio::test]
+async fn a_form_is_told_if_it_leaves_out_the_field_that_a_row_is_sought_by() {
+    #[derive(Form)]
+    #[form(record = Good)]
+    struct Restock {
+        sku: Option<String>,
+    }
+    let (db, row) = (open().await, || Restock { sku: None }.to_insert());
+    assert_eq!(
+        codes(attempt(&db, async |tx| tx.upsert(Good::SKU, row()).await).await),
+        ["sku:required"]
+    );
+    let batch = attempt(&db, async |tx| tx.upsert_all(Good::SKU, [row()]).await).await;
+    assert_eq!(codes(batch), ["[0].sku:required"]);
+}
+
 #[cfg(feature = "postgres")]
 #[tokio::test]
 async fn an_upsert_keeps_what_a_trigger_made_of_a_new_row() {
