@@ -50,7 +50,7 @@ impl Drop for Server {
 /// A time is the only part of the output that differs from one run to the next.
 fn without_times(output: &str) -> String {
     let is_a_time = |word: &&str| word.starts_with("20") && word.contains(':');
-    output.split_inclusive(' ').filter(|word| !is_a_time(word)).collect()
+    output.split_inclusive([' ', '\n']).filter(|word| !is_a_time(word)).collect()
 }
 
 #[test]
