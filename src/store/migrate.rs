@@ -1,5 +1,6 @@
 //! The library's own migrations, with a history apart from the application's.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::driver::backoff::retry_transient;
@@ -11,26 +12,57 @@ use crate::error::{Error, Result};
 /// About five minutes.
 const MOST_TRIES: u32 = 100;
 
-/// Applies what is missing, in one transaction. With nothing missing it writes nothing.
+/// Applies what is missing, a [`step`] at a time. With nothing missing it writes nothing.
 ///
 /// `tables` are those that the application's rules name.
 pub(crate) async fn run<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
-    let mut tries = 0;
+    let mut tries = 1;
     loop {
-        tries += 1;
-        match retry_transient(10, || run_once(store, tables)).await {
+        match retry_transient(10, || run_step(store, tables)).await {
+            Ok(Progress::Finished) => return Ok(()),
+            Ok(Progress::Stepped) => {}
             Err(Error::Database(error)) if error.is_a_lock_timeout() && tries < MOST_TRIES => {
+                tries += 1;
                 tracing::warn!("the migration waits for a transaction that uses the enact tables");
                 tokio::time::sleep(Duration::from_secs(2)).await;
             }
-            result => return result,
+            Err(error) => return Err(error),
         }
     }
 }
 
-async fn run_once<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
+enum Progress {
+    Stepped,
+    Finished,
+}
+
+/// The places of the migrations that share the next transaction, for a database at version `after`.
+fn step<Db: Database>(after: usize) -> Range<usize> {
+    let known = Db::DIALECT.migrations().len();
+    let after = after.min(known);
+    match is_one_at_a_time::<Db>(after) {
+        true => after..known.min(after + 1),
+        false => after..known,
+    }
+}
+
+/// Writers take tables in any order. An upgrade that held one while it waited for another would wait
+/// for a writer that waits for it, at every try. So where beginning a transaction does not lock
+/// the whole database, each migration alters one table, and commits before the next starts.
+fn is_one_at_a_time<Db: Database>(after: usize) -> bool {
+    after > 0 && Db::DIALECT.lock_migrations().is_some()
+}
+
+fn progress<Db: Database>(step: &Range<usize>) -> Progress {
+    match step.end == Db::DIALECT.migrations().len() {
+        true => Progress::Finished,
+        false => Progress::Stepped,
+    }
+}
+
+async fn run_step<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<Progress> {
     if is_settled(store, tables).await? {
-        return Ok(());
+        return Ok(Progress::Finished);
     }
     let mut transaction = store.begin(Isolation::ReadCommitted).await?;
     let conn = transaction.conn();
@@ -46,8 +78,9 @@ async fn run_once<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()
         }
         None => applied::<Db>(conn).await?,
     };
-    apply::<Db>(conn, applied).await?;
-    transaction.commit().await
+    let step = step::<Db>(applied);
+    apply::<Db>(conn, &step).await?;
+    transaction.commit().await.map(|()| progress::<Db>(&step))
 }
 
 /// How many migrations the database lacks.
@@ -68,20 +101,27 @@ async fn is_settled<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<
     session.finish().await.map(|()| settled)
 }
 
-async fn apply<Db: Database>(conn: &mut Db::Connection, after: usize) -> Result<()> {
-    if let Some(choose_schema) = choose_schema::<Db>(after) {
+async fn apply<Db: Database>(conn: &mut Db::Connection, step: &Range<usize>) -> Result<()> {
+    if let Some(choose_schema) = choose_schema::<Db>(step.start) {
         script::<Db>(conn, choose_schema).await?;
     }
-    for (index, migration) in Db::DIALECT.migrations().iter().enumerate().skip(after) {
+    for (migration, version) in migrations::<Db>(step) {
         script::<Db>(conn, migration.sql).await?;
         let mut query = Query::<Db>::new();
-        let (version, name) = (query.bind(index + 1), query.bind(migration.name));
+        let (version, name) = (query.bind(version), query.bind(migration.name));
         query
             .sql(format!("INSERT INTO enact_migrations (version, name) VALUES ({version}, {name})"))
             .execute(conn)
             .await?;
     }
     Ok(())
+}
+
+/// The migrations of a step, each with its version.
+fn migrations<Db: Database>(
+    step: &Range<usize>,
+) -> impl Iterator<Item = (&'static Migration, usize)> {
+    Db::DIALECT.migrations().iter().zip(1..).take(step.end).skip(step.start)
 }
 
 /// New tables go into the first schema. An upgrade goes to where the tables are, since anything that
@@ -193,14 +233,23 @@ async fn applied<Db: Database>(conn: &mut Db::Connection) -> Result<usize> {
 
 /// A script that does what [`run`] does to a database at version `after`.
 pub(crate) fn sql<Db: Database>(after: usize) -> String {
+    let step = step::<Db>(after);
     let mut script = "BEGIN;\n\n".to_owned();
     for statement in [Db::DIALECT.lock_migrations(), choose_schema::<Db>(after)].iter().flatten() {
         script += &format!("{statement}\n");
     }
-    for (Migration { name, sql }, version) in Db::DIALECT.migrations().iter().zip(1..).skip(after) {
+    for (Migration { name, sql }, version) in migrations::<Db>(&step) {
+        // psql goes on after a transaction has failed. The key is then null, so this one fails too.
+        let version = match is_one_at_a_time::<Db>(after) {
+            true => format!("(SELECT version + 1 FROM enact_migrations WHERE version = {after})"),
+            false => version.to_string(),
+        };
         script += &format!(
             "\n-- {name}\n{sql}\nINSERT INTO enact_migrations (version, name) VALUES ({version}, '{name}');\n"
         );
     }
-    script + "\nCOMMIT;"
+    match progress::<Db>(&step) {
+        Progress::Finished => script + "\nCOMMIT;",
+        Progress::Stepped => script + "\nCOMMIT;\n\n" + &sql::<Db>(step.end),
+    }
 }

@@ -144,3 +144,40 @@ async fn a_migration_that_waits_for_a_long_transaction_lets_writers_pass() {
     tokio::join!(reopen(db.url()), meanwhile);
     assert_eq!(count(&db, "enact_schedules").await, 0);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn an_upgrade_holds_no_table_while_it_waits_for_another() {
+    for (held, needed) in [("enact_audit", "enact_jobs"), ("enact_jobs", "enact_audit")] {
+        let db = database("SELECT 1").await;
+        back_to_version_4(&db).await;
+        let lock =
+            |table| sqlx::AssertSqlSafe(format!("LOCK {table} IN ROW EXCLUSIVE MODE NOWAIT"));
+        let mut writer = db.pool().begin().await.unwrap();
+        sqlx::query(lock(held)).execute(&mut *writer).await.unwrap();
+        let meanwhile = async {
+            let waiting = format!("pg_locks WHERE relation = '{held}'::regclass AND NOT granted");
+            wait_for_count(&db, &waiting, 1).await;
+            sqlx::query(lock(needed)).execute(&mut *writer).await.expect(needed);
+            writer.commit().await.unwrap();
+        };
+        tokio::join!(reopen(db.url()), meanwhile);
+        assert_eq!(count(&db, "enact_migrations").await, 7);
+    }
+}
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn the_printed_upgrade_cannot_pass_over_a_migration() {
+    let db = database("SELECT 1").await;
+    back_to_version_4(&db).await;
+    let mut conn = db.pool().acquire().await.unwrap().detach();
+    let upgrade = |after| sqlx::raw_sql(sqlx::AssertSqlSafe(Enact::<Db>::migration_sql(after)));
+    let error = upgrade(5).execute(&mut conn).await.unwrap_err().to_string();
+    assert!(error.contains("enact_migrations"), "{error}");
+    sqlx::raw_sql("ROLLBACK").execute(&mut conn).await.unwrap();
+    assert_eq!(count(&db, "enact_migrations").await, 4);
+
+    upgrade(4).execute(&mut conn).await.unwrap();
+    assert_eq!(count(&db, "enact_migrations").await, 7);
+}
