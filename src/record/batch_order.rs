@@ -1,76 +1,64 @@
-//! The one order in which all batches insert, since an insert waits for a rival that has inserted the
-//! same unique value.
+//! The order in which batches insert, since an insert waits for a rival that has inserted the same
+//! unique value. There is one if they can meet in one index only, and its values can be sorted here.
 
 use super::unit::Unit;
-use crate::change::Key;
-use crate::change::cell::Cell;
+use crate::change::row::TableInfo;
 use crate::error::Result;
-use crate::store::rows::{Cells, cell_for, columns_of, rows_per_statement};
+use crate::store::rows::facts::Facts;
+use crate::store::rows::{Cells, cell_for, columns_of};
 use crate::store::{Database, Shape};
 
 impl<Db: Database> Unit<'_, Db> {
-    /// The columns of the unique indexes in which the `given` ones can meet a rival's values.
-    pub(super) async fn contested_columns(
-        &mut self,
-        shape: Shape<Db>,
-        given: &[usize],
-    ) -> Result<Vec<usize>> {
-        let facts = self.facts(shape).await?;
-        let indexed = facts.unique.iter().map(|index| facts.columns_of(index));
-        let place = |name: &str| shape.info.index(name).filter(|column| given.contains(column));
-        Ok(indexed.flatten().filter_map(place).collect())
-    }
-
-    /// `unique` in the order that a plain insert goes by, however the caller listed them.
-    pub(super) async fn in_index_order(
-        &mut self,
-        shape: Shape<Db>,
-        unique: &[usize],
-    ) -> Result<Vec<usize>> {
-        let mut columns = self.contested_columns(shape, unique).await?;
-        columns.extend(unique);
-        Ok(columns)
-    }
-
-    /// Sorts `places` by the values that their rows have in `columns`. Spellings that a collation may
-    /// take for one come together, and where it does, the first stays first. With a single writer nobody
-    /// waits, and the order stays as it was given.
+    /// Sorts the `places` of some of the `rows` into the order in which they are to be inserted.
     pub(super) async fn in_order(
         &mut self,
         shape: Shape<Db>,
         rows: &[Cells],
         places: impl Iterator<Item = usize>,
-        columns: &[usize],
     ) -> Result<Vec<usize>> {
         let mut places = Vec::from_iter(places);
-        if Db::DIALECT.single_writer() {
-            return Ok(places);
-        }
-        let facts = self.facts(shape).await?;
-        let columns_given = columns_of(rows);
-        let refers_to_own_table =
-            |&column: &usize| facts.refers_to(shape.info.column(column).name, shape.info.name);
-        // A child must not get into an earlier statement than its parent.
-        if places.len() > rows_per_statement::<Db>(columns_given.len())
-            && columns_given.iter().any(refers_to_own_table)
+        if !Db::DIALECT.single_writer()
+            && let Some(columns) = sorted_by(&*self.facts(shape).await?, shape.info)
         {
-            return Ok(places);
+            places.sort_by_cached_key(|&place| {
+                let key = |column: &usize| cell_for(rows.get(place)?, *column)?.key().ok();
+                Vec::from_iter(columns.iter().map(key))
+            });
         }
-        let is_strict = |column: &&usize| !facts.is_lenient(shape.info.column(**column).name);
-        let strict = Vec::from_iter(columns.iter().filter(is_strict));
-        places.sort_by_cached_key(|&place| {
-            let cell = |column: &usize| cell_for(rows.get(place)?, *column);
-            let roughly = Vec::from_iter(columns.iter().map(|column| folded(cell(column)?)));
-            (roughly, Vec::from_iter(strict.iter().map(|column| cell(column)?.key().ok())))
-        });
         Ok(places)
     }
 }
 
-fn folded(cell: &dyn Cell) -> Option<Key> {
-    match cell.key() {
-        Ok(Some(Key::Text(text))) => Some(Key::Text(text.trim().to_lowercase())),
-        Ok(key) => key,
-        Err(_) => cell.json().ok().map(|json| Key::Text(json.to_string())),
+/// The columns that all batches of a table are sorted by: those of its one unique index, not counting
+/// the primary key if there is another.
+fn sorted_by(facts: &Facts, table: &TableInfo) -> Option<Vec<usize>> {
+    // A child must not get into an earlier statement than its parent.
+    let is_a_tree = table.columns.iter().any(|column| facts.refers_to(column.name, table.name));
+    if is_a_tree || facts.has_unseen_conflicts || !facts.unique.iter().all(|index| index.is_plain) {
+        return None;
     }
+    let mut others = facts.unique.iter().filter(|index| !index.is_primary);
+    let index = others.next().or(facts.unique.first()).filter(|_| others.next().is_none())?;
+    facts.columns_of(index).into_iter().map(|name| table.index(name)).collect()
+}
+
+pub(super) fn sorting_is_enough(facts: &Facts, table: &TableInfo, rows: &[Cells]) -> bool {
+    let has_all = |columns: Vec<usize>| {
+        rows.iter().all(|cells| columns.iter().all(|&column| cell_for(cells, column).is_some()))
+    };
+    match contested_indexes(facts, table, &columns_of(rows)) {
+        0 => !facts.has_unseen_conflicts,
+        1 => sorted_by(facts, table).is_some_and(has_all),
+        _ => false,
+    }
+}
+
+/// In how many indexes rows with the `given` columns can meet a rival's. A key that the database makes
+/// is trusted to be new.
+pub(super) fn contested_indexes(facts: &Facts, table: &TableInfo, given: &[usize]) -> usize {
+    let is_given = |name: &str| table.index(name).is_some_and(|column| given.contains(&column));
+    let indexes = facts.unique.iter();
+    indexes
+        .filter(|index| !index.is_primary || facts.columns_of(index).into_iter().any(is_given))
+        .count()
 }

@@ -12,21 +12,36 @@ use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::Row;
 use crate::error::{Error, Result};
-use crate::store::rows::{Cells, Lock, cell_for, columns_of, copied, keys, skipped};
+use crate::store::rows::{Cells, Lock, cell_for, copied, keys, skipped};
 use crate::store::{Database, Shape};
 
+/// What to do with rows, and for the last two, which columns tell whether one is there already.
+pub(crate) enum Batch {
+    Insert,
+    FindOrInsert(Vec<usize>),
+    Upsert(Vec<usize>),
+}
+
 impl<Db: Database> Unit<'_, Db> {
-    pub(crate) async fn insert_all(
+    pub(super) async fn write_rows(
         &mut self,
         shape: Shape<Db>,
+        batch: &Batch,
         rows: Vec<Cells>,
     ) -> Result<Vec<Row>> {
+        match batch {
+            Batch::Insert => self.insert_all(shape, rows).await,
+            Batch::FindOrInsert(unique) => self.find_or_insert_all(shape, unique, rows).await,
+            Batch::Upsert(unique) => self.upsert_all(shape, unique, rows).await,
+        }
+    }
+
+    async fn insert_all(&mut self, shape: Shape<Db>, rows: Vec<Cells>) -> Result<Vec<Row>> {
         let rows = all_with_first_stamps(shape, rows)?;
         for cells in &rows {
             self.check_writable(shape, cells).await?;
         }
-        let unique = self.contested_columns(shape, &columns_of(&rows)).await?;
-        let order = self.in_order(shape, &rows, 0..rows.len(), &unique).await?;
+        let order = self.in_order(shape, &rows, 0..rows.len()).await?;
         let inserted = self.try_insert(shape, &at(&rows, &order), &[]).await?;
         if inserted.len() != rows.len() {
             return Err(skipped("insert", shape.info.name));
@@ -34,7 +49,7 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(BTreeMap::from_iter(order.into_iter().zip(inserted)).into_values().collect())
     }
 
-    pub(crate) async fn find_or_insert_all(
+    async fn find_or_insert_all(
         &mut self,
         shape: Shape<Db>,
         unique: &[usize],
@@ -82,15 +97,13 @@ impl<Db: Database> Unit<'_, Db> {
         let (firsts, mut found) = (firsts_of_equals(&wanted)?, BTreeMap::new());
         let mut missing =
             Vec::from_iter((0..rows.len()).filter(|&place| firsts.get(place) == Some(&place)));
-        let sorted_by = self.in_index_order(shape, unique).await?;
         for _ in 0..ROUNDS {
             let sought =
                 missing.iter().filter_map(|&place| Some((place, wanted.get(place)?.as_slice())));
             found.extend(shape.find_each(self.conn(), &Vec::from_iter(sought)).await?);
             missing.retain(|place| !found.contains_key(place));
             if !missing.is_empty() {
-                let order =
-                    self.in_order(shape, &rows, missing.iter().copied(), &sorted_by).await?;
+                let order = self.in_order(shape, &rows, missing.iter().copied()).await?;
                 let inserted = self.insert_unless_taken(shape, &at(&rows, &order), unique).await?;
                 new.extend(keys(&inserted)?);
                 // With some left out, only the database can tell which row is whose.

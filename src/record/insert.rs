@@ -1,9 +1,10 @@
 //! Tracked inserts.
 
+use super::batch_order::contested_indexes;
 use super::unit::{Unit, now};
 use crate::change::cell::Cell;
 use crate::change::row::Row;
-use crate::error::{Error, Result};
+use crate::error::{DatabaseError, Error, Result};
 use crate::store::rows::facts::Facts;
 use crate::store::rows::{Among, Cells, Insertion, Lock, cell_for, columns_of, keys, skipped};
 use crate::store::{Database, Shape};
@@ -109,9 +110,29 @@ impl<Db: Database> Unit<'_, Db> {
             self.check_writable(shape, cells).await?;
         }
         self.check_unique_index(shape, unique).await?;
-        self.try_insert(shape, rows, unique)
-            .await
-            .map_err(|error| without_an_index(shape, unique, error))
+        let (facts, given) = (self.facts(shape).await?, columns_of(rows.iter().copied()));
+        let has_other_indexes = contested_indexes(&facts, shape.info, &given) > 1;
+        let inserted = match has_other_indexes && !Db::DIALECT.single_writer() {
+            true => Box::pin(self.insert_beside_other_indexes(shape, rows, unique)).await,
+            false => self.try_insert(shape, rows, unique).await,
+        };
+        inserted.map_err(|error| without_an_index(shape, unique, error))
+    }
+
+    /// A rival that inserts the same row at the same moment can be met in another index first, where
+    /// that is a violation. By then it has committed, so a second try leaves its row out.
+    async fn insert_beside_other_indexes(
+        &mut self,
+        shape: Shape<Db>,
+        rows: &[&Cells],
+        unique: &[usize],
+    ) -> Result<Vec<Row>> {
+        let trial = self.begin_trial().await?;
+        let outcome = self.try_insert(shape, rows, unique).await;
+        match self.end_trial(trial, outcome, DatabaseError::is_a_unique_violation).await? {
+            Some(inserted) => Ok(inserted),
+            None => self.try_insert(shape, rows, unique).await,
+        }
     }
 
     /// Fails unless the `unique` columns tell every live row from the others, which only an insert would

@@ -1,6 +1,7 @@
 //! Tracked writes. Each one reads back what the database stored, and logs it.
 
 mod batch_order;
+mod batch_turns;
 mod batches;
 mod insert;
 mod ledger;
@@ -9,6 +10,7 @@ mod locking;
 mod locks;
 mod tables;
 mod traces;
+mod trial;
 mod unit;
 mod update;
 
@@ -18,6 +20,7 @@ use crate::change::{Column, Field, IntoColumn, Record};
 use crate::error::Result;
 use crate::form::NewRow;
 
+pub(crate) use batches::Batch;
 pub(crate) use ledger::{Ledger, LedgerMark, Tracing};
 pub(crate) use links::WantedLinks;
 pub(crate) use locking::{Want, Wants};

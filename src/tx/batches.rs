@@ -8,22 +8,15 @@ use crate::change::Fields;
 use crate::change::draft::Origins;
 use crate::error::constraint::refused_names;
 use crate::error::{Path, Result, ResultExt};
-use crate::record::Insert;
+use crate::record::{Batch, Insert};
 use crate::store::rows::{Cells, copied};
 use crate::store::{Database, Stored};
-
-/// What to do with rows, and for the last two, which columns tell whether one is there already.
-enum Batch {
-    Insert,
-    FindOrInsert(Vec<usize>),
-    Upsert(Vec<usize>),
-}
 
 impl<Db: Database> Tx<Db> {
     /// Inserts rows, and returns them in the same order as the database stored them.
     ///
-    /// On PostgreSQL, rows that have a unique value are written in the order of that value, so that two
-    /// batches cannot wait for each other. Keys that the database makes then follow that order.
+    /// On PostgreSQL, rows that have a unique value may be written in the order of that value, so that
+    /// two batches cannot wait for each other. Keys that the database makes then follow that order.
     ///
     /// The errors of rows that [come from forms](crate::form::RecordForm) have paths such as `[1].sku`.
     /// Give them their list's name with [`errors_under`](crate::ResultExt::errors_under).
@@ -96,11 +89,7 @@ impl<Db: Database> Tx<Db> {
             return Ok(Vec::new());
         }
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
-        let rows = match batch {
-            Batch::Insert => unit.insert_all(shape, rows).await,
-            Batch::FindOrInsert(unique) => unit.find_or_insert_all(shape, unique, rows).await,
-            Batch::Upsert(unique) => unit.upsert_all(shape, unique, rows).await,
-        };
+        let rows = unit.write_batch(shape, batch, rows).await;
         self.end_write(writing, rows)?.iter().map(|row| row.typed().cloned()).collect()
     }
 }

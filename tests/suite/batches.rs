@@ -214,7 +214,7 @@ async fn batches_take_a_few_statements_and_not_one_for_each_row() {
     };
     cost("warm", 4).await;
     let statements = cost("many", 48).await;
-    assert!(statements < 16, "{statements}");
+    assert!(statements < if POSTGRES { 28 } else { 16 }, "{statements}");
 }
 
 #[tokio::test]

@@ -4,6 +4,8 @@
 mod harness;
 
 mod audit;
+#[cfg(feature = "postgres")]
+mod batch_rivals;
 mod batches;
 mod compatibility;
 #[cfg(feature = "postgres")]

@@ -184,6 +184,9 @@ pub trait Locking {
     /// A condition that holds, and makes its statement fail if it has to wait long for a row.
     fn unless_held_up(&self) -> Option<&'static str>;
 
+    /// Selects how long a statement may wait for a lock, and sets that to `next` for the transaction.
+    fn swap_lock_timeout(&self, next: &dyn Display) -> Option<String>;
+
     /// The quickest way back to a row that a subquery found.
     fn row_address(&self) -> &'static str;
 

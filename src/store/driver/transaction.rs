@@ -147,6 +147,15 @@ impl<Db: Database> Transaction<Db> {
         query.sql(sql).execute(self.conn()).await.map(drop)
     }
 
+    /// Sets how long each later statement may wait for a lock, and returns how long that was.
+    pub(crate) async fn swap_lock_timeout(&mut self, next: &str) -> Result<String> {
+        let mut query = Query::<Db>::new();
+        let Some(sql) = Db::DIALECT.swap_lock_timeout(&query.bind(next)) else {
+            return Ok(String::new());
+        };
+        Ok(query.sql(sql).fetch(self.conn(), |row| row.text()).await?.pop().unwrap_or_default())
+    }
+
     /// Waits until no other transaction has the turn called `name`, and keeps it to the end.
     pub(crate) async fn wait_for_turn(&mut self, name: &str) -> Result<()> {
         let mut query = Query::<Db>::new();

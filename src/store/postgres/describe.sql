@@ -4,6 +4,10 @@ SELECT json_build_object(
     'has_policies', class.relrowsecurity,
     'skips_idle_updates', EXISTS (SELECT FROM pg_trigger
         WHERE tgrelid = class.oid AND tgfoid = 'suppress_redundant_updates_trigger'::regproc),
+    -- A view, an exclusion constraint, or a trigger that runs before each inserted row.
+    'has_unseen_conflicts', class.relkind IN ('v', 'f')
+        OR EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND indisexclusion)
+        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND tgtype & 7 = 7),
     'names_ignore_case', false,
     'is_referred_to', EXISTS (SELECT FROM pg_depend
         WHERE refclassid = 'pg_class'::regclass AND refobjid = class.oid
@@ -44,6 +48,13 @@ SELECT json_build_object(
             'is_primary', indisprimary,
             -- The column is there from PostgreSQL 15.
             'nulls_repeat', to_jsonb(pg_index) @> '{"indnullsnotdistinct": true}',
+            'is_plain', NOT EXISTS (
+                SELECT FROM generate_series(0, indnkeyatts - 1) place
+                LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[place]
+                LEFT JOIN pg_collation ON pg_collation.oid = indcollation[place]
+                WHERE attnum IS NULL OR to_jsonb(pg_collation) @> '{"collisdeterministic": false}'
+                OR atttypid <> ALL ('{int2,int4,int8,uuid,text,varchar,date}'::regtype[])
+            ),
             'is_partial', indpred IS NOT NULL OR NOT indisvalid
         )
         FROM pg_index WHERE indrelid = class.oid AND indisunique ORDER BY indexrelid

@@ -251,6 +251,13 @@ impl Locking for Words {
         Some("(SELECT set_config('lock_timeout', '500ms', true)) IS NOT NULL")
     }
 
+    fn swap_lock_timeout(&self, next: &dyn Display) -> Option<String> {
+        Some(format!(
+            "SELECT usual, set_config('lock_timeout', {next}, true)
+             FROM (SELECT current_setting('lock_timeout') AS usual OFFSET 0) present"
+        ))
+    }
+
     fn row_address(&self) -> &'static str {
         "ctid"
     }

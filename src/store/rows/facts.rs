@@ -19,6 +19,9 @@ pub(crate) struct Facts {
     /// Whether an update that would store what is there reaches no row.
     #[serde(default)]
     pub(crate) skips_idle_updates: bool,
+    /// Whether new rows can conflict in a way that their values and the unique indexes do not show.
+    #[serde(default)]
+    pub(crate) has_unseen_conflicts: bool,
     names_ignore_case: bool,
 }
 
@@ -52,6 +55,9 @@ pub(crate) struct UniqueIndex {
     /// Whether a null is a repeat of another.
     #[serde(default)]
     pub(crate) nulls_repeat: bool,
+    /// Whether only values that are written alike are equal in it.
+    #[serde(default)]
+    pub(crate) is_plain: bool,
 }
 
 #[derive(Debug, PartialEq, Deserialize)]

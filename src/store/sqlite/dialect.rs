@@ -188,6 +188,10 @@ impl Locking for Words {
         None
     }
 
+    fn swap_lock_timeout(&self, _: &dyn Display) -> Option<String> {
+        None
+    }
+
     fn row_address(&self) -> &'static str {
         "rowid"
     }
