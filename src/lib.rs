@@ -195,7 +195,8 @@ pub mod prelude {
 #[doc(hidden)]
 pub mod __private {
     pub use crate::__if_openapi as if_openapi;
-    pub use crate::change::cell::{Cell, erase, erase_mut};
+    pub use crate::change::cell::Cell;
+    pub use crate::change::erasing::{Erased, Unfit, assign, is_column};
     pub use crate::change::row::{ColumnInfo, TableInfo};
     pub use crate::change::stamp::{is_mark, is_stamp};
     pub use crate::form::blank::Fill;
@@ -208,7 +209,6 @@ pub mod __private {
         OnDatabase, Pending, Prepared, Repeatable, with_our_error,
     };
     pub use crate::interaction::run::prepare_and_execute;
-    pub use crate::record::assign;
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde, serde_json, sqlx, validator};
 

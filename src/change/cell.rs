@@ -19,6 +19,7 @@ use crate::error::{Error, Result, json_fault};
 )]
 pub trait Column: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
+#[diagnostic::do_not_recommend]
 impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static> Column for T {}
 
 /// How a value's JSON stands to the value.
@@ -217,14 +218,4 @@ impl IntoColumn<Option<String>> for Option<&str> {
     fn into_column(self) -> Option<String> {
         self.map(str::to_owned)
     }
-}
-
-/// Erases a field's type. A type that is no [`Column`] is reported here, once, by that trait's message.
-pub fn erase<T: Column>(field: &T) -> &dyn Cell {
-    field
-}
-
-/// See [`erase`].
-pub fn erase_mut<T: Column>(field: &mut T) -> &mut dyn Cell {
-    field
 }

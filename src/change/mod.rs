@@ -5,6 +5,7 @@
 mod action;
 pub(crate) mod cell;
 pub(crate) mod draft;
+pub(crate) mod erasing;
 mod field;
 pub(crate) mod json;
 mod key;

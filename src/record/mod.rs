@@ -14,9 +14,9 @@ mod trial;
 mod unit;
 mod update;
 
+use crate::change::Record;
 use crate::change::cell::Cell;
 use crate::change::draft::Origins;
-use crate::change::{Column, Field, IntoColumn, Record};
 use crate::error::Result;
 use crate::form::NewRow;
 
@@ -59,12 +59,4 @@ impl<R: Record> Insert for NewRow<R> {
     fn origins(&self) -> Result<Origins> {
         self.refusals.clone().into_result().map(|()| self.origins.clone())
     }
-}
-
-/// One value of a new row.
-pub fn assign<R: Record, T: Column>(
-    field: Field<R, T>,
-    value: impl IntoColumn<T>,
-) -> (usize, Box<dyn Cell>) {
-    (field.index, value.into_column().stored())
 }

@@ -43,9 +43,13 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
         quote!(#[doc = #doc] #visibility const #constant: ::enact::change::Field<Self, #ty, #kind> = ::enact::change::Field::at(#place);)
     });
 
+    let column_checks = types
+        .iter()
+        .map(|ty| quote_spanned!(ty.span()=> const _: () = #private::is_column::<#ty>();));
     let (stamp_checks, new_row) = (stamp_checks(table), super::insert::new_row(input, table));
 
     Some(quote! {
+        #(#column_checks)*
         #stamp_checks
         #new_row
 
@@ -53,6 +57,7 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
         impl #ident { #(#constants)* }
 
         #[automatically_derived]
+        #[allow(unused_imports)]
         impl ::enact::Record for #ident {
             type Key = #key_type;
 
@@ -68,16 +73,18 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
             };
 
             fn cell(&self, index: usize) -> &dyn #private::Cell {
-                match index { #(#places => #private::erase::<#types>(&self.#fields),)* _ => &self.#key_field }
+                use #private::Unfit as _;
+                match index { #(#places => #private::Erased(&self.#fields).cell(),)* _ => #private::Erased(&self.#key_field).cell() }
             }
 
             fn cell_mut(&mut self, index: usize) -> &mut dyn #private::Cell {
-                match index { #(#places => #private::erase_mut::<#types>(&mut self.#fields),)* _ => &mut self.#key_field }
+                use #private::Unfit as _;
+                match index { #(#places => #private::Erased(&mut self.#fields).cell_mut(),)* _ => #private::Erased(&mut self.#key_field).cell_mut() }
             }
         }
 
         #[automatically_derived]
-        impl<__Db: ::enact::Database> ::enact::Stored<__Db> for #ident where #(#types: #private::Storable<__Db>),* {
+        impl<__Db: ::enact::Database> ::enact::Stored<__Db> for #ident where #(for<'__any> #types: #private::Storable<__Db>),* {
             const CODECS: &'static [#private::Codec<__Db>] = &[#(#private::Codec::of::<#types>()),*];
 
             fn read(columns: &mut #private::Columns<'_, __Db>) -> #private::sqlx::Result<Self> {

@@ -24,7 +24,7 @@ fn try_derive(input: &DeriveInput) -> Result<TokenStream> {
         .parse_args()?;
     let cells = super::named_fields(input)?.iter().filter_map(|field| field.ident.as_ref()).map(|field| {
         let (constant, this) = (types::constant(field), syn::Ident::new("row", proc_macro2::Span::call_site().located_at(field.span())));
-        quote_spanned!(field.span()=> ::enact::__private::assign(<#record>::#constant, #this.#field))
+        quote_spanned!(field.span()=> ::enact::__private::assign(<#record>::#constant, #this.#field).stored())
     });
     let (ident, (parameters, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
     Ok(quote! {
@@ -33,6 +33,8 @@ fn try_derive(input: &DeriveInput) -> Result<TokenStream> {
             type Record = #record;
 
             fn cells(self) -> ::std::vec::Vec<(usize, ::std::boxed::Box<dyn ::enact::__private::Cell>)> {
+                #[allow(unused_imports)]
+                use ::enact::__private::Unfit as _;
                 let row = self;
                 ::std::vec::Vec::from([#(#cells),*])
             }

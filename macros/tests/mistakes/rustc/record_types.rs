@@ -29,4 +29,14 @@ struct WrongStamp {
     created: String,
 }
 
+#[derive(Clone)]
+struct Money;
+
+#[derive(Clone, Record)]
+#[record(table = "t", insert)]
+struct UnfitField {
+    id: i64,
+    price: Money,
+}
+
 fn main() {}
