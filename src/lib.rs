@@ -34,7 +34,7 @@
 //! |---|---|
 //! | Opening the database | [`connect`], [`Enact`], [`Builder`] |
 //! | Input and its errors | [`form`], [`Error`] |
-//! | Work after the commit | [`job`], [`worker`] |
+//! | Work after the commit | [`job`](mod@job), [`worker`] |
 //! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`] |
 //! | Counters, computed columns, dependents | [`derived`], [`cache`] |
 //!
@@ -162,6 +162,34 @@ pub use enact_macros::Record;
 /// The struct is `Clone`, `Serialize` and `Deserialize` as far as its fields are. Doc comments, and any
 /// `#[derive]`, `#[job]` or `#[serde]` below this attribute, go to the struct.
 pub use enact_macros::interaction;
+/// Makes a [`Job`](trait@Job) of an `async fn`. It is a struct with the function's name in camel case, and
+/// the function is what a [`Worker`] takes to perform it.
+///
+/// ```
+/// use enact::prelude::*;
+/// use sqlx::Sqlite as Db;
+///
+/// #[job(name = "greet", queue = "mail")]
+/// async fn greet(name: &str, attempt: Attempt<Db>) -> JobResult {
+///     println!("Hello {name}, with the key {}", attempt.key());
+///     Ok(())
+/// }
+///
+/// fn later(tx: &mut Tx<Db>) -> Result<()> {
+///     tx.enqueue(Greet { name: "Ana".into() })
+/// }
+///
+/// fn worker(enact: &Enact<Db>) -> Worker<Db> {
+///     Worker::new(enact).job(greet)
+/// }
+/// ```
+///
+/// It takes a `&mut Tx<Db>`, an [`Attempt`], or both. Each other parameter is a field of the struct, and is
+/// stored under its name. A `&str` is kept as a `String`, a `&[T]` as a `Vec` and a `&T` as a `T`.
+///
+/// The settings are those of [`#[derive(Job)]`](macro@Job). Doc comments, and any `#[derive]` or `#[serde]`
+/// below this attribute or on a parameter, go to the struct. It is `Clone` if its fields are.
+pub use enact_macros::job;
 pub use error::{AppError, DatabaseError, Error, Result, ResultExt};
 pub use form::{Form, Input, Patch, Secret, Valid};
 pub use interaction::{
@@ -178,7 +206,7 @@ pub use worker::{Attempt, JobError, JobResult, Worker};
 /// What most files that define interactions and jobs need: `use enact::prelude::*`.
 pub mod prelude {
     #[doc(no_inline)]
-    pub use enact_macros::interaction;
+    pub use enact_macros::{interaction, job};
 
     #[doc(no_inline)]
     pub use crate::change::{Action, JoinTable, Link};
@@ -209,6 +237,7 @@ pub mod __private {
         OnDatabase, Pending, Prepared, Repeatable, with_our_error,
     };
     pub use crate::interaction::run::prepare_and_execute;
+    pub use crate::job::payload::{Payload, is_payload};
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde, serde_json, sqlx, validator};
 

@@ -34,6 +34,11 @@ pub fn derive_job(input: TokenStream) -> TokenStream {
 }
 
 #[proc_macro_attribute]
+pub fn job(settings: TokenStream, item: TokenStream) -> TokenStream {
+    job::function::expand(settings.into(), item.into()).into()
+}
+
+#[proc_macro_attribute]
 pub fn interaction(options: TokenStream, item: TokenStream) -> TokenStream {
     match syn::parse::<ItemFn>(item.clone()) {
         Ok(function) => interaction::expand(options.into(), function).into(),

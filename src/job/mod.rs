@@ -5,6 +5,7 @@
 mod enqueue;
 mod manage;
 mod origin;
+pub(crate) mod payload;
 mod retry;
 mod stopwatch;
 mod ticket;
@@ -28,7 +29,10 @@ pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
-/// A job's payload and settings. The payload is stored as JSON. [`#[derive(Job)]`](macro@crate::Job) implements it.
+/// A job's payload and settings. The payload is stored as JSON.
+///
+/// [`#[job]`](macro@crate::job) makes one of a function. [`#[derive(Job)]`](macro@crate::Job) is for a
+/// payload that is declared apart from the function that performs it.
 ///
 /// ```
 /// use std::time::Duration;
@@ -43,7 +47,7 @@ pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a job",
-    note = "add `#[derive(Job, Serialize, Deserialize)]` and `#[job(name = \"…\")]` to it"
+    note = "put `#[job(name = \"…\")]` on a function, or below `#[derive(Job, Serialize, Deserialize)]` on a type"
 )]
 pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// The name under which it is stored. To change it, move the old one to `ALIASES`.

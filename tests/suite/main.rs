@@ -20,6 +20,7 @@ mod helpers;
 mod idempotency;
 mod interactions;
 mod interruptions;
+mod job_functions;
 mod layers;
 mod leases;
 mod links;

@@ -27,7 +27,9 @@ pub(super) fn structure(function: &ItemFn, signature: &Signature) -> TokenStream
     }));
     let body = if fields.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
     let lacks = |name: &str| !attrs.iter().any(|attr| types::derives(attr, name));
-    let (serde, clone) = (serde(signature, lacks), lacks("Clone").then(|| clone(signature)));
+    let serde = serde(signature, lacks);
+    let typed = signature.fields().map(|field| (&field.name, &field.ty));
+    let clone = lacks("Clone").then(|| types::clone_if_possible(ident, typed));
     quote! {
         #serde
         #(#attrs)*
@@ -70,21 +72,6 @@ fn serde(signature: &Signature, lacks: impl Fn(&str) -> bool) -> Option<TokenStr
             #[serde(crate = #path, bound(#(#bounds),*))]
         }
     })
-}
-
-/// For `run_bulk`.
-fn clone(signature: &Signature) -> TokenStream {
-    let (ident, clone) = (&signature.ident, quote!(::core::clone::Clone));
-    let (names, types): (Vec<_>, Vec<_>) =
-        signature.fields().map(|field| (&field.name, field.owned())).unzip();
-    quote! {
-        #[automatically_derived]
-        impl #clone for #ident where #(for<'__any> #types: #clone),* {
-            fn clone(&self) -> Self {
-                Self { #(#names: #clone::clone(&self.#names)),* }
-            }
-        }
-    }
 }
 
 /// The types that the trait's methods name.

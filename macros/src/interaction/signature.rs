@@ -1,15 +1,12 @@
 //! Tells what each of the function's parameters is for.
 
-use heck::ToUpperCamelCase;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
-use syn::ext::IdentExt;
-use syn::visit::Visit;
 use syn::{
     Attribute, Error, Expr, FnArg, Ident, Pat, PatType, Result, ReturnType, Type, parse_quote,
 };
 
-use crate::types;
+use crate::types::{self, check_owned};
 
 pub(super) struct Signature {
     /// The struct's name.
@@ -38,9 +35,7 @@ pub(super) enum Role {
 impl Signature {
     /// Reads on past a mistake, so that the struct can still be written.
     pub(super) fn read(function: &syn::Signature) -> (Self, Option<Error>) {
-        let name = function.ident.unraw().to_string().to_upper_camel_case();
-        let mut ident = syn::parse_str(&name).unwrap_or(function.ident.clone());
-        Ident::set_span(&mut ident, function.ident.span());
+        let ident = types::struct_for(&function.ident);
         let output = match &function.output {
             ReturnType::Type(_, ty) => types::split(ty)
                 .filter(|(name, _)| name.ends_with("Result"))
@@ -174,15 +169,7 @@ impl Signature {
 impl Parameter {
     /// The type in which its value is kept.
     pub(super) fn owned(&self) -> TokenStream {
-        match types::referent(&self.ty) {
-            (Some(_), Type::Slice(slice)) => {
-                let element = &slice.elem;
-                quote!(::std::vec::Vec<#element>)
-            }
-            (Some(_), inner) if types::name(inner) == "str" => quote!(::std::string::String),
-            (Some(_), inner @ Type::TraitObject(_)) => quote!(::std::sync::Arc<#inner>),
-            (_, inner) => quote!(#inner),
-        }
+        types::owned(&self.ty)
     }
 
     /// Its value for one attempt, given the `place` in which that is kept.
@@ -209,27 +196,4 @@ fn check_kind(function: &syn::Signature) -> Result<()> {
         return Err(Error::new_spanned(&function.generics, cure));
     }
     Ok(())
-}
-
-/// Refuses what a struct without generic parameters cannot hold.
-fn check_owned(ty: &Type) -> Result<()> {
-    struct Finder(Option<Error>);
-
-    impl Visit<'_> for Finder {
-        fn visit_type(&mut self, ty: &Type) {
-            let cure = match ty {
-                Type::Reference(reference) if reference.lifetime.is_none() => {
-                    "this is kept in a struct, so it must own what it holds; use `String` for `&str`"
-                }
-                Type::ImplTrait(_) => "this is kept in a struct, so name its type",
-                Type::FnPtr(_) | Type::TraitObject(_) => return,
-                _ => return syn::visit::visit_type(self, ty),
-            };
-            self.0.get_or_insert(Error::new_spanned(ty, cure));
-        }
-    }
-
-    let mut finder = Finder(None);
-    finder.visit_type(ty);
-    finder.0.map_or(Ok(()), Err)
 }

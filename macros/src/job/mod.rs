@@ -1,4 +1,7 @@
-//! `#[derive(Job)]`.
+//! `#[derive(Job)]`, and `#[job]` on a function.
+
+pub(crate) mod function;
+mod parameters;
 
 use heck::ToSnakeCase;
 use proc_macro2::TokenStream;

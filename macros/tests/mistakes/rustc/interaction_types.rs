@@ -36,10 +36,6 @@ async fn unknown_type(id: UserId, tx: &mut Tx<Db>) -> Result<()> {
     Ok(())
 }
 
-#[derive(Job)]
-#[job(name = "a")]
-struct WithoutSerde;
-
 #[interaction]
 async fn hidden_output(tx: &mut Tx<Db>) -> Result<Hasher> {
     Ok(Hasher)
