@@ -19,18 +19,12 @@ enum Transport {
 impl Mailer {
     /// Sends to `SMTP_URL` if it is set, and else writes files under `MAIL_DIR`.
     pub fn from_env() -> Result<Self> {
-        match setting("SMTP_URL") {
-            Some(url) => {
-                let smtp = AsyncSmtpTransport::<Tokio1Executor>::from_url(&url);
-                Self::new(Transport::Smtp(
-                    smtp.map_err(|_| {
-                        Error::internal("SMTP_URL is not an smtp:// or smtps:// URL")
-                    })?
-                    .build(),
-                ))
-            }
-            None => Self::into_files(setting("MAIL_DIR").as_deref().unwrap_or("mail").as_ref()),
-        }
+        let Some(url) = setting("SMTP_URL") else {
+            return Self::into_files(setting("MAIL_DIR").as_deref().unwrap_or("mail").as_ref());
+        };
+        let smtp = AsyncSmtpTransport::<Tokio1Executor>::from_url(&url)
+            .map_err(|_| Error::internal("SMTP_URL is not an smtp:// or smtps:// URL"))?;
+        Self::new(Transport::Smtp(smtp.build()))
     }
 
     pub fn into_files(directory: &Path) -> Result<Self> {
@@ -41,14 +35,10 @@ impl Mailer {
     }
 
     fn new(transport: Transport) -> Result<Self> {
-        let from =
-            setting("MAIL_FROM").as_deref().unwrap_or("Courses <courses@example.com>").parse();
+        let from = setting("MAIL_FROM").unwrap_or("Courses <courses@example.com>".into());
+        let from = from.parse().map_err(|_| Error::internal("MAIL_FROM is not an address"))?;
         let site_url = setting("SITE_URL").unwrap_or("http://127.0.0.1:3000".into());
-        Ok(Self {
-            transport,
-            from: from.map_err(|_| Error::internal("MAIL_FROM is not an address"))?,
-            site_url,
-        })
+        Ok(Self { transport, from, site_url })
     }
 
     /// `key` becomes the Message-ID, by which a mailbox can drop a second copy.
