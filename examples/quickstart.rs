@@ -3,7 +3,6 @@
 //! It uses SQLite in memory. With `--features postgres`, it uses the empty database at `DATABASE_URL`.
 
 use enact::prelude::*;
-use serde::{Deserialize, Serialize};
 #[cfg(feature = "postgres")]
 use sqlx::Postgres as Db;
 #[cfg(not(feature = "postgres"))]
@@ -36,14 +35,9 @@ async fn sign_up(seats: i64, form: &Valid<SignUpForm>, tx: &mut Tx<Db>) -> Resul
     Ok(user)
 }
 
-#[derive(Job, Serialize, Deserialize)]
 #[job(name = "welcome")]
-struct Welcome {
-    user_id: i64,
-}
-
-async fn welcome(job: Welcome, tx: &mut Tx<Db>) -> JobResult {
-    let mut user = tx.lock(User::ID, job.user_id).await?.edit();
+async fn welcome(user_id: i64, tx: &mut Tx<Db>) -> JobResult {
+    let mut user = tx.lock(User::ID, user_id).await?.edit();
     user.welcomed = Some(true);
     println!("worker:      welcomed {}", tx.update(user).await?.email);
     Ok(())

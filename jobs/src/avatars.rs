@@ -1,21 +1,15 @@
 use enact::prelude::*;
 use models::users::User;
 use models::{Avatars, Db};
-use serde::{Deserialize, Serialize};
 
 use crate::Mailer;
 
 /// Removes a picture's file, unless it is somebody's avatar.
-#[derive(Debug, Job, Serialize, Deserialize)]
 #[job(name = "sweep_avatar")]
-pub struct SweepAvatar {
-    pub name: String,
-}
-
-pub(crate) async fn sweep(job: SweepAvatar, attempt: Attempt<Db, Mailer>) -> JobResult {
-    let owner = attempt.ctx().enact().find(User::AVATAR, job.name.as_str()).await.optional()?;
+pub async fn sweep_avatar(name: &str, attempt: Attempt<Db, Mailer>) -> JobResult {
+    let owner = attempt.ctx().enact().find(User::AVATAR, name).await.optional()?;
     if owner.is_none() {
-        attempt.ctx().service::<Avatars>()?.remove(&job.name).await?;
+        attempt.ctx().service::<Avatars>()?.remove(name).await?;
     }
     Ok(())
 }

@@ -17,7 +17,7 @@ pub fn worker(enact: &Enact<Db>, mailer: Mailer) -> Worker<Db, Mailer> {
     Worker::with_state(enact, mailer)
         .job(notices::welcome)
         .job(notices::notify_post_author)
-        .job(access_mail::mail_link)
-        .job(avatars::sweep)
+        .job(access_mail::mail_access_link)
+        .job(avatars::sweep_avatar)
         .queue("mail", 4)
 }

@@ -1,7 +1,7 @@
 use enact::audit::Audit;
 use enact::derived::Counter;
 use enact::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 
 pub type Db = sqlx::Sqlite;
@@ -58,15 +58,10 @@ pub async fn reply(topic_id: i64, form: &Valid<MessageForm>, tx: &mut Tx<Db>) ->
     Ok(message)
 }
 
-#[derive(Debug, Job, Serialize, Deserialize)]
 #[job(name = "announce", attempts = 5)]
-pub struct Announce {
-    pub message_id: i64,
-}
-
-async fn announce(job: Announce, attempt: Attempt<Db>) -> JobResult {
+pub async fn announce(message_id: i64, attempt: Attempt<Db>) -> JobResult {
     let enact = attempt.ctx().enact();
-    let message = enact.find(Message::ID, job.message_id).await?;
+    let message = enact.find(Message::ID, message_id).await?;
     let topic = enact.find(Topic::ID, message.topic_id).await?;
     println!("New in {:?}: {:?}", topic.title, message.body);
     Ok(())
