@@ -77,6 +77,7 @@ mod actor;
 pub mod change;
 mod error;
 pub mod form;
+mod tenant;
 
 pub use actor::Actor;
 pub use async_trait::async_trait;
@@ -199,6 +200,7 @@ pub use job::Job;
 pub use record::Insert;
 pub use rules::Rule;
 pub use store::{Database, Isolation, Stored, connect};
+pub use tenant::Tenant;
 pub use tx::Tx;
 pub use tx::nesting::ensure_no_transaction;
 pub use worker::{Attempt, JobError, JobResult, Worker};
@@ -312,6 +314,7 @@ mod manual {
         operations: "../docs/operations.md",
         performance: "../docs/performance.md",
         schemas: "../docs/schemas.md",
+        tenants: "../docs/tenants.md",
         testing: "../docs/testing.md",
     }
 }

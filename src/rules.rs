@@ -5,7 +5,8 @@ use crate::change::Link;
 use crate::derived::{self, Amount, Computed, Counter, Dependent, Extreme, Touch};
 use crate::error::{Error, Result};
 use crate::record::Tables;
-use crate::store::{Database, Shape, Store, Stored};
+use crate::store::rows::Catalog;
+use crate::store::{Database, Shape, Stored};
 
 /// Something to pass to [`Builder::rule`](crate::Builder::rule).
 #[diagnostic::on_unimplemented(
@@ -47,17 +48,21 @@ impl<Db: Database> Rules<Db> {
         self.tables.names().chain(derived).collect()
     }
 
-    /// Checks the rules against each other and against the database.
-    pub(crate) async fn check(mut self, store: &Store<Db>) -> Result<Self> {
+    /// Checks the rules against each other, and puts them in order.
+    pub(crate) fn complete(mut self) -> Result<Self> {
         self.fault.take().map_or(Ok(()), Err)?;
         self.derived.shapes.iter().try_for_each(|shape| self.tables.add(*shape))?;
         self.derived.sort()?;
         self.tables.set_order(self.derived.lock_order());
+        Ok(self)
+    }
 
-        let mut session = store.session().await?;
-        self.tables.check(session.conn()).await?;
-        self.derived.check(session.conn(), &self.tables.catalog).await?;
-        session.finish().await.map(|()| self)
+    /// Checks them against the tables that `catalog` is about.
+    pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
+        self.tables.check(conn, catalog).await?;
+        self.derived.check(conn, catalog).await?;
+        catalog.note_that_rules_fit();
+        Ok(())
     }
 }
 

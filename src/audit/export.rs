@@ -11,13 +11,13 @@ use crate::error::{Error, Result};
 pub enum Format {
     /// One JSON object per line, with every value exactly as it is.
     JsonLines,
-    /// CSV with a header. Text that a spreadsheet would run as a formula gets a `'` in front.
+    /// CSV with a header, and for all tenants a last column `tenant`. Text that a spreadsheet would run as a formula gets a `'` in front.
     Csv,
 }
 
 pub(super) enum Exporter<W: Write> {
     JsonLines(BufWriter<W>),
-    Csv(Box<csv::Writer<W>>),
+    Csv(Box<csv::Writer<W>>, Vec<(&'static str, Cell)>),
 }
 
 type Cell = fn(&Entry) -> Option<String>;
@@ -44,16 +44,19 @@ const COLUMNS: [(&str, Cell); 17] = [
     ("transaction_id", |entry| Some(entry.transaction_id.to_string())),
 ];
 
+const TENANT: (&str, Cell) = ("tenant", |entry| Some(entry.tenant.as_ref()?.to_string()));
+
 impl<W: Write> Exporter<W> {
-    pub(super) fn new(format: Format, output: W) -> Result<Self> {
+    pub(super) fn new(format: Format, output: W, has_all_tenants: bool) -> Result<Self> {
         if format == Format::JsonLines {
             return Ok(Self::JsonLines(BufWriter::new(output)));
         }
         // Always quoted, so that a spreadsheet which splits on `;` finds no new cell inside a text.
         let mut csv =
             csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(output);
-        csv.write_record(COLUMNS.map(|(name, _)| name)).map_err(Error::internal)?;
-        Ok(Self::Csv(Box::new(csv)))
+        let columns = Vec::from_iter(COLUMNS.into_iter().chain(has_all_tenants.then_some(TENANT)));
+        csv.write_record(columns.iter().map(|(name, _)| name)).map_err(Error::internal)?;
+        Ok(Self::Csv(Box::new(csv), columns))
     }
 
     pub(super) fn write(&mut self, entry: &Entry) -> Result<()> {
@@ -61,8 +64,10 @@ impl<W: Write> Exporter<W> {
             Self::JsonLines(output) => {
                 writeln!(output, "{}", json!(entry)).map_err(Error::internal)
             }
-            Self::Csv(csv) => csv
-                .write_record(COLUMNS.map(|(_, cell)| defused(cell(entry).unwrap_or_default())))
+            Self::Csv(csv, columns) => csv
+                .write_record(
+                    columns.iter().map(|(_, cell)| defused(cell(entry).unwrap_or_default())),
+                )
                 .map_err(Error::internal),
         }
     }
@@ -70,7 +75,7 @@ impl<W: Write> Exporter<W> {
     pub(super) fn finish(mut self) -> Result<()> {
         match &mut self {
             Self::JsonLines(output) => output.flush(),
-            Self::Csv(csv) => csv.flush(),
+            Self::Csv(csv, _) => csv.flush(),
         }
         .map_err(Error::internal)
     }

@@ -7,14 +7,16 @@ use crate::change::{Action, Subject};
 use crate::error::Result;
 use crate::store::Database;
 use crate::store::audit::{oldest, replace};
+use crate::tenant::Tenant;
 
 pub(super) async fn up_to<Db: Database>(
     conn: &mut Db::Connection,
+    tenant: Option<&Tenant>,
     subject: &Subject,
     version: i64,
 ) -> Result<()> {
     loop {
-        let batch = oldest::<Db>(conn, subject, version).await?;
+        let batch = oldest::<Db>(conn, tenant, subject, version).await?;
         let absorbed: Vec<i64> = batch.iter().rev().skip(1).map(|entry| entry.id).collect();
         let Some(mut merged) = batch.into_iter().reduce(merge).filter(|_| !absorbed.is_empty())
         else {

@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::Database;
 use crate::store::audit::{FieldChange, NewEntry, Written, file_under};
+use crate::tenant::Tenant;
 
 /// An entry, and what is left to do once it has an id.
 pub(crate) struct Pending {
@@ -45,8 +46,7 @@ impl Pending {
         let Some(shape) = unit.tables.ruled(&self.entry.subject.kind) else { return Ok(()) };
         for Reference { column, parent, mut key } in std::mem::take(&mut self.references) {
             if shape.codec(column)?.is_text() {
-                let facts =
-                    unit.tables.catalog.table::<Db>(unit.transaction.conn(), parent.name).await?;
+                let facts = unit.catalog.table::<Db>(unit.transaction.conn(), parent.name).await?;
                 if parent.key_names().iter().any(|name| facts.is_lenient(name)) {
                     key =
                         shape.spelling_in(unit.conn(), parent, column, &key).await?.unwrap_or(key);
@@ -183,6 +183,7 @@ fn new_entry(
 /// Files the entries that were just `written` under their parents, and applies the caps.
 pub(crate) async fn finish<Db: Database>(
     conn: &mut Db::Connection,
+    tenant: Option<&Tenant>,
     pending: &[Pending],
     written: &[Written],
 ) -> Result<()> {
@@ -190,10 +191,11 @@ pub(crate) async fn finish<Db: Database>(
     let filings: Vec<_> = entries()
         .flat_map(|(pending, written)| pending.parents.iter().map(|parent| (parent, written.id)))
         .collect();
-    file_under::<Db>(conn, &filings).await?;
+    file_under::<Db>(conn, tenant, &filings).await?;
     for (pending, written) in entries() {
         if let Some(keep) = pending.keep.map(i64::from).filter(|&keep| written.version > keep) {
-            merge::up_to::<Db>(conn, &pending.entry.subject, written.version - keep + 1).await?;
+            merge::up_to::<Db>(conn, tenant, &pending.entry.subject, written.version - keep + 1)
+                .await?;
         }
     }
     Ok(())

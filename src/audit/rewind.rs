@@ -13,6 +13,7 @@ use crate::store::audit::{Entry, FieldChange, Notes, births_and_deaths};
 use crate::store::rows::facts::Facts;
 use crate::store::rows::{Cells, Lock};
 use crate::store::{Database, Shape};
+use crate::tenant::Tenant;
 
 /// Where the trail does not say how far a deleted row's `lock_version` had come, it goes on from
 /// here, which no copy from before is likely to have.
@@ -20,6 +21,7 @@ const UNKNOWN_LOCK_VERSION: i64 = 1 << 30;
 
 /// What a row is to be.
 pub(crate) struct Goal {
+    pub(crate) tenant: Option<Tenant>,
     subject: Subject,
     /// The version of the entry that it is taken from.
     version: i64,
@@ -47,6 +49,7 @@ impl Goal {
         let mut state = State::default();
         state.fill_from_before(info, entry);
         Ok(Self {
+            tenant: entry.tenant.clone(),
             subject: entry.subject.clone(),
             version: entry.version,
             state: (!is_a_create).then_some(state),
@@ -56,6 +59,7 @@ impl Goal {
 
     pub(crate) fn at<R: Record>(revision: &Revision<R>) -> Self {
         Self {
+            tenant: revision.entry.tenant.clone(),
             subject: revision.entry.subject.clone(),
             version: revision.entry.version,
             state: (!revision.is_deleted()).then(|| revision.state.clone()),
@@ -156,7 +160,8 @@ impl Goal {
         if info.created_at.or(info.lock_version).is_none() {
             return Ok(Notes::default());
         }
-        let entries = births_and_deaths::<Db>(unit.conn(), &self.subject).await?;
+        let entries =
+            births_and_deaths::<Db>(unit.conn(), self.tenant.as_ref(), &self.subject).await?;
         let mut deaths = Vec::from_iter(
             (entries
                 .iter()

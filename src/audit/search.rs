@@ -8,7 +8,7 @@ use super::Entry;
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result};
-use crate::store::audit::{Filter, Position, Scope};
+use crate::store::audit::{Filter, Position, Scope, Whose};
 use crate::store::{Database, Store};
 
 /// Which entries to read: all that match every condition, oldest first, 100 to a page.
@@ -118,13 +118,22 @@ impl Search {
         Self { after: cursor, ..self }
     }
 
-    pub(super) async fn page<Db: Database>(&self, store: &Store<Db>) -> Result<Page> {
+    pub(super) async fn page<Db: Database>(
+        &self,
+        store: &Store<Db>,
+        whose: Whose<'_>,
+    ) -> Result<Page> {
+        if self.subject.is_some() && matches!(whose, Whose::Everyones) {
+            return Err(subjects_have_one_tenant());
+        }
         let (filter, Cursor { position: after }, fetch) =
             (&self.filter, self.after, self.limit + 1);
         let scope = self.scope();
-        let mut entries = store.entries(scope, filter, after, fetch).await?;
+        let mut entries = store.entries(whose, scope, filter, after, fetch).await?;
         if let Some(parent) = self.subject.as_ref().filter(|_| self.with_children) {
-            entries.extend(store.entries(Scope::FiledUnder(parent), filter, after, fetch).await?);
+            entries.extend(
+                store.entries(whose, Scope::FiledUnder(parent), filter, after, fetch).await?,
+            );
             entries.sort_by_key(|entry| if filter.newest_first { -entry.id } else { entry.id });
             entries.dedup_by_key(|entry| entry.id);
         }
@@ -157,6 +166,10 @@ impl Search {
             None => Scope::All,
         }
     }
+}
+
+pub(super) fn subjects_have_one_tenant() -> Error {
+    Error::misuse("tenants can each have a subject of that name, so use the trail of one of them")
 }
 
 /// One page of a search.

@@ -6,28 +6,45 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 
 use super::export::Exporter;
+use super::search::subjects_have_one_tenant;
 use super::{Entry, Format, Page, Policies, Search};
 use crate::change::Subject;
 use crate::error::{Error, Result};
-use crate::store::{Database, Store};
+use crate::store::Database;
+use crate::store::audit::Whose;
+use crate::store::tenancy::Access;
 
 /// Reads and tends the audit trail. Get it from [`Enact::audit_trail`](crate::Enact::audit_trail).
 pub struct Trail<'a, Db: Database> {
-    pub(crate) store: &'a Store<Db>,
+    pub(crate) access: Access<'a, Db>,
+    pub(crate) has_all_tenants: bool,
     pub(crate) policies: &'a Policies,
 }
 
 impl<'a, Db: Database> Trail<'a, Db> {
+    /// The entries of every tenant and of none, to search, export or purge. It is [`Error::Misuse`] on the
+    /// trail of one tenant, as is asking the result about a subject.
+    pub fn of_all_tenants(self) -> Result<Self> {
+        match self.access.tenant {
+            Some(_) => Err(Error::misuse("the trail of one tenant cannot be widened to all")),
+            None => Ok(Self { has_all_tenants: true, ..self }),
+        }
+    }
+
+    fn whose(self) -> Whose<'a> {
+        if self.has_all_tenants { Whose::Everyones } else { Whose::Of(self.access.tenant) }
+    }
+
     /// One page of entries.
     pub async fn search(self, search: &Search) -> Result<Page> {
-        search.page(self.store).await
+        search.page(self.access.store, self.whose()).await
     }
 
     /// Every entry that `search` finds, read a page at a time.
     pub fn stream(self, search: Search) -> BoxStream<'a, Result<Entry>> {
         let pages = stream::try_unfold(Some(search.limit(500)), move |search| async move {
             let Some(search) = search else { return Ok::<_, Error>(None) };
-            let Page { entries, next } = search.page(self.store).await?;
+            let Page { entries, next } = self.search(&search).await?;
             Ok(Some((stream::iter(entries).map(Ok), next.map(|cursor| search.after(cursor)))))
         });
         pages.try_flatten().boxed()
@@ -36,7 +53,7 @@ impl<'a, Db: Database> Trail<'a, Db> {
     /// Writes every entry that `search` finds to `output`, in flat memory, and returns their number.
     pub async fn export(self, search: Search, format: Format, output: impl Write) -> Result<u64> {
         let (mut exporter, mut entries, mut count) =
-            (Exporter::new(format, output)?, self.stream(search), 0);
+            (Exporter::new(format, output, self.has_all_tenants)?, self.stream(search), 0);
         while let Some(entry) = entries.try_next().await? {
             exporter.write(&entry)?;
             count += 1;
@@ -46,12 +63,13 @@ impl<'a, Db: Database> Trail<'a, Db> {
 
     /// Deletes the entries made before `time`, and returns their number.
     pub async fn purge_before(self, time: DateTime<Utc>) -> Result<u64> {
-        self.store.purge_entries(time).await
+        self.access.store.purge_entries(self.whose(), time).await
     }
 
     /// Deletes all of one subject's own entries, and returns their number. Its versions start again from 1.
     pub async fn erase(self, subject: &Subject) -> Result<u64> {
-        self.store.erase_entries(subject).await
+        let Whose::Of(tenant) = self.whose() else { return Err(subjects_have_one_tenant()) };
+        self.access.store.erase_entries(tenant, subject).await
     }
 }
 

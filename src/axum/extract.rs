@@ -8,10 +8,11 @@ use crate::context::{Context, Enact};
 use crate::error::{Error, Result};
 use crate::form::Unreadable;
 use crate::store::Database;
+use crate::tenant::Tenant;
 
 /// The context has the `X-Request-Id` or a new id, the `Idempotency-Key`, the client's address if
-/// the server was started with `into_make_service_with_connect_info`, and the [`Actor`] that the
-/// application's authentication put in the request's extensions.
+/// the server was started with `into_make_service_with_connect_info`, and the [`Actor`] and the [`Tenant`] that
+/// the application's authentication put in the request's extensions.
 impl<Db: Database, S: Sync> FromRequestParts<S> for Context<Db>
 where
     Enact<Db>: FromRef<S>,
@@ -24,6 +25,9 @@ where
         let mut ctx = Enact::from_ref(state).context();
         ctx.origin.remote_addr = client::address(parts, proxies);
         ctx.origin.actor = parts.extensions.get::<Actor>().cloned();
+        if let Some(tenant) = parts.extensions.get::<Tenant>() {
+            ctx = ctx.with_tenant(tenant.clone());
+        }
         if let Some(key) = idempotency_key(parts)? {
             let uri =
                 parts.extensions.get::<OriginalUri>().map_or(&parts.uri, |original| &original.0);

@@ -5,8 +5,11 @@ use super::flights::{Flights, Lead, cycle};
 use super::{CacheStore, Cached};
 use crate::derived::Registry;
 use crate::error::{Error, Result, json_fault};
-use crate::store::digest::digest;
-use crate::store::{Database, Store, versions};
+use crate::store::digest::digest_for;
+use crate::store::rows::Catalog;
+use crate::store::tenancy::Access;
+use crate::store::{Database, versions};
+use crate::tenant::Tenant;
 
 /// Each level is a few frames on the stack.
 const DEEPEST: usize = 128;
@@ -26,12 +29,14 @@ impl Shared {
 pub(crate) struct Cache<'a, Db: Database> {
     pub(crate) shared: &'a Shared,
     pub(crate) rules: &'a Registry<Db>,
+    pub(crate) tenant: Option<&'a Tenant>,
 }
 
 /// What [`Cached::compute`] reads from.
 pub struct Source<'a, Db: Database> {
     cache: Cache<'a, Db>,
     conn: &'a mut Db::Connection,
+    catalog: &'a Catalog,
     /// The keys being computed, outermost first.
     computing: Vec<String>,
     /// Whether `conn` sees only what is committed, so that results may be shared.
@@ -42,20 +47,21 @@ impl<'a, Db: Database> Cache<'a, Db> {
     /// As [`Source::fetch`], but holds no connection while it waits for another task, which may need one.
     pub(crate) async fn fetch<C: Cached<Db>>(
         self,
-        store: &Store<Db>,
+        access: Access<'_, Db>,
         wanted: &C,
     ) -> Result<C::Value> {
-        let mut session = store.session().await?;
-        let key = self.key(session.conn(), wanted).await?;
+        let (mut session, catalog) = access.session().await?;
+        let key = self.key(session.conn(), &catalog, wanted).await?;
         loop {
-            let Cache { shared, rules } = self;
+            let Cache { shared, rules, tenant } = self;
             let mut value = self.stored::<C>(&key).await;
             if value.is_none()
                 && let Some(lead) = shared.flights.lead(&key)
             {
                 let mut source = Source {
-                    cache: Cache { shared, rules },
+                    cache: Cache { shared, rules, tenant },
                     conn: session.conn(),
+                    catalog: &catalog,
                     computing: Vec::new(),
                     committed: true,
                 };
@@ -68,12 +74,17 @@ impl<'a, Db: Database> Cache<'a, Db> {
             if let Some(json) = shared.flights.follow(C::NAME, &key, &[]).await? {
                 return decode::<Db, C>(&json);
             }
-            session = store.session().await?;
+            (session, _) = access.session().await?;
         }
     }
 
     /// The version is read before the data. A value can so be newer than its key, but never older.
-    async fn key<C: Cached<Db>>(&self, conn: &mut Db::Connection, wanted: &C) -> Result<String> {
+    async fn key<C: Cached<Db>>(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+        wanted: &C,
+    ) -> Result<String> {
         let subject = wanted.subject();
         if !self.rules.has_versions(&subject.kind) {
             return Err(Error::misuse(format!(
@@ -84,8 +95,10 @@ impl<'a, Db: Database> Cache<'a, Db> {
         }
         let question =
             serde_json::to_string(wanted).map_err(|error| unstorable(C::NAME, &error))?;
+        let subject = versions::name::<Db>(conn, catalog, subject).await?;
         let version = versions::current::<Db>(conn, &subject).await?;
-        Ok(format!("{}:{}:{version:x}", C::NAME, digest(&[&subject.kind, &subject.id, &question])))
+        let digest = digest_for(self.tenant, &[&subject.kind, &subject.id, &question]);
+        Ok(format!("{}:{digest}:{version:x}", C::NAME))
     }
 
     /// A value that an older release stored in another shape is a miss.
@@ -101,8 +114,12 @@ impl<'a, Db: Database> Cache<'a, Db> {
 }
 
 impl<'a, Db: Database> Source<'a, Db> {
-    pub(crate) fn in_transaction(cache: Cache<'a, Db>, conn: &'a mut Db::Connection) -> Self {
-        Self { cache, conn, computing: Vec::new(), committed: false }
+    pub(crate) fn in_transaction(
+        cache: Cache<'a, Db>,
+        conn: &'a mut Db::Connection,
+        catalog: &'a Catalog,
+    ) -> Self {
+        Self { cache, conn, catalog, computing: Vec::new(), committed: false }
     }
 
     /// The connection to read with.
@@ -110,9 +127,15 @@ impl<'a, Db: Database> Source<'a, Db> {
         self.conn
     }
 
+    /// The tenant that the value is for.
+    pub fn tenant(&self) -> Option<&Tenant> {
+        self.cache.tenant
+    }
+
     /// Another cached value. They can nest 128 deep; one that needs itself is [`Error::Conflict`].
     pub async fn fetch<C: Cached<Db>>(&mut self, wanted: &C) -> Result<C::Value> {
-        let (key, flights) = (self.cache.key(self.conn, wanted).await?, &self.cache.shared.flights);
+        let (key, flights) =
+            (self.cache.key(self.conn, self.catalog, wanted).await?, &self.cache.shared.flights);
         if self.computing.contains(&key) {
             return Err(cycle(C::NAME));
         }

@@ -8,6 +8,7 @@ use crate::actor::Actor;
 use crate::audit::Cursor;
 use crate::change::Subject;
 use crate::job::{State, Ticket};
+use crate::tenant::Tenant;
 
 /// Runs the application's jobs, and looks after them.
 #[derive(Parser)]
@@ -21,6 +22,9 @@ pub(super) struct Arguments {
     /// Print JSON instead of tables
     #[arg(long, global = true)]
     pub(super) json: bool,
+    /// Look only at the jobs, the trail or the derived values of this tenant
+    #[arg(long, global = true, value_name = "ID")]
+    pub(super) tenant: Option<Tenant>,
     #[command(flatten, next_help_heading = "Options of `run`")]
     pub(super) run: RunOptions,
 }
@@ -202,6 +206,9 @@ pub(super) enum ExportFormat {
 
 #[derive(Args)]
 pub(super) struct AuditFilter {
+    /// The entries of every tenant, and not only those that have none
+    #[arg(long, conflicts_with_all = ["record", "under"])]
+    pub(super) all_tenants: bool,
     /// The entries of one row, such as `users:7`
     #[arg(long, value_name = "TABLE:KEY", value_parser = subject, conflicts_with = "under")]
     pub(super) record: Option<Subject>,

@@ -1,5 +1,5 @@
 use super::arguments::{AuditCommand, AuditFilter, ExportFormat};
-use super::output::{Output, short, table, time};
+use super::output::{Output, of_tenant, short, table, time};
 use crate::audit::{Format, Search};
 use crate::context::Enact;
 use crate::error::{Error, Result};
@@ -10,18 +10,21 @@ pub(super) async fn execute<Db: Database>(
     enact: &Enact<Db>,
     output: Output,
 ) -> Result<()> {
+    let (AuditCommand::Search { filter, .. } | AuditCommand::Export { filter, .. }) = &command;
+    let trail = enact.audit_trail();
+    let trail = if filter.all_tenants { trail.of_all_tenants()? } else { trail };
     match command {
         AuditCommand::Search { filter, limit, after } => {
             let search =
                 filter.search().newest_first().limit(limit).after(after.unwrap_or_default());
-            let page = enact.audit_trail().search(&search).await?;
+            let page = trail.search(&search).await?;
             let next = page.next.map(|cursor| cursor.to_string());
             output.either(&serde_json::json!({ "entries": page.entries, "next": next }), || {
                 let rows = page.entries.iter().map(|entry| {
                     vec![
                         time(entry.created_at),
                         entry.version.to_string(),
-                        entry.to_string(),
+                        of_tenant(entry, entry.tenant.as_ref()),
                         short(entry.comment.as_deref().unwrap_or_default()),
                     ]
                 });
@@ -38,16 +41,12 @@ pub(super) async fn execute<Db: Database>(
                 ExportFormat::Csv => Format::Csv,
             };
             let Some(path) = path else {
-                return enact
-                    .audit_trail()
-                    .export(filter.search(), format, std::io::stdout())
-                    .await
-                    .map(drop);
+                return trail.export(filter.search(), format, std::io::stdout()).await.map(drop);
             };
             let file = std::fs::File::create_new(&path).map_err(|error| {
                 Error::misuse(format!("cannot create {}: {error}", path.display()))
             })?;
-            let exported = enact.audit_trail().export(filter.search(), format, file).await?;
+            let exported = trail.export(filter.search(), format, file).await?;
             output.either(&serde_json::json!({ "exported": exported }), || {
                 format!("Entries exported: {exported}.")
             })

@@ -1,7 +1,7 @@
 use chrono::Utc;
 
 use super::arguments::{JobCommand, JobFilter, JobName};
-use super::output::{Output, short, table, time};
+use super::output::{Output, of_tenant, short, table, time};
 use super::{Verdict, no_such_job};
 use crate::error::{Error, Result};
 use crate::job::{Filter, LiveWorker, QueueStats, State, StoredJob};
@@ -156,7 +156,7 @@ fn list_table(jobs: &[StoredJob]) -> String {
         let error = short(job.last_error.as_deref().unwrap_or_default());
         vec![
             job.id.to_string(),
-            job.name.clone(),
+            of_tenant(&job.name, job.tenant.as_ref()),
             job.queue.clone(),
             job.state.to_string(),
             job.attempts.to_string(),
@@ -174,7 +174,7 @@ fn list_table(jobs: &[StoredJob]) -> String {
 fn details(job: &StoredJob) -> String {
     let rows = [
         ("id", job.id.to_string()),
-        ("name", job.name.clone()),
+        ("name", of_tenant(&job.name, job.tenant.as_ref())),
         ("queue", job.queue.clone()),
         ("state", job.state.to_string()),
         ("priority", job.priority.to_string()),

@@ -46,12 +46,17 @@ enum Verdict {
 pub async fn run<Db: Database, S: Send + Sync + 'static>(
     setup: impl Future<Output = Result<Worker<Db, S>>>,
 ) -> ExitCode {
-    let Arguments { command, run, json } = match parse() {
+    let Arguments { command, run, json, tenant } = match parse() {
         Ok(arguments) => arguments,
         Err(error) => {
             drop(error.print());
             return ExitCode::from(u8::try_from(error.exit_code()).unwrap_or(2));
         }
+    };
+    let setup = async {
+        let mut worker = setup.await?;
+        worker.enact.tenant = tenant.or(worker.enact.tenant);
+        Ok(worker)
     };
     match execute(command.unwrap_or(Command::Run(run)), Output { json }, setup).await {
         Ok(Verdict::Good) => ExitCode::SUCCESS,

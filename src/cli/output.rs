@@ -7,6 +7,7 @@ use comfy_table::Table;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::tenant::Tenant;
 
 #[derive(Clone, Copy)]
 pub(super) struct Output {
@@ -85,4 +86,8 @@ pub(super) fn reader_left(error: &Error) -> bool {
         .downcast_ref()
         .or(from_csv)
         .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+pub(super) fn of_tenant(what: impl std::fmt::Display, tenant: Option<&Tenant>) -> String {
+    tenant.map_or_else(|| what.to_string(), |tenant| format!("{what} (tenant {tenant})"))
 }

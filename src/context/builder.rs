@@ -11,6 +11,7 @@ use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::rules::{Rule, Rules};
+use crate::store::tenancy::{OnTenant, SetUp, Tenancy};
 use crate::store::{Database, Store, migrate};
 
 tokio::task_local! {
@@ -35,6 +36,7 @@ pub struct Builder<Db: Database> {
     cache: Option<Box<dyn CacheStore>>,
     rules: Rules<Db>,
     services: Services,
+    set_up: Option<SetUp<Db>>,
 }
 
 impl<Db: Database> Enact<Db> {
@@ -61,6 +63,7 @@ impl<Db: Database> Builder<Db> {
             cache: None,
             rules: Rules::new(),
             services: Services::default(),
+            set_up: None,
         }
     }
 
@@ -87,6 +90,34 @@ impl<Db: Database> Builder<Db> {
     pub fn service<S: ?Sized + Send + Sync + 'static>(mut self, service: Arc<S>) -> Self {
         self.services.set(service);
         self
+    }
+
+    /// Gives a function that runs at the start of every transaction for a [`Tenant`](crate::Tenant), to set
+    /// a variable or the search path. What it sets must be local to the transaction.
+    ///
+    /// ```
+    /// # #[cfg(feature = "postgres")] mod postgres {
+    /// use enact::{Builder, Result, Tenant};
+    /// use sqlx::{PgConnection, Postgres};
+    ///
+    /// async fn set_tenant(tenant: &Tenant, conn: &mut PgConnection) -> Result<()> {
+    ///     sqlx::query("SELECT set_config('app.tenant', $1, true)")
+    ///         .bind(tenant.as_str())
+    ///         .execute(conn)
+    ///         .await?;
+    ///     Ok(())
+    /// }
+    ///
+    /// fn with_tenants(builder: Builder<Postgres>) -> Builder<Postgres> {
+    ///     builder.on_tenant(set_tenant)
+    /// }
+    /// # }
+    /// ```
+    pub fn on_tenant(self, function: impl for<'a> OnTenant<'a, Db>) -> Self {
+        Self {
+            set_up: Some(Box::new(move |tenant, conn| Box::pin(function.call(tenant, conn)))),
+            ..self
+        }
     }
 
     /// Where cached values are kept. The default is a [`MemoryStore`].
@@ -146,19 +177,25 @@ impl<Db: Database> Builder<Db> {
                 "the database's enact tables are missing or out of date; run the migrations",
             ));
         }
-        let rules = self.rules.check(&store).await?;
+        let (rules, tenancy) = (self.rules.complete()?, Tenancy::open(&store, self.set_up).await?);
+        let mut session = store.session().await?;
+        if !tenancy.leaves_to_tenants(session.conn(), &tables).await? {
+            rules.check(session.conn(), &tenancy.catalog).await?;
+        }
+        session.finish().await?;
         let cache =
             cache::Shared::new(self.cache.unwrap_or_else(|| Box::new(MemoryStore::default())));
         let shared = Shared {
             cache,
             rules,
             store,
+            tenancy,
             wakes: Arc::default(),
             jobs: self.jobs,
             requests_remembered: self.requests_remembered,
             secret_key,
         };
-        Ok(Enact(Arc::new(shared), Arc::new(self.services)))
+        Ok(Enact { shared: Arc::new(shared), services: Arc::new(self.services), tenant: None })
     }
 }
 

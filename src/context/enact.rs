@@ -12,7 +12,9 @@ use crate::error::Result;
 use crate::job;
 use crate::rules::Rules;
 use crate::store::jobs::wake::Wakes;
+use crate::store::tenancy::{Access, Tenancy};
 use crate::store::{Database, Store, migrate};
+use crate::tenant::Tenant;
 
 /// An application's database and settings. Open it once; clones are cheap and share everything.
 ///
@@ -22,10 +24,15 @@ use crate::store::{Database, Store, migrate};
 /// let enact = enact::Enact::open(pool).await?;
 /// # Ok(()) }
 /// ```
-pub struct Enact<Db: Database>(pub(crate) Arc<Shared<Db>>, pub(super) Arc<Services>);
+pub struct Enact<Db: Database> {
+    pub(crate) shared: Arc<Shared<Db>>,
+    pub(super) services: Arc<Services>,
+    pub(crate) tenant: Option<Tenant>,
+}
 
 pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
+    pub(super) tenancy: Tenancy<Db>,
     pub(crate) wakes: Arc<Wakes>,
     pub(crate) jobs: job::Settings,
     pub(crate) requests_remembered: Duration,
@@ -51,53 +58,76 @@ impl<Db: Database> Enact<Db> {
     ///
     /// It fails if there was none of the type `S`, since the real one would then go on being used.
     pub fn with_service<S: ?Sized + Send + Sync + 'static>(&self, service: Arc<S>) -> Result<Self> {
-        self.1.get::<S>()?;
-        let mut services = Services::clone(&self.1);
+        self.services.get::<S>()?;
+        let mut services = Services::clone(&self.services);
         services.set(service);
-        Ok(Self(self.0.clone(), Arc::new(services)))
+        Ok(Self { services: Arc::new(services), ..self.clone() })
     }
 
-    /// The stored jobs.
+    /// The same database for one tenant. Its contexts carry the tenant, and its trail, jobs, cached
+    /// values, lookups and repairs are that tenant's.
+    #[must_use]
+    pub fn for_tenant(&self, tenant: Tenant) -> Self {
+        Self { tenant: Some(tenant), ..self.clone() }
+    }
+
+    /// The stored jobs: those of its tenant, or with none, those of all.
     pub fn jobs(&self) -> job::Jobs<'_, Db> {
         job::Jobs {
             store: self.store(),
-            wakes: &self.0.wakes,
-            keep_finished: self.0.jobs.keep_finished,
+            tenant: self.tenant.as_ref(),
+            wakes: &self.shared.wakes,
+            keep_finished: self.shared.jobs.keep_finished,
         }
     }
 
-    /// The audit trail.
+    /// The audit trail: the entries of its tenant, or with none, those that have none.
     pub fn audit_trail(&self) -> Trail<'_, Db> {
-        Trail { store: self.store(), policies: &self.rules().audit }
+        Trail { access: self.access(), policies: &self.rules().audit, has_all_tenants: false }
     }
 
     /// A [cached value](crate::cache). If it is not stored, one caller in this process computes it,
     /// and the others wait for that. Inside a transaction, use [`Tx::fetch`](crate::Tx::fetch).
     pub async fn fetch<C: Cached<Db>>(&self, wanted: &C) -> Result<C::Value> {
-        self.cache().fetch(self.store(), wanted).await
+        self.cache().fetch(self.access(), wanted).await
     }
 
     pub(crate) fn cache(&self) -> Cache<'_, Db> {
-        Cache { shared: &self.0.cache, rules: &self.rules().derived }
+        Cache {
+            shared: &self.shared.cache,
+            rules: &self.rules().derived,
+            tenant: self.tenant.as_ref(),
+        }
+    }
+
+    pub(crate) fn access(&self) -> Access<'_, Db> {
+        Access { store: self.store(), tenancy: &self.shared.tenancy, tenant: self.tenant.as_ref() }
     }
 
     pub(crate) fn rules(&self) -> &Rules<Db> {
-        &self.0.rules
+        &self.shared.rules
     }
 
     pub(crate) fn store(&self) -> &Store<Db> {
-        &self.0.store
+        &self.shared.store
     }
 }
 
 impl<Db: Database> Clone for Enact<Db> {
     fn clone(&self) -> Self {
-        Self(self.0.clone(), self.1.clone())
+        Self {
+            shared: self.shared.clone(),
+            services: self.services.clone(),
+            tenant: self.tenant.clone(),
+        }
     }
 }
 
 impl<Db: Database> fmt::Debug for Enact<Db> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Enact").field("database", &Db::NAME).finish_non_exhaustive()
+        f.debug_struct("Enact")
+            .field("database", &Db::NAME)
+            .field("tenant", &self.tenant)
+            .finish_non_exhaustive()
     }
 }

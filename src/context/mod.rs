@@ -20,8 +20,9 @@ use crate::audit::frames::Frame;
 use crate::error::{Error, Result};
 use crate::job::{Origin, Stopwatch};
 use crate::store::Database;
+use crate::tenant::Tenant;
 
-/// One request's database, actor, request id and remote address.
+/// One request's database, tenant, actor, request id and remote address.
 ///
 /// It is passed by hand, so nothing leaks from one task to another. Jobs inherit it from the run
 /// that enqueued them. With the `axum` feature it is an extractor.
@@ -68,6 +69,14 @@ impl<Db: Database> Context<Db> {
     #[must_use]
     pub fn with_actor(mut self, actor: Actor) -> Self {
         self.origin.actor = Some(actor);
+        self
+    }
+
+    /// Sets whose data is worked on. Audit entries, idempotency keys, job keys and cached values are
+    /// kept apart by it, and [`Builder::on_tenant`] runs at the start of each transaction.
+    #[must_use]
+    pub fn with_tenant(mut self, tenant: Tenant) -> Self {
+        self.enact.tenant = Some(tenant);
         self
     }
 
@@ -146,6 +155,20 @@ impl<Db: Database> Context<Db> {
         self.actor().and_then(|actor| actor.id_of(kind)).ok_or(Error::Forbidden)
     }
 
+    /// Whose data is worked on.
+    pub fn tenant(&self) -> Option<&Tenant> {
+        self.enact.tenant.as_ref()
+    }
+
+    /// The tenant's id, as for a tenant column. It is [`Error::Misuse`] if there is no tenant, or if
+    /// its id is no `T`.
+    pub fn require_tenant_id<T: FromStr>(&self) -> Result<T> {
+        let cure = "this needs a tenant; give the context one with `with_tenant`";
+        let id = self.tenant().ok_or_else(|| Error::misuse(cure))?.as_str();
+        let wanted = std::any::type_name::<T>();
+        id.parse().map_err(|_| Error::misuse(format!("the tenant's id is no `{wanted}`")))
+    }
+
     /// The request's id.
     pub fn request_id(&self) -> Option<&str> {
         self.origin.request_id.as_deref()
@@ -158,15 +181,15 @@ impl<Db: Database> Context<Db> {
 
     /// The application's service of the type `S`. It is [`Error::Misuse`] if [`Builder::service`] was given none.
     pub fn service<S: ?Sized + 'static>(&self) -> Result<Arc<S>> {
-        self.enact.1.get()
+        self.enact.services.get()
     }
 
-    /// The database that this context runs on.
+    /// The database that this context runs on, [for its tenant](Enact::for_tenant).
     pub fn enact(&self) -> &Enact<Db> {
         &self.enact
     }
 
-    /// The pool, for reads outside a transaction.
+    /// The pool, for reads outside a transaction. Its connections are set up for no tenant.
     pub fn pool(&self) -> &sqlx::Pool<Db> {
         self.enact.pool()
     }
@@ -188,6 +211,7 @@ impl<Db: Database> Clone for Context<Db> {
 impl<Db: Database> fmt::Debug for Context<Db> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Context")
+            .field("tenant", &self.tenant())
             .field("actor", &self.actor())
             .field("request_id", &self.request_id())
             .finish_non_exhaustive()

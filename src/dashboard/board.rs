@@ -48,7 +48,7 @@ impl<Db: Database> Board<Db> {
             )
         })?;
         let payload = task.args["payload"].to_string();
-        if payload.len() > self.enact.0.jobs.payload_bytes {
+        if payload.len() > self.enact.shared.jobs.payload_bytes {
             return Err(Error::misuse("the payload is over the limit"));
         }
         let time = task
@@ -60,6 +60,7 @@ impl<Db: Database> Board<Db> {
             .priority()
             .map_or(job.priority, |priority| priority.try_into().unwrap_or(i16::MAX));
         Ok(NewJob {
+            tenant: self.enact.tenant.clone(),
             uid: uuid::Uuid::new_v4(),
             has_ticket: false,
             name: job.name,

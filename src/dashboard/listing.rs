@@ -86,6 +86,7 @@ impl<Db: Database> Board<Db> {
         );
         let size = page.limit().min(1000) as usize;
         let skip = size.saturating_mul(page.page.saturating_sub(1) as usize);
+        let filter = filter.within(self.enact.tenant.as_ref());
         Ok(self.enact.store().list_jobs(&filter, size, skip).await?.into_iter().map(task).collect())
     }
 }

@@ -90,7 +90,7 @@ impl<Db: Database> ColumnRule<Db> {
         checked.map_err(|error| misfit(&what, error, "correct it"))
     }
 
-    /// Outside a run nobody has set a tenant, so a policy may hide all that the rule reads.
+    /// Where nobody has set a tenant, a policy may hide all that the rule reads.
     pub(crate) async fn refuse_if_blind(
         &self,
         conn: &mut Db::Connection,
@@ -102,7 +102,7 @@ impl<Db: Database> ColumnRule<Db> {
             if catalog.record(conn, shape).await?.has_policies && shape.is_all_hidden(conn).await? {
                 return Err(Error::misuse(format!(
                     "a row-level policy hides all of {} from this role, so {} cannot be worked out; \
-                     run repairs and deferred rules as a role that sees every row",
+                     run repairs and deferred rules for a tenant, with `Builder::on_tenant`, or as a role that sees every row",
                     shape.info.name,
                     self.name(),
                 )));

@@ -150,7 +150,7 @@ impl<Db: Database> Dependency<Db> {
     /// Whether a transaction with a snapshot could miss a new child. The database's own check of a
     /// foreign key sees past the snapshot, but a soft delete is not checked.
     pub(super) async fn needs_traces(&self, unit: &mut Unit<'_, Db>) -> Result<bool> {
-        let (conn, catalog) = (unit.transaction.conn(), &unit.tables.catalog);
+        let (conn, catalog) = (unit.transaction.conn(), unit.catalog);
         Ok(self.follows_soft_delete() || !self.relation.key().is_enforced(conn, catalog).await?)
     }
 

@@ -94,7 +94,7 @@ async fn family<Db: Database>(
     unit: &mut Unit<'_, Db>,
     relation: &Relation<Db>,
 ) -> Result<Family<Db>> {
-    relation.key().family(unit.transaction.conn(), &unit.tables.catalog).await
+    relation.key().family(unit.transaction.conn(), unit.catalog).await
 }
 
 /// The condition is Rust's, so the children are read in ever larger pages until one meets it.

@@ -21,8 +21,12 @@ pub(crate) async fn renew<Db: Database>(
     let (changes, mut renewed) = (changes(registry, unit, start), BTreeSet::new());
     loop {
         let Family { members, has_read_rows, .. } = Family::of(registry, unit, &changes).await?;
-        let fresh =
-            BTreeSet::from_iter(members.into_iter().filter(|member| !renewed.contains(member)));
+        let mut fresh = BTreeSet::new();
+        for member in members {
+            fresh
+                .insert(versions::name::<Db>(unit.transaction.conn(), unit.catalog, member).await?);
+        }
+        fresh.retain(|member| !renewed.contains(member));
         if fresh.first().is_some_and(|first| Some(first) < renewed.last()) {
             unit.ledger.locks.start_again()?;
         }

@@ -59,7 +59,7 @@ impl StoredForm {
 }
 
 fn key<Db: Database>(ctx: &Context<Db>) -> Result<&SecretKey> {
-    let key = ctx.enact.0.secret_key.as_ref();
+    let key = ctx.enact.shared.secret_key.as_ref();
     key.ok_or_else(|| {
         Error::misuse(
             "a form with a secret field is stored encrypted, which needs `Builder::secret_key`",

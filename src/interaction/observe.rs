@@ -6,6 +6,7 @@ use tracing::Instrument;
 use crate::context::Context;
 use crate::error::Result;
 use crate::store::Database;
+use crate::tenant::Tenant;
 use crate::tx::{Ended, Plan};
 
 /// A job's span names this `run_id` as `caused_by`. An error of `run` is one that began nothing.
@@ -18,6 +19,7 @@ pub(super) async fn observed<Db: Database, T>(
         "enact.run",
         interaction = plan.interaction,
         run_id = %plan.run,
+        tenant = ctx.tenant().map(Tenant::as_str),
         request_id = ctx.request_id(),
         outcome = tracing::field::Empty,
     );

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, json_fault};
 use crate::form::Form;
 use crate::form::encoder::Encoder;
 use crate::store::Database;
-use crate::store::digest::digest;
+use crate::store::digest::{digest, digest_for};
 use crate::store::requests::{self, Answered};
 use crate::tx::Tx;
 
@@ -43,14 +43,14 @@ impl<T> Once<T> {
     ) -> Result<Option<Self>> {
         let (Some(codec), Some(request)) = (codec, &ctx.idempotency) else { return Ok(None) };
         let actor = serde_json::to_string(&ctx.actor()).map_err(Error::internal)?;
-        let key = digest(&[&actor, name, &request.key]);
+        let key = digest_for(ctx.tenant(), &[&actor, name, &request.key]);
         let canonical = |mut json: Value| {
             json.sort_all_objects();
             json.to_string()
         };
         let (public, whole) = Encoder::encode(form)?;
         let mut fingerprint = digest(&[&key, &request.target, &canonical(public)]);
-        if let (Some(whole), Some(secret)) = (whole, &ctx.enact.0.secret_key) {
+        if let (Some(whole), Some(secret)) = (whole, &ctx.enact.shared.secret_key) {
             let mac = secret.mac("request", &format!("{key}{}", canonical(whole)));
             fingerprint = format!("{fingerprint} {} {}", secret.id(), hex::encode(mac));
         }
@@ -67,7 +67,7 @@ impl<T> Once<T> {
 
     /// Takes the key, or gives the output of the run that took it first.
     pub(super) async fn claim<Db: Database>(&self, tx: &mut Tx<Db>) -> Result<Option<T>> {
-        let remembered = tx.ctx().enact.0.requests_remembered;
+        let remembered = tx.ctx().enact.shared.requests_remembered;
         if requests::claim::<Db>(
             tx.verified_conn().await?,
             &self.key,

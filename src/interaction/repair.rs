@@ -37,9 +37,15 @@ impl<Db: Database> Enact<Db> {
     ) -> Result<DriftReport> {
         let (rules, ctx, mut report) =
             (&self.rules().derived.columns, self.context(), DriftReport::default());
-        let (mut session, mut total) = (self.store().session().await?, 0);
+        let (access, mut total) = (self.access(), 0);
+        let (mut session, catalog) = match aim {
+            Aim::Commit => access.session_for_writing().await?,
+            _ => access.session().await?,
+        };
         for rule in rules {
-            rule.refuse_if_blind(session.conn(), &self.rules().tables.catalog).await?;
+            if !access.is_set_up() {
+                rule.refuse_if_blind(session.conn(), &catalog).await?;
+            }
             if let Some(zero) = rule.zero()? {
                 report.drifted += match aim {
                     Aim::Commit => {

@@ -6,9 +6,10 @@ use uuid::Uuid;
 
 use super::Job;
 use crate::error::{Error, Result, json_fault};
-use crate::store::digest::digest;
+use crate::store::digest::digest_for;
 use crate::store::jobs::keys::JobKey;
 use crate::store::jobs::outbox::{NewJob, Repeat, Start};
+use crate::tenant::Tenant;
 
 pub(crate) struct Settings {
     pub(crate) payload_bytes: usize,
@@ -28,7 +29,7 @@ impl Default for Settings {
 
 /// A job with options for one enqueueing.
 ///
-/// Keys are compared among jobs of the same name, and its [`ALIASES`](Job::ALIASES). Of [`once`](Self::once), [`unique`](Self::unique)
+/// Keys are compared among jobs of the same tenant and name, and its [`ALIASES`](Job::ALIASES). Of [`once`](Self::once), [`unique`](Self::unique)
 /// and [`debounce`](Self::debounce), the last one called applies.
 #[derive(Debug, Clone)]
 #[must_use = "pass it to `Tx::enqueue`"]
@@ -37,6 +38,7 @@ pub struct Enqueue<J> {
     priority: i16,
     start: Start,
     key: Key,
+    tenant: Option<Tenant>,
 }
 
 #[derive(Debug, Clone)]
@@ -49,7 +51,7 @@ enum Key {
 
 impl<J: Job> From<J> for Enqueue<J> {
     fn from(job: J) -> Self {
-        Self { job, priority: J::PRIORITY, start: Start::Now, key: Key::None }
+        Self { job, priority: J::PRIORITY, start: Start::Now, key: Key::None, tenant: None }
     }
 }
 
@@ -67,6 +69,11 @@ impl<J: Job> Enqueue<J> {
     /// Replaces [`Job::PRIORITY`].
     pub fn priority(self, priority: i16) -> Self {
         Self { priority, ..self }
+    }
+
+    /// Makes it a job of `tenant`, and not of the context that enqueues it.
+    pub fn for_tenant(self, tenant: Tenant) -> Self {
+        Self { tenant: Some(tenant), ..self }
     }
 
     /// An idempotency key: enqueueing it again does nothing, whatever became of the first job, for
@@ -87,7 +94,7 @@ impl<J: Job> Enqueue<J> {
         Self { key: Key::Debounce(key.to_string()), ..self }.delay(quiet)
     }
 
-    pub(crate) fn encode(self, settings: &Settings) -> Result<NewJob> {
+    pub(crate) fn encode(self, settings: &Settings, tenant: Option<&Tenant>) -> Result<NewJob> {
         let refuse =
             |why: String| Error::misuse(format!("the job `{}` cannot be enqueued: {why}", J::NAME));
         let payload = serde_json::to_string(&self.job).map_err(|error| {
@@ -106,9 +113,10 @@ impl<J: Job> Enqueue<J> {
         {
             return Err(refuse(format!("its payload cannot be read back: {}", json_fault(&error))));
         }
+        let tenant = self.tenant.as_ref().or(tenant);
         let scoped = |key: &str| JobKey {
-            present: digest(&[J::NAME, key]),
-            former: J::ALIASES.iter().map(|name| digest(&[name, key])).collect(),
+            present: digest_for(tenant, &[J::NAME, key]),
+            former: J::ALIASES.iter().map(|name| digest_for(tenant, &[name, key])).collect(),
         };
         let repeat = match &self.key {
             Key::None => Repeat::Allowed,
@@ -121,6 +129,7 @@ impl<J: Job> Enqueue<J> {
         Ok(NewJob {
             uid: Uuid::new_v4(),
             has_ticket: false,
+            tenant: tenant.cloned(),
             name: J::NAME,
             queue: J::QUEUE,
             priority: self.priority,

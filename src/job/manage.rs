@@ -10,8 +10,11 @@ use crate::error::{Error, Result};
 use crate::store::jobs::life::Step;
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
+use crate::tenant::Tenant;
 
 /// Looks after the stored jobs. Get it from [`Enact::jobs`](crate::Enact::jobs).
+///
+/// [For a tenant](crate::Enact::for_tenant) it knows only that tenant's jobs, and refuses to pause, resume or prune.
 ///
 /// ```
 /// use enact::job::{Filter, State};
@@ -24,6 +27,7 @@ use crate::store::{Database, Store};
 /// ```
 pub struct Jobs<'a, Db: Database> {
     pub(crate) store: &'a Store<Db>,
+    pub(crate) tenant: Option<&'a Tenant>,
     pub(crate) wakes: &'a Wakes,
     pub(crate) keep_finished: Duration,
 }
@@ -53,7 +57,9 @@ impl<Db: Database> Jobs<'_, Db> {
     /// Every queue that has jobs or a worker, or is paused. This reads the whole table.
     pub async fn stats(&self) -> Result<Vec<QueueStats>> {
         let mut queues = BTreeMap::<String, QueueStats>::new();
-        for (queue, state, count, due) in self.store.count_jobs(None).await? {
+        for (queue, state, count, due) in
+            self.store.count_jobs(&Filter::default().within(self.tenant)).await?
+        {
             let stats = queues.entry(queue).or_default();
             stats.jobs.insert(state, count);
             stats.oldest_ready = stats.oldest_ready.or((state == State::Ready).then_some(due));
@@ -69,7 +75,7 @@ impl<Db: Database> Jobs<'_, Db> {
 
     /// Up to `limit` jobs, newest first.
     pub async fn list(&self, filter: &Filter, limit: usize) -> Result<Vec<StoredJob>> {
-        self.store.list_jobs(filter, limit, 0).await
+        self.store.list_jobs(&filter.within(self.tenant), limit, 0).await
     }
 
     /// One job, or [`Error::NotFound`].
@@ -101,7 +107,8 @@ impl<Db: Database> Jobs<'_, Db> {
     /// Retries those that `filter` finds and that can be, and returns their number. Of several
     /// with one unique key, it takes the newest.
     pub async fn retry_all(&self, filter: &Filter) -> Result<u64> {
-        self.store.steer(&Step::Retry, filter).await.inspect(|_| self.wakes.wake_local(None))
+        let filter = filter.within(self.tenant);
+        self.store.steer(&Step::Retry, &filter).await.inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Ends a job that is waiting, running or parked. A running attempt can no longer commit, and
@@ -116,28 +123,41 @@ impl<Db: Database> Jobs<'_, Db> {
 
     /// Cancels those that `filter` finds and that can be, and returns their number.
     pub async fn cancel_all(&self, filter: &Filter) -> Result<u64> {
-        self.store.steer(&Step::Cancel, filter).await.inspect(|_| self.wakes.wake_local(None))
+        let filter = filter.within(self.tenant);
+        self.store.steer(&Step::Cancel, &filter).await.inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Stops every worker from starting the jobs of `queue`. Running ones finish.
     pub async fn pause(&self, queue: &str) -> Result<()> {
+        self.refuse_a_tenant("pausing a queue")?;
         self.store.set_paused(queue, true).await
     }
 
     /// Undoes [`pause`](Self::pause).
     pub async fn resume(&self, queue: &str) -> Result<()> {
+        self.refuse_a_tenant("resuming a queue")?;
         self.store.set_paused(queue, false).await.inspect(|()| self.wakes.wake_local(Some(queue)))
     }
 
     /// Removes expired keys, and jobs that finished `older_than` ago or, with `None`, longer ago than
     /// [they are kept](crate::Builder::keep_finished_jobs). Workers do this every minute.
     pub async fn prune(&self, older_than: Option<Duration>) -> Result<Pruned> {
+        self.refuse_a_tenant("pruning")?;
         self.store.prune(older_than.unwrap_or(self.keep_finished)).await
     }
 
     /// The workers that are alive.
     pub async fn workers(&self) -> Result<Vec<LiveWorker>> {
         self.store.live_workers().await
+    }
+
+    pub(crate) fn refuse_a_tenant(&self, what: &str) -> Result<()> {
+        match self.tenant {
+            Some(_) => {
+                Err(Error::misuse(format!("{what} is for all tenants, so do it without one")))
+            }
+            None => Ok(()),
+        }
     }
 }
 

@@ -26,6 +26,7 @@ pub use ticket::Ticket;
 
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
 pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
+use crate::tenant::Tenant;
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
@@ -81,6 +82,11 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// See [`Enqueue::priority`].
     fn priority(self, priority: i16) -> Enqueue<Self> {
         Enqueue::from(self).priority(priority)
+    }
+
+    /// See [`Enqueue::for_tenant`].
+    fn for_tenant(self, tenant: Tenant) -> Enqueue<Self> {
+        Enqueue::from(self).for_tenant(tenant)
     }
 
     /// See [`Enqueue::once`].

@@ -25,7 +25,7 @@ impl<Db: Database> Unit<'_, Db> {
         join: &Join<Db>,
         owners: &[Key],
     ) -> Result<BTreeSet<(Key, Key)>> {
-        join.pairs(self.transaction.conn(), &self.tables.catalog, owners, None).await
+        join.pairs(self.transaction.conn(), self.catalog, owners, None).await
     }
 
     /// Those targets of `owner` that `wanted` is about.
@@ -36,7 +36,7 @@ impl<Db: Database> Unit<'_, Db> {
         wanted: &WantedLinks,
     ) -> Result<BTreeSet<Key>> {
         let (owner, only) = (std::slice::from_ref(owner), wanted.only.as_ref());
-        let pairs = join.pairs(self.transaction.conn(), &self.tables.catalog, owner, only).await?;
+        let pairs = join.pairs(self.transaction.conn(), self.catalog, owner, only).await?;
         Ok(pairs.into_iter().map(|(_, target)| target).collect())
     }
 
@@ -58,7 +58,7 @@ impl<Db: Database> Unit<'_, Db> {
 
         self.ledger.has_stray_write = true;
         let removed = join
-            .remove(self.transaction.conn(), &self.tables.catalog, record, &key, &links.removed)
+            .remove(self.transaction.conn(), self.catalog, record, &key, &links.removed)
             .await?;
         let added = join.add(self.conn(), record.zip(stamps.as_ref()), &key, &links.added).await?;
         // A link that was there twice, or a view, gives another count for the same result.
@@ -91,12 +91,9 @@ impl<Db: Database> Unit<'_, Db> {
 
         self.ledger.has_stray_write = true;
         let record = self.tables.ruled(join.info.table);
-        let of_owners =
-            join.clear(self.transaction.conn(), &self.tables.catalog, record, owners).await?;
-        let of_targets = join
-            .reversed()
-            .clear(self.transaction.conn(), &self.tables.catalog, record, targets)
-            .await?;
+        let of_owners = join.clear(self.transaction.conn(), self.catalog, record, owners).await?;
+        let of_targets =
+            join.reversed().clear(self.transaction.conn(), self.catalog, record, targets).await?;
         if of_owners.count + of_targets.count != count
             && !self.links_of_either(join, owners, targets).await?.is_empty()
         {

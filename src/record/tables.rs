@@ -1,4 +1,4 @@
-//! What is known of the application's tables.
+//! The tables that the application's rules name.
 
 use std::collections::HashMap;
 
@@ -11,7 +11,6 @@ use crate::store::rows::Catalog;
 use crate::store::{Database, Shape};
 
 pub(crate) struct Tables<Db: Database> {
-    pub(crate) catalog: Catalog,
     /// Those that rules name.
     ruled: HashMap<&'static str, Shape<Db>>,
     /// Those that rules lock, in the order in which they do.
@@ -20,7 +19,7 @@ pub(crate) struct Tables<Db: Database> {
 
 impl<Db: Database> Tables<Db> {
     pub(crate) fn new() -> Self {
-        Self { catalog: Catalog::default(), ruled: HashMap::new(), order: IndexMap::new() }
+        Self { ruled: HashMap::new(), order: IndexMap::new() }
     }
 
     pub(crate) fn add(&mut self, shape: Shape<Db>) -> Result<()> {
@@ -77,11 +76,11 @@ impl<Db: Database> Tables<Db> {
     }
 
     /// Checks the record of each table that rules name against the database.
-    pub(crate) async fn check(&self, conn: &mut Db::Connection) -> Result<()> {
+    pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
         let mut shapes = Vec::from_iter(self.ruled.values().copied());
         shapes.sort_by_key(|shape| shape.info.name);
         for shape in shapes {
-            let (facts, key) = (self.catalog.record(conn, shape).await?, shape.info.key_names());
+            let (facts, key) = (catalog.record(conn, shape).await?, shape.info.key_names());
             if let Some(real) = facts.primary_key().filter(|_| !facts.proves_unique(&key)) {
                 tracing::warn!(
                     record = shape.info.record,

@@ -22,9 +22,9 @@ const ALL_SLOTS: u8 = 20;
 
 impl Trace {
     /// Spellings that a collation may take for one share a name.
-    fn subject(&self, slot: u8) -> Subject {
+    fn subject(&self, table: &str, slot: u8) -> Subject {
         let id = format!("{} {slot}", self.key.to_string().trim_end().to_lowercase());
-        Subject { kind: format!("enact.trace {}", self.table.name).into(), id }
+        Subject { kind: format!("enact.trace {table}").into(), id }
     }
 }
 
@@ -68,6 +68,8 @@ impl<Db: Database> Unit<'_, Db> {
         let (fates, mut sought, mut left) =
             (fates(&self.ledger.writes), BTreeSet::new(), BTreeSet::new());
         for trace in &self.ledger.traces {
+            let (conn, row) = (self.transaction.conn(), trace.table.subject(&trace.key));
+            let table = versions::name::<Db>(conn, self.catalog, row).await?.kind;
             let fate = fates.get(&(trace.table.name, &trace.key));
             let (looks, leaves) = match trace.tracing {
                 Tracing::Leave => (false, fate.is_none()),
@@ -75,9 +77,11 @@ impl<Db: Database> Unit<'_, Db> {
                 Tracing::Unlockable => (true, true),
             };
             sought.extend(
-                (0..ALL_SLOTS).filter(|_| looks && has_snapshot).map(|slot| trace.subject(slot)),
+                (0..ALL_SLOTS)
+                    .filter(|_| looks && has_snapshot)
+                    .map(|slot| trace.subject(&table, slot)),
             );
-            left.extend(leaves.then(|| trace.subject(slot)));
+            left.extend(leaves.then(|| trace.subject(&table, slot)));
         }
         if !sought.is_empty() {
             versions::refuse_unseen::<Db>(self.conn(), &Vec::from_iter(sought)).await?;

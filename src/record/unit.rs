@@ -13,7 +13,7 @@ use crate::change::row::{AnyRow, Row};
 use crate::error::{Error, Result};
 use crate::store::rows::catalog::generated;
 use crate::store::rows::facts::Facts;
-use crate::store::rows::{Cells, Lock, OnRepeat};
+use crate::store::rows::{Catalog, Cells, Lock, OnRepeat};
 use crate::store::{Database, Shape, Transaction};
 
 /// A transaction and its ledger, lent for one tracked operation.
@@ -21,6 +21,7 @@ pub(crate) struct Unit<'a, Db: Database> {
     pub(crate) transaction: &'a mut Transaction<Db>,
     pub(crate) ledger: &'a mut Ledger,
     pub(crate) tables: &'a Tables<Db>,
+    pub(crate) catalog: &'a Catalog,
     pub(crate) site: Site,
 }
 
@@ -30,12 +31,12 @@ impl<Db: Database> Unit<'_, Db> {
     }
 
     pub(crate) async fn facts(&mut self, shape: Shape<Db>) -> Result<Arc<Facts>> {
-        self.tables.catalog.record(self.transaction.conn(), shape).await
+        self.catalog.record(self.transaction.conn(), shape).await
     }
 
     /// For a refusal, or rare work, that must not rest on what a migration may have outdated.
     pub(crate) async fn fresh_facts(&mut self, shape: Shape<Db>) -> Result<Arc<Facts>> {
-        self.tables.catalog.read_again::<Db>(self.transaction.conn(), shape.info.name).await
+        self.catalog.read_again::<Db>(self.transaction.conn(), shape.info.name).await
     }
 
     /// The rows that exist among `keys`, soft-deleted ones included, under the keys as given.

@@ -1,5 +1,7 @@
 use sha2::{Digest, Sha256};
 
+use crate::tenant::Tenant;
+
 /// A short name for `parts`, of a fixed length whatever they hold. It is stored, so it cannot change.
 pub(crate) fn digest(parts: &[&str]) -> String {
     let mut hasher = Sha256::new();
@@ -8,4 +10,12 @@ pub(crate) fn digest(parts: &[&str]) -> String {
         hasher.update(part);
     }
     hex::encode(&hasher.finalize()[..20])
+}
+
+/// The same for what a tenant has to itself. With none, it is the plain digest.
+pub(crate) fn digest_for(tenant: Option<&Tenant>, parts: &[&str]) -> String {
+    match tenant {
+        Some(tenant) => digest(&["\0tenant", tenant.as_str(), &digest(parts)]),
+        None => digest(parts),
+    }
 }

@@ -14,8 +14,10 @@ pub(crate) mod requests;
 pub(crate) mod rows;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
+mod search_path;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+pub(crate) mod tenancy;
 pub(crate) mod versions;
 
 pub use driver::{Columns, Database, Isolation, connect};

@@ -1,10 +1,24 @@
 //! The versions by which cached values are keyed. Traces between transactions are kept here too.
 
 use super::driver::query::script;
+use super::rows::Catalog;
 use super::rows::names::list;
 use super::{Database, Query};
 use crate::change::Subject;
 use crate::error::Result;
+
+/// The name under which the version of `subject`, a row, is kept. That goes by the table and not by the
+/// tenant, since others may write a table that is shared.
+pub(crate) async fn name<Db: Database>(
+    conn: &mut Db::Connection,
+    catalog: &Catalog,
+    subject: Subject,
+) -> Result<Subject> {
+    Ok(match catalog.own_schema::<Db>(conn, &subject.kind).await? {
+        Some(schema) => Subject { kind: format!("{schema}.{}", subject.kind).into(), ..subject },
+        None => subject,
+    })
+}
 
 /// Gives each subject a new version, and holds its lock. They must be sorted.
 pub(crate) async fn renew<Db: Database>(
@@ -52,9 +66,9 @@ pub(crate) async fn current<Db: Database>(
     subject: &Subject,
 ) -> Result<i64> {
     let mut query = Query::<Db>::new();
+    let (kind, id) = (query.bind(&*subject.kind), query.bind(&subject.id));
     let sql = format!(
-        "SELECT version FROM enact_versions WHERE {}",
-        super::audit::is_subject(&mut query, subject)
+        "SELECT version FROM enact_versions WHERE subject_kind = {kind} AND subject_id = {id}"
     );
     Ok(query.sql(sql).fetch(conn, |row| row.int()).await?.pop().unwrap_or_default())
 }

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::sync::Arc;
 
 use sqlx::Pool;
 
@@ -7,6 +8,7 @@ use crate::form::NewRow;
 use crate::record::Insert;
 use crate::store::scratch::Scratch;
 use crate::store::{Database, Stored, connect};
+use crate::tenant::Tenant;
 
 /// A database of its own for one test, removed when this is dropped. It derefs to its [`Enact`].
 ///
@@ -21,7 +23,7 @@ use crate::store::{Database, Stored, connect};
 /// ```
 pub struct TestDb<Db: Database> {
     enact: Enact<Db>,
-    scratch: Scratch,
+    scratch: Arc<Scratch>,
 }
 
 impl<Db: Database> TestDb<Db> {
@@ -46,7 +48,13 @@ impl<Db: Database> TestDb<Db> {
         let enact = open(pool)
             .await
             .unwrap_or_else(|error| panic!("could not open the test database: {error}"));
-        Self { enact, scratch }
+        Self { enact, scratch: Arc::new(scratch) }
+    }
+
+    /// The same database [for one tenant](Enact::for_tenant), with the same helpers.
+    #[must_use]
+    pub fn for_tenant(&self, tenant: Tenant) -> Self {
+        Self { enact: self.enact.for_tenant(tenant), scratch: self.scratch.clone() }
     }
 
     /// Commits a new row, as the rules would for any run, and returns it. [`find`](Enact::find) reads one.

@@ -46,7 +46,8 @@ impl<Db: Database> TestDb<Db> {
         job: J,
         mut observe: impl FnMut() -> T,
     ) {
-        let encoded = sound(crate::job::Enqueue::from(job).encode(&self.0.jobs));
+        let encoded =
+            sound(crate::job::Enqueue::from(job).encode(&self.shared.jobs, self.tenant.as_ref()));
         sound(self.enqueue_alone(encoded).await);
         let id =
             sound(self.jobs().list(&Filter::default(), 1).await).first().map_or(0, |job| job.id);

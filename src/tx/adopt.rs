@@ -24,7 +24,11 @@ impl<Db: Database> Context<Db> {
         conn: &mut sqlx::Transaction<'_, Db>,
         job: impl Into<Enqueue<J>>,
     ) -> Result<()> {
-        self.write_job(conn, job.into().encode(&self.enact.0.jobs)?).await
+        self.write_job(
+            conn,
+            job.into().encode(&self.enact.shared.jobs, self.enact.tenant.as_ref())?,
+        )
+        .await
     }
 
     /// The same, and returns a ticket, as [`Tx::enqueue_with_ticket`](crate::Tx::enqueue_with_ticket) does.
@@ -33,7 +37,10 @@ impl<Db: Database> Context<Db> {
         conn: &mut sqlx::Transaction<'_, Db>,
         job: impl Into<Enqueue<J>>,
     ) -> Result<Ticket> {
-        let job = NewJob { has_ticket: true, ..job.into().encode(&self.enact.0.jobs)? };
+        let job = NewJob {
+            has_ticket: true,
+            ..job.into().encode(&self.enact.shared.jobs, self.enact.tenant.as_ref())?
+        };
         let ticket = Ticket(job.uid);
         self.write_job(conn, job).await?;
         Ok(ticket)

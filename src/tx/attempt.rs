@@ -63,7 +63,7 @@ pub(crate) async fn attempt_until_settled<Db: Database, T>(
             nesting::inside(store, pin!(attempt(ctx, plan, &mut retries, work.clone()))).await;
         let Ended::RolledBack(error) = ended else { return ended };
         if blame::is_in_doubt(&error) {
-            return Ended::RolledBack(blame::correct_outside(store, error).await);
+            return Ended::RolledBack(blame::correct_outside(ctx.enact.access(), error).await);
         }
         if let Err(error) = retries.wait_after(error).await {
             return Ended::RolledBack(error);
@@ -89,7 +89,7 @@ async fn attempt<Db: Database, T>(
         Ok(Verdict::Undo(Error::Database(error)))
             if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
         {
-            ctx.enact.rules().tables.catalog.forget();
+            tx.catalog.forget();
             Ended::RolledBack(Error::Database(error))
         }
         Ok(Verdict::Undo(error)) => {

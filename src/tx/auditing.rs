@@ -8,7 +8,7 @@ use super::Tx;
 use crate::audit::rewind::Goal;
 use crate::audit::{Auditing, Entry, Event, Revision};
 use crate::change::Table;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::{Database, Stored};
 
 impl<Db: Database> Tx<Db> {
@@ -81,6 +81,11 @@ impl<Db: Database> Tx<Db> {
         source: &'static Location<'static>,
         goal: Goal,
     ) -> Result<Option<R>> {
+        if goal.tenant.as_ref() != self.ctx.tenant() {
+            return Err(Error::conflict(
+                "the entry and this transaction are not of the same tenant",
+            ));
+        }
         let enact = self.ctx.enact.clone();
         let rules = &enact.rules().derived;
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;

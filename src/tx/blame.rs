@@ -7,10 +7,11 @@ use crate::error::suspicion::{Suspicion, folded};
 use crate::error::{Error, FieldError, Path, Result};
 use crate::form::rules;
 use crate::record::Insert;
+use crate::store::Database;
 use crate::store::rows::catalog::describe;
 use crate::store::rows::facts::{Facts, UniqueIndex};
 use crate::store::rows::{Cells, cell_for};
-use crate::store::{Database, Store};
+use crate::store::tenancy::Access;
 
 pub(super) fn is_in_doubt(error: &Error) -> bool {
     error.errors().is_some_and(|errors| errors.suspicion().is_some())
@@ -27,8 +28,8 @@ pub(super) async fn correct<Db: Database>(conn: &mut Db::Connection, error: Erro
 }
 
 /// The same, once the transaction is over.
-pub(super) async fn correct_outside<Db: Database>(store: &Store<Db>, error: Error) -> Error {
-    let Ok(mut session) = store.session().await else { return error };
+pub(super) async fn correct_outside<Db: Database>(access: Access<'_, Db>, error: Error) -> Error {
+    let Ok((mut session, _)) = access.session().await else { return error };
     let error = correct::<Db>(session.conn(), error).await;
     let _: Result<()> = session.finish().await;
     error

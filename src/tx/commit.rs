@@ -43,9 +43,13 @@ impl<Db: Database> Tx<Db> {
             holds::pin::<Db>(transaction.conn(), hold).await?;
         }
         stopwatch.inspect(|stopwatch| stopwatch.resume());
+        let (mut transaction, catalog) = ctx.enact.access().enter(transaction).await?;
+        if ctx.tenant().is_some() && !catalog.rules_fit() {
+            Box::pin(ctx.enact.rules().check(transaction.conn(), &catalog)).await?;
+        }
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
-        Ok(Self { transaction, journal, ctx: ctx.clone(), plan: *plan })
+        Ok(Self { transaction, catalog, journal, ctx: ctx.clone(), plan: *plan })
     }
 
     /// Judges the work, and writes what was gathered if it is to be kept.
@@ -70,7 +74,7 @@ impl<Db: Database> Tx<Db> {
         let mut queues: Vec<_> = journal.jobs.iter().map(|job| job.queue).collect();
         queues.dedup();
         for queue in queues {
-            ctx.enact.0.wakes.announce(ctx.enact.store(), queue);
+            ctx.enact.shared.wakes.announce(ctx.enact.store(), queue);
         }
         Ok(())
     }
@@ -120,6 +124,7 @@ impl<Db: Database> Tx<Db> {
                 .map_err(Error::internal)?;
         let author = Author {
             transaction: self.plan.run,
+            tenant: ctx.tenant(),
             actor: ctx.actor(),
             request_id: ctx.request_id(),
             remote_addr: ctx.remote_addr().map(|address| address.to_string()),
@@ -132,6 +137,6 @@ impl<Db: Database> Tx<Db> {
         };
         let written = outbox::write::<Db>(conn, &self.journal.jobs, &origin, Some(audited)).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
-        audit::finish::<Db>(conn, pending, &written).await
+        audit::finish::<Db>(conn, ctx.tenant(), pending, &written).await
     }
 }

@@ -62,10 +62,9 @@ impl<Db: Database> Enact<Db> {
     /// What keeps `row` from being deleted, through any depth of cascades; empty if nothing does.
     /// It takes no lock and changes nothing.
     pub async fn delete_blockers<R: Stored<Db>>(&self, row: &R) -> Result<Vec<Blocker>> {
-        let mut session = self.store().session().await?;
+        let (mut session, catalog) = self.access().session().await?;
         let (rules, root) = (self.rules(), (Shape::of::<R>(), Arc::new(row.clone()) as _));
-        let blockers =
-            deletion::blockers(&rules.derived, &rules.tables.catalog, session.conn(), root).await?;
+        let blockers = deletion::blockers(&rules.derived, &catalog, session.conn(), root).await?;
         session.finish().await.map(|()| blockers)
     }
 }

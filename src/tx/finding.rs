@@ -139,11 +139,11 @@ impl<Db: Database> Enact<Db> {
 
     async fn find_one<R: Stored<Db>>(&self, cells: Cells) -> Result<R> {
         let cells: Vec<_> = cells.iter().map(|(column, cell)| (*column, &**cell)).collect();
-        let (shape, catalog) = (Shape::of::<R>(), &self.rules().tables.catalog);
+        let shape = Shape::of::<R>();
         // After a migration, each connection may have an outdated statement.
         let mut outdated_connections = self.pool().size();
         loop {
-            let mut session = self.store().session().await?;
+            let (mut session, catalog) = self.access().session().await?;
             catalog.record(session.conn(), shape).await?;
             match shape.find(session.conn(), &cells, Among::Live, Lock::None).await {
                 Err(Error::Database(error))

@@ -21,6 +21,7 @@ mod tracking;
 mod wish;
 
 use std::fmt;
+use std::sync::Arc;
 
 use self::journal::Journal;
 use self::wish::Wish;
@@ -28,6 +29,7 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job, Ticket};
 use crate::store::jobs::outbox::NewJob;
+use crate::store::rows::Catalog;
 use crate::store::{Database, Transaction};
 
 pub(crate) use attempt::{Ended, attempt_until_settled};
@@ -36,6 +38,8 @@ pub(crate) use plan::{Aim, DEFAULT_ATTEMPTS, Deadline, Plan};
 /// The open transaction of a run. Its queries, audit entries, derived values and jobs commit together or not at all.
 pub struct Tx<Db: Database> {
     transaction: Transaction<Db>,
+    /// Of the tables that its tenant sees.
+    catalog: Arc<Catalog>,
     pub(crate) journal: Journal,
     ctx: Context<Db>,
     pub(crate) plan: Plan,
@@ -77,7 +81,10 @@ impl<Db: Database> Tx<Db> {
 
     fn add_job<J: Job>(&mut self, job: Enqueue<J>, has_ticket: bool) -> Result<Ticket> {
         let step = self.journal.begin_step("enqueueing a job");
-        let job = NewJob { has_ticket, ..job.encode(&self.ctx.enact.0.jobs)? };
+        let job = NewJob {
+            has_ticket,
+            ..job.encode(&self.ctx.enact.shared.jobs, self.ctx.enact.tenant.as_ref())?
+        };
         let ticket = Ticket(job.uid);
         self.journal.jobs.push(job);
         self.journal.end_step(step);

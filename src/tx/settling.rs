@@ -52,7 +52,9 @@ impl<Db: Database> Tx<Db> {
         self.transaction.leave(before);
         for job in deferred {
             let key = format!("{} {}", job.rule, job.key);
-            self.journal.jobs.push(job.unique(key).encode(&enact.0.jobs)?);
+            self.journal
+                .jobs
+                .push(job.unique(key).encode(&enact.shared.jobs, enact.tenant.as_ref())?);
         }
         self.journal.settled = self.journal.ledger.writes.len();
         self.journal.end_step(step);
@@ -63,8 +65,8 @@ impl<Db: Database> Tx<Db> {
     /// stored, since the transaction may yet roll back.
     pub async fn fetch<C: Cached<Db>>(&mut self, wanted: &C) -> Result<C::Value> {
         self.settle_and(Versions::Renew).await?;
-        let enact = self.ctx.enact.clone();
-        Source::in_transaction(enact.cache(), self.conn()).fetch(wanted).await
+        let (enact, catalog) = (self.ctx.enact.clone(), self.catalog.clone());
+        Source::in_transaction(enact.cache(), self.conn(), &catalog).fetch(wanted).await
     }
 
     /// Performs the job of a deferred rule.
@@ -75,7 +77,9 @@ impl<Db: Database> Tx<Db> {
             rule.ok_or_else(|| Error::misuse(format!("this worker has no rule for {}", job.rule)))?;
         let mut unit = self.unit(None);
         unit.heed_lesson().await?;
-        rule.refuse_if_blind(unit.transaction.conn(), &unit.tables.catalog).await?;
+        if !enact.access().is_set_up() {
+            rule.refuse_if_blind(unit.transaction.conn(), unit.catalog).await?;
+        }
         rule.recompute(&mut unit, &[job.key]).await.map(drop)
     }
 

@@ -66,7 +66,7 @@ impl<Db: Database> Tx<Db> {
         origins: &Origins,
     ) -> Result<T> {
         result.map_err(|error| {
-            let facts = self.ctx.enact.rules().tables.catalog.last_known(table.name);
+            let facts = self.catalog.last_known(table.name);
             blame::on_origin(error, table, &facts, origins)
         })
     }
@@ -77,6 +77,7 @@ impl<Db: Database> Tx<Db> {
             transaction: &mut self.transaction,
             ledger: &mut self.journal.ledger,
             tables: &self.ctx.enact.rules().tables,
+            catalog: &self.catalog,
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Database;
-use crate::store::digest::digest;
+use crate::store::digest::{digest, digest_for};
 use crate::store::jobs::keys::{JobKey, remember};
 use crate::store::jobs::outbox::{NewJob, Repeat};
 use crate::store::jobs::schedules;
@@ -41,7 +41,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// Enqueues the job that `job` makes for each tick of `schedule`: once, however many workers
     /// declare the same. By default, a tick that was missed by up to an hour [runs late](Schedule::catch_up).
     ///
-    /// Several schedules of one job and one time, as for tenants, are told apart by their
+    /// Several schedules of one job and one time are told apart by their
     /// [names](Schedule::named), or else by their payloads.
     pub fn recurring<J: Job>(
         mut self,
@@ -49,10 +49,14 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         job: impl Fn(DateTime<Utc>) -> J + Send + Sync + 'static,
     ) -> Self {
         let is_alike = |other: &&Recurring| {
-            other.job_name == J::NAME && other.schedule.expression == schedule.expression
+            other.job_name == J::NAME
+                && other.schedule.expression == schedule.expression
+                && other.schedule.tenant == schedule.tenant
         };
         let (place, enact) = (self.recurring.iter().filter(is_alike).count(), self.enact.clone());
-        let job = Box::new(move |tick| job(tick).at(tick).encode(&enact.0.jobs));
+        let tenant = schedule.tenant.clone();
+        let job =
+            Box::new(move |tick| job(tick).at(tick).encode(&enact.shared.jobs, tenant.as_ref()));
         self.recurring.push(Recurring { schedule, job_name: J::NAME, place, job });
         self
     }
@@ -95,8 +99,12 @@ pub(super) fn tasks<Db: Database>(
 
 impl Recurring {
     fn id(&self) -> String {
-        let Schedule { name, expression, zone, .. } = &self.schedule;
-        name.clone().unwrap_or_else(|| format!("{} {expression} {zone}", self.job_name))
+        let Schedule { name, expression, zone, tenant, .. } = &self.schedule;
+        let own = name.clone().unwrap_or_else(|| format!("{} {expression} {zone}", self.job_name));
+        match tenant {
+            Some(tenant) => format!("{tenant}\u{1f}{own}"),
+            None => own,
+        }
     }
 
     /// A job that cannot be made costs its tick, and no more.
@@ -195,8 +203,8 @@ impl Group {
             );
             offers.push(Offer {
                 key: digest(&["tick", &self.id, &second, payload, &twins.to_string()]),
-                old_key: digest(&[member.job_name, &old]),
-                old_key_seen: digest(&["tick", member.job_name, &old]),
+                old_key: digest_for(job.tenant.as_ref(), &[member.job_name, &old]),
+                old_key_seen: digest_for(job.tenant.as_ref(), &["tick", member.job_name, &old]),
                 job,
             });
         }

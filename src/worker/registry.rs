@@ -19,6 +19,7 @@ use crate::job::{Origin, Stopwatch};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 use crate::store::jobs::life::{Ending, LOST};
+use crate::tenant::Tenant;
 
 type Performer = Box<dyn Fn(&Delivery) -> BoxFuture<'static, JobResult> + Send + Sync>;
 
@@ -47,6 +48,7 @@ impl Registry {
                 (delivery.job.clone(), delivery.signal.clone(), enact.context());
             ctx.stopwatch = Some(delivery.stopwatch.clone());
             ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
+            ctx.enact.tenant.clone_from(&job.tenant);
             ctx.job = Some(definition.name);
             let span = tracing::info_span!(
                 "enact.job",
@@ -54,6 +56,7 @@ impl Registry {
                 job_id = job.hold.id,
                 attempt = job.attempt,
                 caused_by = ctx.origin.run.map(tracing::field::display),
+                tenant = ctx.tenant().map(Tenant::as_str),
                 request_id = ctx.request_id(),
             );
             let attempt = Attempt {

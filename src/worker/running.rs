@@ -103,7 +103,7 @@ impl<Db: Database> Running<Db> {
         reports: mpsc::UnboundedReceiver<Report>,
         schedules: Vec<Ticking>,
     ) -> Tasks {
-        let (mut tasks, keep_finished) = (Tasks::default(), enact.0.jobs.keep_finished);
+        let (mut tasks, keep_finished) = (Tasks::default(), enact.shared.jobs.keep_finished);
         tasks.spawn("renews leases", self.keeper.clone().run(enact.store().clone()));
         let this = self.clone();
         tasks.spawn("records endings", async move { this.keep_recording(reports).await });

@@ -7,6 +7,7 @@ use croner::parser::{CronParser, FixedTimeRule};
 
 use crate::error::{Error, Result};
 use crate::store::digest::digest;
+use crate::tenant::Tenant;
 
 /// What becomes of the ticks that pass while no worker runs, or the database is down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +36,7 @@ pub struct Schedule {
     pub(super) expression: String,
     pub(super) zone: String,
     pub(super) name: Option<String>,
+    pub(super) tenant: Option<Tenant>,
     pub(super) catch_up: CatchUp,
     pub(super) may_overlap: bool,
     next: Arc<dyn Fn(DateTime<Utc>) -> Option<DateTime<Utc>> + Send + Sync>,
@@ -58,19 +60,26 @@ impl Schedule {
             expression: expression.to_owned(),
             zone: fingerprint,
             name: None,
+            tenant: None,
             catch_up: CatchUp::Latest(Duration::from_secs(60 * 60)),
             may_overlap: true,
             next: Arc::new(next),
         })
     }
 
-    /// Gives it the name under which its last tick is remembered, such as `billing/acme`.
+    /// Gives it the name under which its last tick is remembered, such as `billing`.
     ///
     /// Without one it is known by its job's name, its expression and its zone, and starts afresh
     /// when one of those changes.
     #[must_use]
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
+    }
+
+    /// Makes its jobs those of `tenant`. Each tenant's schedules tick apart, and can have the same names.
+    #[must_use]
+    pub fn for_tenant(self, tenant: Tenant) -> Self {
+        Self { tenant: Some(tenant), ..self }
     }
 
     /// Says which missed ticks run late.

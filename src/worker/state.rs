@@ -51,6 +51,7 @@ impl<Db: Database> Running<Db> {
         settings: Settings,
     ) -> Result<(Arc<Self>, mpsc::UnboundedReceiver<Report>)> {
         registry.check()?;
+        enact.jobs().refuse_a_tenant("running a worker")?;
         let queues = settings.queues(&registry)?;
         // One connection per fetcher, and one each to listen, to record and to do the rest.
         let own_connections = u32::try_from(queues.len().min(3) + 3).unwrap_or(u32::MAX);
@@ -68,7 +69,7 @@ impl<Db: Database> Running<Db> {
                 uuid::Uuid::new_v4().as_fields().0
             ),
             store: enact.store().with_own_connections(own_connections),
-            wakes: enact.0.wakes.clone(),
+            wakes: enact.shared.wakes.clone(),
             keeper: Keeper::new(leases.clone(), settings.terms),
             suspects: Suspects::new(settings.terms.lease, leases.clone()),
             leases,

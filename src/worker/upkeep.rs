@@ -7,6 +7,7 @@ use tokio::time::{Instant, sleep};
 
 use super::outage::{PATIENCE, pause, persist, within};
 use super::state::Running;
+use crate::job::Filter;
 use crate::job::State;
 use crate::store::Database;
 use crate::store::jobs::upkeep::SILENCE;
@@ -61,7 +62,8 @@ impl<Db: Database> Running<Db> {
         sleep(SETTLING_IN).await;
         loop {
             let started = Instant::now();
-            let ready = within(PATIENCE, self.store.count_jobs(Some(State::Ready))).await;
+            let filter = Filter::default().state(State::Ready);
+            let ready = within(PATIENCE, self.store.count_jobs(&filter)).await;
             if let Ok(ready) =
                 ready.inspect_err(|error| tracing::warn!(%error, "could not measure the queues"))
             {

@@ -142,6 +142,11 @@ async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
     let first = db.audit_trail().revision(User::table(), 1, 1).await.unwrap();
     assert_eq!(commit(&db, async |tx| tx.revert(&first).await).await.unwrap().email, "old");
     assert_eq!(search(Search::of(User::table().row(1))).await[2].version, 3);
+
+    assert!(jobs.iter().all(|job| job.tenant.is_none()) && moved.tenant.is_none());
+    let tenant = db.for_tenant(enact::Tenant::new("a").unwrap());
+    assert!(tenant.audit_trail().search(&Search::all()).await.unwrap().entries.is_empty());
+    assert!(tenant.jobs().list(&Filter::default(), 10).await.unwrap().is_empty());
 }
 
 #[ignore = "writes the dump of a new format, with the sqlite3 or pg_dump program"]

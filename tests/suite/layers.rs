@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::harness::imports::{Imports, Module};
 
 const LAYERS: [&[&str]; 6] = [
-    &["actor", "change", "error", "form"],
+    &["actor", "change", "error", "form", "tenant"],
     &["store"],
     &["audit", "cache", "derived", "job", "record", "rules"],
     &["context", "tx"],

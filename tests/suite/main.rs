@@ -43,4 +43,5 @@ mod search_paths;
 mod services;
 mod spans;
 mod tables;
+mod tenants;
 mod worker;

@@ -117,3 +117,26 @@ async fn help_health_migrations_and_mistakes_have_their_exit_codes() {
     site.worker("health --worker pod-1", 3);
     site.worker("health --worker elsewhere", 3);
 }
+
+#[tokio::test]
+async fn a_tenant_s_jobs_and_entries_are_shown_apart() {
+    let site = Site::start().await;
+    site.sign_up("ana");
+    site.execute(
+        "UPDATE enact_jobs SET tenant = 'acme' WHERE name = 'welcome';
+         INSERT INTO enact_audit_unlock VALUES (1); UPDATE enact_audit SET tenant = 'acme'",
+    )
+    .await;
+    let listed = site.worker("list --tenant acme", 0);
+    assert!(listed.contains("welcome (tenant acme)") && !listed.contains("mail"), "{listed}");
+    assert!(site.worker("audit search", 0).contains("No entry matches."));
+    assert!(site.worker("audit search --tenant other", 0).contains("No entry matches."));
+    for whose in ["--tenant acme", "--all-tenants"] {
+        assert_eq!(
+            site.worker_json(&format!("audit search {whose}"))["entries"][0]["tenant"],
+            "acme"
+        );
+    }
+    site.worker("audit search --tenant acme --all-tenants", 1);
+    assert!(site.worker("--tenant acme --until-empty", 1).contains("for all tenants"));
+}

@@ -19,7 +19,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
         key: &Key,
         kind: Kind,
     ) -> Result<Self> {
-        let (catalog, root_key) = (&unit.tables.catalog, std::slice::from_ref(key));
+        let (catalog, root_key) = (unit.catalog, std::slice::from_ref(key));
         let needs_a_plan = !Db::DIALECT.single_writer() && reaches_others(registry, shape);
         let (mut held, lock) = (
             Wants::default(),
@@ -62,7 +62,7 @@ impl<'a, Db: Database> Reach<'a, Db> {
         for relation in self.registry.undeclared_dependencies() {
             let parents = self.keys(relation.parent);
             if !parents.is_empty()
-                && relation.key().is_enforced(unit.transaction.conn(), &unit.tables.catalog).await?
+                && relation.key().is_enforced(unit.transaction.conn(), unit.catalog).await?
             {
                 wants.add(
                     relation.child,

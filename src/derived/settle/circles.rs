@@ -10,7 +10,7 @@ use crate::store::Database;
 impl<Db: Database> Settling<'_, '_, Db> {
     /// Refuses the writes from `start` on if they have put a row below itself.
     pub(super) async fn refuse_circles(&mut self, start: usize) -> Result<()> {
-        let (conn, catalog) = (self.unit.transaction.conn(), &self.unit.tables.catalog);
+        let (conn, catalog) = (self.unit.transaction.conn(), self.unit.catalog);
         for rule in &self.rules.columns {
             for watch in rule.watches.iter().filter(|watch| rule.spreads_by(watch)) {
                 let Watched::Parent(relation) = &watch.rows else { continue };

@@ -48,7 +48,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
         let (conn, mut keys) = (self.unit.transaction.conn(), due.clone());
         for watch in rule.watches.iter().filter(|watch| !due.is_empty() && rule.spreads_by(watch)) {
             let Some(relation) = watch.relation() else { continue };
-            let family = relation.key().family(conn, &self.unit.tables.catalog).await?;
+            let family = relation.key().family(conn, self.unit.catalog).await?;
             keys.extend(match watch.rows {
                 Watched::Parent(_) => family.descendants(conn, &due).await?,
                 _ => family.ancestors(conn, &due).await?,
@@ -99,7 +99,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
         let mut must_exist = !self.may_be_awaited(shape).await?;
         if must_exist {
             // A migration may have dropped the constraint.
-            self.unit.tables.catalog.forget();
+            self.unit.catalog.forget();
             must_exist = !self.may_be_awaited(shape).await?;
         }
         if self.unit.facts(shape).await?.has_policies

@@ -69,7 +69,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
 
     /// Whether rows can refer to a row of this table before it is there, in a way that a rule reads.
     pub(super) async fn may_be_awaited(&mut self, shape: Shape<Db>) -> Result<bool> {
-        let (conn, catalog) = (self.unit.transaction.conn(), &self.unit.tables.catalog);
+        let (conn, catalog) = (self.unit.transaction.conn(), self.unit.catalog);
         for watch in self.rules.watches() {
             if let Some(relation) =
                 watch.relation().filter(|relation| relation.parent.info.is(shape.info))
@@ -186,7 +186,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
         let stirred = in_table(changes, relation.parent)
             .filter(|change| change.stirs(|column| watch.reads(column)));
         let mut stirred = Vec::from_iter(stirred);
-        let (conn, catalog) = (self.unit.transaction.conn(), &self.unit.tables.catalog);
+        let (conn, catalog) = (self.unit.transaction.conn(), self.unit.catalog);
         if !stirred.is_empty() && relation.key().is_enforced(conn, catalog).await? {
             // Any child of a new row is this transaction's own, and a deleted row has none left.
             stirred.retain(|change| change.old.is_some() && change.new.is_some());

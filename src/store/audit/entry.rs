@@ -11,6 +11,7 @@ use crate::actor::Actor;
 use crate::change::cell::Fidelity;
 use crate::change::{Action, Subject};
 use crate::error::{Error, Result, json_fault};
+use crate::tenant::Tenant;
 
 /// One change to one thing. It displays as a sentence.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -18,6 +19,9 @@ use crate::error::{Error, Result, json_fault};
 pub struct Entry {
     /// Its place in the whole trail.
     pub id: i64,
+    /// Whose data it is about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenant: Option<Tenant>,
     /// What changed.
     pub subject: Subject,
     /// Its place among the subject's entries, from 1 and without gaps.

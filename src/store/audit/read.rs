@@ -8,8 +8,9 @@ use crate::change::{Action, Subject};
 use crate::error::Result;
 use crate::store::rows::names::list;
 use crate::store::{Columns, Database, Query, Store};
+use crate::tenant::Tenant;
 
-pub(super) const COLUMNS: &str = "id, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
+pub(super) const COLUMNS: &str = "id, tenant, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
     request_id, remote_addr, interaction, job, source, metadata, transaction_id, created_at";
 
 #[derive(Debug, Clone, Default)]
@@ -24,6 +25,42 @@ pub(crate) struct Filter {
     pub(crate) since: Option<DateTime<Utc>>,
     pub(crate) until: Option<DateTime<Utc>>,
     pub(crate) newest_first: bool,
+}
+
+/// Whose entries are meant.
+#[derive(Clone, Copy)]
+pub(crate) enum Whose<'a> {
+    /// With `None`, those that have no tenant.
+    Of(Option<&'a Tenant>),
+    Everyones,
+}
+
+impl<'a> Whose<'a> {
+    fn tenant(self) -> Option<&'a Tenant> {
+        match self {
+            Self::Of(tenant) => tenant,
+            Self::Everyones => None,
+        }
+    }
+
+    /// The condition, for entries that are read in the order of `scope`.
+    pub(super) fn sql<Db: Database>(self, query: &mut Query<Db>, scope: Scope<'_>) -> String {
+        let Self::Of(tenant) = self else { return "1 = 1".to_owned() };
+        match (scope, tenant) {
+            // No index of these scopes has the column. Of an equality, a planner without statistics
+            // would expect so few matches that it reads them all and sorts them.
+            (Scope::All | Scope::Period | Scope::FiledUnder(_), None) => "tenant <= ''".to_owned(),
+            // These indexes leave out the entries that have no tenant, by a condition that a planner
+            // cannot infer. So it takes them for no other statement.
+            (Scope::All | Scope::Period, Some(tenant)) => {
+                format!(
+                    "{} AND length(tenant) > 0",
+                    scope.equal(query, self, "tenant", tenant.as_str())
+                )
+            }
+            _ => scope.equal(query, self, "tenant", Tenant::stored(tenant)),
+        }
+    }
 }
 
 /// The last entry of the page before, in each order that a search can have.
@@ -58,22 +95,30 @@ impl Scope<'_> {
 
     /// An order that only this scope's index has. Asked for the order of ids alone, a planner may
     /// walk the primary key instead, past all the entries of others.
-    fn order(self) -> &'static [&'static str] {
+    pub(super) fn order(self, whose: Whose<'_>) -> &'static [&'static str] {
         match self {
+            Self::All if whose.tenant().is_some() => &["tenant", "id"],
             Self::All => &["id"],
             Self::Own(_) => &["version"],
             Self::FiledUnder(_) => &["parent_kind", "entry_id"],
             Self::Request => &["request_id", "id"],
             Self::Actor => &["actor_id", "actor_kind", "id"],
+            Self::Period if whose.tenant().is_some() => &["tenant", "created_at", "id"],
             Self::Period => &["created_at", "id"],
         }
     }
 
     /// A planner strikes a column from the order once it sees that the column has one value. So the
     /// first column of the order gets its value as a list, whose length is hidden.
-    fn equal<Db: Database>(self, query: &mut Query<Db>, column: &str, value: &str) -> String {
+    fn equal<Db: Database>(
+        self,
+        query: &mut Query<Db>,
+        whose: Whose<'_>,
+        column: &str,
+        value: &str,
+    ) -> String {
         let value = query.bind(value);
-        match self.order().first() == Some(&column) {
+        match self.order(whose).first() == Some(&column) {
             true => format!("{column} {}", Db::DIALECT.in_subquery(&format!("SELECT {value}"))),
             false => format!("{column} = {value}"),
         }
@@ -82,6 +127,7 @@ impl Scope<'_> {
     fn conditions<Db: Database>(
         self,
         query: &mut Query<Db>,
+        whose: Whose<'_>,
         filter: &Filter,
         after: Position,
     ) -> Vec<String> {
@@ -91,8 +137,8 @@ impl Scope<'_> {
                 vec![is_subject(query, subject), filter.beyond(query, "version", after.version)]
             }
             Self::FiledUnder(parent) => vec![
-                self.equal(query, "parent_kind", &parent.kind),
-                self.equal(query, "parent_id", &parent.id),
+                self.equal(query, whose, "parent_kind", &filed_kind(whose.tenant(), parent)),
+                self.equal(query, whose, "parent_id", &parent.id),
                 filter.beyond(query, "entry_id", after.id),
             ],
             Self::Period => Vec::new(),
@@ -104,6 +150,7 @@ impl<Db: Database> Store<Db> {
     /// Walks the scope's index from `after`, and stops at `limit`, whatever the statistics say.
     pub(crate) async fn entries(
         &self,
+        whose: Whose<'_>,
         scope: Scope<'_>,
         filter: &Filter,
         after: Position,
@@ -111,13 +158,14 @@ impl<Db: Database> Store<Db> {
     ) -> Result<Vec<Entry>> {
         let mut query = Query::<Db>::new();
         let conditions = [
-            scope.conditions(&mut query, filter, after),
-            filter.conditions(&mut query, scope),
+            vec![whose.sql(&mut query, scope)],
+            scope.conditions(&mut query, whose, filter, after),
+            filter.conditions(&mut query, whose, scope),
             filter.period(&mut query, scope, after),
         ];
         let (tables, conditions) = (scope.tables(), conditions.concat().join(" AND "));
         let direction = if filter.newest_first { "DESC" } else { "ASC" };
-        let order = list(scope.order().iter().map(|column| format!("{column} {direction}")));
+        let order = list(scope.order(whose).iter().map(|column| format!("{column} {direction}")));
         // If PostgreSQL expects fewer matches than the limit, it may read them all and sort them. A
         // hidden limit it takes for a tenth of the matches, which an index gives sooner. The plain
         // limit around that keeps it from starting workers and a compiler for a tenth of a long trail.
@@ -131,10 +179,21 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-pub(in crate::store) fn is_subject<Db: Database>(
+/// The kind under which entries are filed for `parent`. No tenant's id has a control character.
+pub(super) fn filed_kind(tenant: Option<&Tenant>, parent: &Subject) -> String {
+    tenant
+        .map_or_else(|| parent.kind.to_string(), |tenant| format!("{tenant}\u{1f}{}", parent.kind))
+}
+
+pub(super) fn is_subject_of<Db: Database>(
     query: &mut Query<Db>,
+    tenant: Option<&Tenant>,
     subject: &Subject,
 ) -> String {
+    format!("{} AND tenant = {}", is_subject(query, subject), query.bind(Tenant::stored(tenant)))
+}
+
+fn is_subject<Db: Database>(query: &mut Query<Db>, subject: &Subject) -> String {
     format!(
         "subject_kind = {} AND subject_id = {}",
         query.bind(&*subject.kind),
@@ -182,7 +241,12 @@ impl Filter {
         conditions
     }
 
-    fn conditions<Db: Database>(&self, query: &mut Query<Db>, scope: Scope<'_>) -> Vec<String> {
+    fn conditions<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        whose: Whose<'_>,
+        scope: Scope<'_>,
+    ) -> Vec<String> {
         let equal = [
             ("subject_kind", self.kind.as_deref()),
             ("actor_id", self.actor.as_ref().map(Actor::id)),
@@ -193,7 +257,7 @@ impl Filter {
         ];
         let mut conditions: Vec<_> = equal
             .into_iter()
-            .filter_map(|(column, value)| Some(scope.equal(query, column, value?)))
+            .filter_map(|(column, value)| Some(scope.equal(query, whose, column, value?)))
             .collect();
         conditions.extend(
             self.actor
@@ -214,11 +278,13 @@ impl Filter {
 
 pub(super) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Entry> {
     let unreadable = |error: serde_json::Error| sqlx::Error::Decode(error.into());
-    let (id, subject) = (row.int()?, Subject { kind: row.text()?.into(), id: row.text()? });
+    let (id, tenant) = (row.int()?, Tenant::from_stored(row.text()?));
+    let subject = Subject { kind: row.text()?.into(), id: row.text()? };
     let (version, action) = (row.int()?, row.text()?.as_str().into());
     let (changes, notes) = parse(&row.text()?).map_err(unreadable)?;
     Ok(Entry {
         id,
+        tenant,
         subject,
         version,
         action,
@@ -244,12 +310,13 @@ pub(super) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Ent
 /// The entries that created or deleted the subject, oldest first.
 pub(crate) async fn births_and_deaths<Db: Database>(
     conn: &mut Db::Connection,
+    tenant: Option<&Tenant>,
     subject: &Subject,
 ) -> Result<Vec<Entry>> {
     let mut query = Query::<Db>::new();
     let sql = format!(
         "SELECT {COLUMNS} FROM enact_audit WHERE {} AND action IN ('create', 'destroy') ORDER BY version",
-        is_subject(&mut query, subject)
+        is_subject_of(&mut query, tenant, subject)
     );
     query.sql(sql).fetch(conn, entry).await
 }

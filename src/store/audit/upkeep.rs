@@ -7,11 +7,12 @@ use chrono::{DateTime, Utc};
 
 use super::changes::stored;
 use super::entry::Entry;
-use super::read::{COLUMNS, entry, is_subject};
+use super::read::{COLUMNS, Scope, Whose, entry, is_subject_of};
 use crate::change::Subject;
 use crate::error::Result;
 use crate::store::driver::query::script;
 use crate::store::{Database, Isolation, Query, Store};
+use crate::tenant::Tenant;
 
 const BATCH: u64 = 1000;
 
@@ -27,11 +28,12 @@ async fn unlocked<Db: Database>(conn: &mut Db::Connection, queries: Vec<Query<Db
 /// A batch of the subject's entries up to `version`, oldest first.
 pub(crate) async fn oldest<Db: Database>(
     conn: &mut Db::Connection,
+    tenant: Option<&Tenant>,
     subject: &Subject,
     version: i64,
 ) -> Result<Vec<Entry>> {
     let mut query = Query::<Db>::new();
-    let (subject, version) = (is_subject(&mut query, subject), query.bind(version));
+    let (subject, version) = (is_subject_of(&mut query, tenant, subject), query.bind(version));
     let sql = format!(
         "SELECT {COLUMNS} FROM enact_audit WHERE {subject} AND version <= {version} ORDER BY version LIMIT {BATCH}"
     );
@@ -77,16 +79,28 @@ pub(crate) async fn replace<Db: Database>(
 }
 
 impl<Db: Database> Store<Db> {
-    pub(crate) async fn purge_entries(&self, before: DateTime<Utc>) -> Result<u64> {
+    pub(crate) async fn purge_entries(
+        &self,
+        whose: Whose<'_>,
+        before: DateTime<Utc>,
+    ) -> Result<u64> {
         self.remove_entries(|query| {
-            format!("created_at < {} ORDER BY created_at, id", query.bind(before))
+            let (order, whose) =
+                (Scope::Period.order(whose).join(", "), whose.sql(query, Scope::Period));
+            format!("{whose} AND created_at < {} ORDER BY {order}", query.bind(before))
         })
         .await
     }
 
-    pub(crate) async fn erase_entries(&self, subject: &Subject) -> Result<u64> {
-        self.remove_entries(|query| format!("{} ORDER BY version", is_subject(query, subject)))
-            .await
+    pub(crate) async fn erase_entries(
+        &self,
+        tenant: Option<&Tenant>,
+        subject: &Subject,
+    ) -> Result<u64> {
+        self.remove_entries(|query| {
+            format!("{} ORDER BY version", is_subject_of(query, tenant, subject))
+        })
+        .await
     }
 
     /// In short transactions, so that SQLite's writers get their turns.

@@ -4,11 +4,13 @@ use uuid::Uuid;
 
 use super::changes::stored;
 use super::entry::{FieldChange, Notes};
+use super::read::filed_kind;
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
 use crate::store::rows::names::list;
 use crate::store::{Database, Query};
+use crate::tenant::Tenant;
 
 pub(crate) struct NewEntry {
     pub(crate) subject: Subject,
@@ -24,6 +26,7 @@ pub(crate) struct NewEntry {
 /// What all entries of a transaction share.
 pub(crate) struct Author<'a> {
     pub(crate) transaction: Uuid,
+    pub(crate) tenant: Option<&'a Tenant>,
     pub(crate) actor: Option<&'a Actor>,
     pub(crate) request_id: Option<&'a str>,
     pub(crate) remote_addr: Option<String>,
@@ -44,7 +47,9 @@ pub(in crate::store) fn insert_entries<Db: Database>(
     author: &Author<'_>,
 ) -> Result<String> {
     query.for_rows(entries.len());
+    let tenant = query.bind(Tenant::stored(author.tenant));
     let shared = list([
+        tenant,
         query.bind(author.transaction),
         query.bind(author.actor.and_then(Actor::kind)),
         query.bind(author.actor.map(Actor::id)),
@@ -68,7 +73,7 @@ pub(in crate::store) fn insert_entries<Db: Database>(
             query.bind(entry.metadata.as_deref()),
         ]);
         let newest = format!(
-            "SELECT version FROM enact_audit WHERE subject_kind = {kind} AND subject_id = {id} ORDER BY version DESC LIMIT 1"
+            "SELECT version FROM enact_audit WHERE subject_kind = {kind} AND subject_id = {id} AND tenant = {tenant} ORDER BY version DESC LIMIT 1"
         );
         rows.push(format!(
             "({kind}, {id}, COALESCE(({newest}), 0) + {nth}, {own}, {shared}, {now})"
@@ -76,7 +81,7 @@ pub(in crate::store) fn insert_entries<Db: Database>(
     }
     Ok(format!(
         "INSERT INTO enact_audit (subject_kind, subject_id, version, action, changes, fields, comment, interaction, source, metadata, \
-         transaction_id, actor_kind, actor_id, request_id, remote_addr, job, created_at) VALUES {}",
+         tenant, transaction_id, actor_kind, actor_id, request_id, remote_addr, job, created_at) VALUES {}",
         list(rows),
     ))
 }
@@ -99,6 +104,7 @@ pub(crate) async fn lock_subjects<Db: Database>(
 
 pub(crate) async fn file_under<Db: Database>(
     conn: &mut Db::Connection,
+    tenant: Option<&Tenant>,
     filings: &[(&Subject, i64)],
 ) -> Result<()> {
     for chunk in filings.chunks(Db::DIALECT.rows_per_statement()) {
@@ -107,7 +113,7 @@ pub(crate) async fn file_under<Db: Database>(
         let row = |(parent, entry): &(&Subject, i64)| {
             format!(
                 "({}, {}, {})",
-                query.bind(&*parent.kind),
+                query.bind(&filed_kind(tenant, parent)),
                 query.bind(&parent.id),
                 query.bind(*entry)
             )

@@ -97,6 +97,9 @@ pub trait Schemas {
     /// A statement that describes a table as JSON, and the values to bind to it.
     fn describe(&self, name: &str, quoted: String) -> (&'static str, Vec<Option<String>>);
 
+    /// Selects the search path as JSON. It ends in a condition.
+    fn search_path(&self) -> Option<&'static str>;
+
     /// Turns `value` into one that a field of the type `field` reads from a column of the type `column`.
     fn convert(&self, value: &str, column: &str, field: &str) -> String;
 
@@ -118,6 +121,9 @@ pub trait Schemas {
 /// Beginning a transaction, and telling its state.
 pub trait Transactions {
     fn begin(&self, isolation: Isolation) -> &'static str;
+
+    /// Begins one that keeps no writer waiting.
+    fn begin_reading(&self) -> &'static str;
 
     /// Lets other connections find the transaction that has just begun.
     fn label(&self, label: Label) -> Option<String>;

@@ -144,7 +144,17 @@ impl<Db: Database> Store<Db> {
 
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
         let turn = self.turn_to_write().await?;
-        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation, None).await
+        Transaction::begin(
+            Lent::new(self.pool.acquire().await?, turn),
+            Db::DIALECT.begin(isolation),
+            None,
+        )
+        .await
+    }
+
+    pub(crate) async fn begin_reading(&self) -> Result<Transaction<Db>> {
+        let lent = Lent::new(self.pool.acquire().await?, None);
+        Transaction::begin(lent, Db::DIALECT.begin_reading(), None).await
     }
 
     /// The transaction of a job. [`Store::end_transactions`] finds it by its `label`.
@@ -154,8 +164,12 @@ impl<Db: Database> Store<Db> {
         label: Label,
     ) -> Result<Transaction<Db>> {
         let turn = self.turn_of(Writer::Worker).await?;
-        Transaction::begin(Lent::new(self.pool.acquire().await?, turn), isolation, Some(label))
-            .await
+        Transaction::begin(
+            Lent::new(self.pool.acquire().await?, turn),
+            Db::DIALECT.begin(isolation),
+            Some(label),
+        )
+        .await
     }
 
     /// Ends transactions whose connections were closed. A server does not notice that while it runs
@@ -251,6 +265,7 @@ impl<Db: Database> Session<Db> {
 
     /// Closes the connection, and with it the statements that it has prepared.
     pub(crate) fn discard(self) {
+        // A transaction does so by being dropped.
         if let Self::Plain(mut borrowed) = self {
             borrowed.conn.close_on_drop();
         }

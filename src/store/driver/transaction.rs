@@ -12,7 +12,7 @@ use sqlx_core::transaction::TransactionManager;
 use super::dialect::{Label, Lock};
 use super::lent::Lent;
 use super::query::script;
-use super::{Database, Isolation, Query};
+use super::{Database, Query};
 use crate::error::{Error, Result};
 
 /// Dropping it rolls it back.
@@ -44,10 +44,9 @@ enum Certainty {
 impl<Db: Database> Transaction<Db> {
     pub(super) async fn begin(
         mut lent: Lent<Db>,
-        isolation: Isolation,
+        begin: &'static str,
         label: Option<Label>,
     ) -> Result<Self> {
-        let begin = Db::DIALECT.begin(isolation);
         let begin = match label.and_then(|label| Db::DIALECT.label(label)) {
             Some(label) => AssertSqlSafe(format!("{begin}; {label}")).into_sql_str(),
             None => begin.into_sql_str(),

@@ -9,6 +9,7 @@ use uuid::Uuid;
 use super::life::{Hindrances, Hold, Step, is_free};
 use crate::error::Result;
 use crate::store::{Database, Query, Store};
+use crate::tenant::Tenant;
 
 const PROMOTED_PER_NAME: usize = 1000;
 
@@ -63,6 +64,7 @@ pub(crate) struct Claimed {
     pub(crate) name: String,
     pub(crate) payload: String,
     pub(crate) origin: String,
+    pub(crate) tenant: Option<Tenant>,
 }
 
 /// What a look at a queue found. Looking takes no lock and writes nothing.
@@ -167,7 +169,7 @@ impl<Db: Database> Store<Db> {
             step.starts_from::<Db>(),
             query.bind(limit),
         ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin";
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant";
         let mut jobs = self
             .write_returning(step.statement(query, &chosen, returning), |row| {
                 Ok(Claimed {
@@ -184,6 +186,7 @@ impl<Db: Database> Store<Db> {
                     name: row.text()?,
                     payload: row.text()?,
                     origin: row.text()?,
+                    tenant: Tenant::from_stored(row.text()?),
                 })
             })
             .await?;

@@ -11,12 +11,14 @@ use crate::error::Result;
 use crate::store::audit::{Author, NewEntry, Written, insert_entries};
 use crate::store::driver::query::Placeholder;
 use crate::store::{Database, Query};
+use crate::tenant::Tenant;
 
 #[derive(Debug, Clone)]
 pub(crate) struct NewJob {
     pub(crate) uid: Uuid,
     /// Whether it can be looked up by its `uid`.
     pub(crate) has_ticket: bool,
+    pub(crate) tenant: Option<Tenant>,
     pub(crate) name: &'static str,
     pub(crate) queue: &'static str,
     pub(crate) priority: i16,
@@ -215,7 +217,7 @@ async fn write_tickets<Db: Database>(
 }
 
 const INSERT: &str = "INSERT INTO enact_jobs
-    (uid, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key) VALUES";
+    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key) VALUES";
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
@@ -243,10 +245,11 @@ fn values<Db: Database>(
     let keys = [waiting_key, once_key]
         .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
     let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
+    let tenant = query.bind(Tenant::stored(job.tenant.as_ref()));
     let (queue, name, payload) =
         (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
     format!(
-        "({uid}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {})",
+        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {})",
         keys.join(", ")
     )
 }

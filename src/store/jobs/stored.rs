@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use crate::error::{Error, Result};
 use crate::store::{Columns, Database, Query, Store};
+use crate::tenant::Tenant;
 
 /// Where a job is in its life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -111,6 +112,9 @@ pub struct StoredJob {
     pub id: i64,
     /// The [name](crate::Job::NAME) under which it was enqueued.
     pub name: String,
+    /// Whose it is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenant: Option<Tenant>,
     /// Its queue.
     pub queue: String,
     /// Where it is in its life.
@@ -174,6 +178,7 @@ pub struct Filter {
     queue: Option<String>,
     name: Option<String>,
     before: Option<i64>,
+    tenant: Option<Tenant>,
 }
 
 impl Filter {
@@ -183,6 +188,11 @@ impl Filter {
 
     pub(crate) fn ticket(ticket: Uuid) -> Self {
         Self { ticket: Some(ticket), ..Self::default() }
+    }
+
+    /// Only those of `tenant`, if there is one.
+    pub(crate) fn within(&self, tenant: Option<&Tenant>) -> Self {
+        Self { tenant: tenant.cloned(), ..self.clone() }
     }
 
     /// Those in `state`, or in any other given this way.
@@ -208,7 +218,7 @@ impl Filter {
 
     pub(super) fn sql<Db: Database>(&self, query: &mut Query<Db>) -> String {
         let conditions = [
-            Some(format!("id < {}", query.bind(self.before.unwrap_or(i64::MAX)))),
+            Some(self.before.map_or("1 = 1".to_owned(), |id| format!("id < {}", query.bind(id)))),
             self.id.map(|id| format!("id = {}", query.bind(id))),
             self.ticket.map(|ticket| {
                 format!(
@@ -221,6 +231,7 @@ impl Filter {
                 .map(|state| state.sql::<Db>())
                 .reduce(|any, other| format!("{any} OR {other}"))
                 .map(|any| format!("({any})")),
+            self.tenant.as_ref().map(|tenant| format!("tenant = {}", query.bind(tenant.as_str()))),
             self.queue.as_ref().map(|queue| format!("queue = {}", query.bind(queue))),
             self.name.as_ref().map(|name| format!("name = {}", query.bind(name))),
         ];
@@ -239,7 +250,7 @@ impl<Db: Database> Store<Db> {
         let (filter, limit, skip, state) =
             (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
         let sql = format!(
-            "SELECT id, name, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
+            "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
              created_at, run_at, started_at, finished_at
              FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
         );
@@ -248,6 +259,7 @@ impl<Db: Database> Store<Db> {
             Ok(StoredJob {
                 id: row.int()?,
                 name: row.text()?,
+                tenant: Tenant::from_stored(row.text()?),
                 queue: row.text()?,
                 state: read_state(row)?,
                 priority: row.int()?,
@@ -275,12 +287,14 @@ impl<Db: Database> Store<Db> {
     /// For each queue and state, how many jobs there are and when the first was due.
     pub(crate) async fn count_jobs(
         &self,
-        only: Option<State>,
+        filter: &Filter,
     ) -> Result<Vec<(String, State, u64, DateTime<Utc>)>> {
-        let (state, only) =
-            (shown_state::<Db>(), only.map_or("1 = 1".to_owned(), State::sql::<Db>));
-        let query = Query::new().sql(format!("SELECT queue, {state}, COUNT(*), MIN(run_at) FROM enact_jobs WHERE {only} GROUP BY 1, 2"));
-        self.read(query, |row| {
+        let mut query = Query::<Db>::new();
+        let (state, filter) = (shown_state::<Db>(), filter.sql(&mut query));
+        let sql = format!(
+            "SELECT queue, {state}, COUNT(*), MIN(run_at) FROM enact_jobs WHERE {filter} GROUP BY 1, 2"
+        );
+        self.read(query.sql(sql), |row| {
             Ok((row.text()?, read_state(row)?, row.int()?.unsigned_abs(), row.time()?))
         })
         .await

@@ -12,6 +12,7 @@ ALTER TABLE enact_jobs
     ADD COLUMN outages    BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN unique_key TEXT COLLATE "C",
     ADD COLUMN once_key   TEXT COLLATE "C",
+    ADD COLUMN tenant     TEXT COLLATE "C" NOT NULL DEFAULT '',
     ADD COLUMN failures   TEXT;
 
 -- A claim reads only the names that it knows. With the priority negated, one comparison of rows finds

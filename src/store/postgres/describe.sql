@@ -1,5 +1,6 @@
 -- Describes the table $1 as `Facts` reads it.
 SELECT json_build_object(
+    'schema', (SELECT nspname FROM pg_namespace WHERE oid = class.relnamespace),
     'is_view', class.relkind IN ('v', 'm', 'f'),
     'has_policies', class.relrowsecurity,
     'skips_idle_updates', EXISTS (SELECT FROM pg_trigger

@@ -103,6 +103,16 @@ impl Schemas for Words {
         (include_str!("describe.sql"), vec![Some(quoted)])
     }
 
+    fn search_path(&self) -> Option<&'static str> {
+        Some(
+            "SELECT json_build_object(
+                 'setting', current_setting('search_path'),
+                 'schemas', current_schemas(false),
+                 'library', (SELECT relnamespace::regnamespace FROM pg_class WHERE oid = to_regclass('enact_jobs'))
+             )::text WHERE true",
+        )
+    }
+
     fn convert(&self, value: &str, column: &str, _: &str) -> String {
         format!("CAST({value} AS {column})")
     }
@@ -146,6 +156,10 @@ impl Transactions for Words {
                 "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enact.mark = 'begun'"
             }
         }
+    }
+
+    fn begin_reading(&self) -> &'static str {
+        self.begin(Isolation::ReadCommitted)
     }
 
     fn label(&self, label: Label) -> Option<String> {

@@ -7,6 +7,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -21,7 +22,12 @@ use crate::store::{Database, Query};
 const TRUSTED_FOR: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
-pub(crate) struct Catalog(Mutex<HashMap<&'static str, Known>>);
+pub(crate) struct Catalog {
+    known: Mutex<HashMap<String, Known>>,
+    /// If it is about a tenant's search path, the schemas of the usual one.
+    usual_schemas: Option<Vec<String>>,
+    rules_fit: AtomicBool,
+}
 
 struct Known {
     facts: Arc<Facts>,
@@ -31,22 +37,53 @@ struct Known {
 }
 
 impl Catalog {
+    pub(crate) fn beside(usual_schemas: Vec<String>) -> Self {
+        Self { usual_schemas: Some(usual_schemas), ..Self::default() }
+    }
+
+    /// Whether the rules have been checked against these tables.
+    pub(crate) fn rules_fit(&self) -> bool {
+        self.rules_fit.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn note_that_rules_fit(&self) {
+        self.rules_fit.store(true, Ordering::Relaxed);
+    }
+
+    /// The schema of a table that only a tenant's search path leads to. It tells that table's rows from
+    /// those of its namesakes.
+    pub(crate) async fn own_schema<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        name: &str,
+    ) -> Result<Option<String>> {
+        let Some(usual) = self.usual_schemas.as_ref().filter(|_| !name.contains('.')) else {
+            return Ok(None);
+        };
+        Ok(self
+            .table::<Db>(conn, name)
+            .await?
+            .schema
+            .clone()
+            .filter(|schema| !usual.contains(schema)))
+    }
+
     pub(crate) fn forget(&self) {
-        self.0.lock().clear();
+        self.known.lock().clear();
     }
 
     /// For a transaction that has failed, and can be asked nothing more.
     pub(crate) fn last_known(&self, name: &str) -> Arc<Facts> {
-        self.0.lock().get(name).map(|known| known.facts.clone()).unwrap_or_default()
+        self.known.lock().get(name).map(|known| known.facts.clone()).unwrap_or_default()
     }
 
     pub(crate) async fn table<Db: Database>(
         &self,
         conn: &mut Db::Connection,
-        name: &'static str,
+        name: &str,
     ) -> Result<Arc<Facts>> {
         let recent = |known: &&Known| known.read_at.elapsed() < TRUSTED_FOR;
-        let known = self.0.lock().get(name).filter(recent).map(|known| known.facts.clone());
+        let known = self.known.lock().get(name).filter(recent).map(|known| known.facts.clone());
         match known {
             Some(facts) => Ok(facts),
             None => self.read_again::<Db>(conn, name).await,
@@ -56,13 +93,16 @@ impl Catalog {
     pub(crate) async fn read_again<Db: Database>(
         &self,
         conn: &mut Db::Connection,
-        name: &'static str,
+        name: &str,
     ) -> Result<Arc<Facts>> {
         let facts = Arc::new(Box::pin(describe::<Db>(conn, name)).await?);
-        let mut tables = self.0.lock();
+        let mut tables = self.known.lock();
         let unchanged = tables.remove(name).filter(|known| known.facts == facts);
         let fitting = unchanged.map(|known| known.fitting).unwrap_or_default();
-        tables.insert(name, Known { facts: facts.clone(), read_at: Instant::now(), fitting });
+        tables.insert(
+            name.to_owned(),
+            Known { facts: facts.clone(), read_at: Instant::now(), fitting },
+        );
         Ok(facts)
     }
 
@@ -74,15 +114,17 @@ impl Catalog {
     ) -> Result<Arc<Facts>> {
         let (name, record) = (shape.info.name, shape.info.record);
         let facts = self.table::<Db>(conn, name).await?;
-        if self.0.lock().get(name).is_some_and(|known| known.fitting.contains(&record)) {
+        if self.known.lock().get(name).is_some_and(|known| known.fitting.contains(&record)) {
             return Ok(facts);
         }
         if let Err(refusal) = Box::pin(check_fit(conn, shape, &facts)).await {
             // The next use may come after the migration that mends it.
-            self.0.lock().remove(name);
+            self.known.lock().remove(name);
             return Err(refusal);
         }
-        self.0.lock().entry(name).and_modify(|known| known.fitting.push(record));
+        if let Some(known) = self.known.lock().get_mut(name) {
+            known.fitting.push(record);
+        }
         Ok(facts)
     }
 }

@@ -5,6 +5,7 @@ use serde::Deserialize;
 /// A table that does not exist has no columns.
 #[derive(Debug, Default, PartialEq, Deserialize)]
 pub(crate) struct Facts {
+    pub(crate) schema: Option<String>,
     pub(crate) columns: Vec<ColumnFacts>,
     pub(crate) unique: Vec<UniqueIndex>,
     /// Those of one column.

@@ -7,6 +7,7 @@ ALTER TABLE enact_jobs ADD COLUMN refusals INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE enact_jobs ADD COLUMN outages INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE enact_jobs ADD COLUMN unique_key TEXT;
 ALTER TABLE enact_jobs ADD COLUMN once_key TEXT;
+ALTER TABLE enact_jobs ADD COLUMN tenant TEXT NOT NULL DEFAULT '';
 ALTER TABLE enact_jobs ADD COLUMN failures TEXT;
 
 -- A claim reads only the names that it knows.

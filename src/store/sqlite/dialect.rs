@@ -67,6 +67,10 @@ impl Schemas for Words {
         }
     }
 
+    fn search_path(&self) -> Option<&'static str> {
+        None
+    }
+
     fn sample_text(&self, table: &str, column: &str) -> Option<String> {
         Some(format!(
             "SELECT {column} FROM (SELECT {column} FROM {table} LIMIT 20) WHERE typeof({column}) = 'text' LIMIT 1"
@@ -95,6 +99,10 @@ impl Transactions for Words {
     /// timeout. The savepoint is for the last probe: it is gone if SQLite rolled back by itself.
     fn begin(&self, _: Isolation) -> &'static str {
         "BEGIN IMMEDIATE; SAVEPOINT enact"
+    }
+
+    fn begin_reading(&self) -> &'static str {
+        "BEGIN"
     }
 
     fn label(&self, _: Label) -> Option<String> {

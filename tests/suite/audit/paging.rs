@@ -1,6 +1,7 @@
 //! Pages of a long trail: what they hold, and what they cost.
 
 use chrono::{DateTime, TimeDelta, Utc};
+use enact::Tenant;
 use enact::audit::Cursor;
 use enact::change::Subject;
 
@@ -13,7 +14,8 @@ const PAGE: usize = 100;
 /// `dense` has the middle half, and `spread` has every other one of the rest.
 ///
 /// 250 entries share each second, and every seventh is dated two seconds before its neighbours.
-async fn fill(db: &Enact<Db>, entries: usize) {
+async fn fill(db: &Enact<Db>, tenant: &str, entries: usize) {
+    let filed = if tenant.is_empty() { "fleets".into() } else { format!("{tenant}\u{1f}fleets") };
     let uuid = if POSTGRES { "gen_random_uuid()" } else { "randomblob(16)" };
     let time = stored_time("n / 250 - CASE WHEN n % 7 = 0 THEN 2 ELSE 0 END");
     let sql = format!(
@@ -22,12 +24,12 @@ async fn fill(db: &Enact<Db>, entries: usize) {
              SELECT n, CASE WHEN n < 10 THEN 'rare' WHEN n * 4 / {entries} IN (1, 2) THEN 'dense'
                  WHEN n % 2 = 0 THEN 'spread' ELSE CAST(n % 100 AS TEXT) END AS name FROM numbers
          )
-         INSERT INTO enact_audit (version, created_at, transaction_id, subject_kind, subject_id, action,
+         INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action,
              fields, changes, actor_kind, actor_id, request_id)
-         SELECT n, {time}, {uuid}, 'boats', name, 'update', '[]', '{{}}',
+         SELECT '{tenant}', n, {time}, {uuid}, 'boats', name, 'update', '[]', '{{}}',
              CASE n % 5000 WHEN 0 THEN 'admin' WHEN 1000 THEN NULL ELSE 'user' END, name, name FROM named;
          INSERT INTO enact_audit_parents (entry_id, parent_kind, parent_id)
-         SELECT id, 'fleets', subject_id FROM enact_audit"
+         SELECT id, '{filed}', subject_id FROM enact_audit WHERE tenant = '{tenant}'"
     );
     execute(db, &sql).await;
 }
@@ -98,9 +100,12 @@ async fn skipping(db: &Enact<Db>, mut search: Search, mut entries: usize) -> Sea
 
 /// The first, a middle and the last page of each search in each direction, with the ids they must hold.
 async fn sample_pages(db: &Enact<Db>) -> Vec<(Search, Vec<i64>)> {
+    let tenant = db.context().tenant().map(Tenant::to_string).unwrap_or_default();
     let mut pages = Vec::new();
     for (search, sql) in indexed_searches() {
-        let oldest: Vec<i64> = column(db, &format!("SELECT id FROM enact_audit WHERE {sql}")).await;
+        let oldest: Vec<i64> =
+            column(db, &format!("SELECT id FROM enact_audit WHERE tenant = '{tenant}' AND {sql}"))
+                .await;
         let newest = oldest.iter().rev().copied().collect();
         for (search, all) in [(search.clone(), oldest), (search.newest_first(), newest)] {
             let (mut search, mut read) = (search, 0);
@@ -119,6 +124,15 @@ async fn sample_pages(db: &Enact<Db>) -> Vec<(Search, Vec<i64>)> {
 
 #[tokio::test]
 async fn a_page_of_an_indexed_search_costs_about_what_the_first_page_of_the_trail_does() {
+    assert_pages_are_cheap(&[""], None).await;
+}
+
+#[tokio::test]
+async fn so_does_a_tenant_s_page_among_the_entries_of_others() {
+    assert_pages_are_cheap(&["z", "m", "a"], Tenant::new("m").ok()).await;
+}
+
+async fn assert_pages_are_cheap(tenants: &[&str], reader: Option<Tenant>) {
     let db = database("SELECT 1").await;
     let meter = Meter::on(db.url()).await;
     let states: &[&str] = if POSTGRES {
@@ -134,8 +148,11 @@ async fn a_page_of_an_indexed_search_costs_about_what_the_first_page_of_the_trai
     } else {
         &["SELECT 1", "ANALYZE"]
     };
-    fill(&meter.db, 30_000).await;
-    let (pages, trail) = (sample_pages(&meter.db).await, meter.db.audit_trail());
+    for tenant in tenants {
+        fill(&meter.db, tenant, 30_000).await;
+    }
+    let reader = reader.map_or(meter.db.clone(), |tenant| meter.db.for_tenant(tenant));
+    let (pages, trail) = (sample_pages(&reader).await, reader.audit_trail());
     let (_, plain) = meter.cost(trail.search(&Search::all())).await;
     assert!(plain > 0, "the meter sees nothing");
 
@@ -169,7 +186,7 @@ async fn paged(db: &Enact<Db>, mut search: Search) -> Vec<i64> {
 #[tokio::test]
 async fn the_pages_of_a_period_hold_each_entry_once_although_times_and_ids_disagree() {
     let db = database("SELECT 1").await;
-    fill(&db, 1500).await;
+    fill(&db, "", 1500).await;
     let within = format!("created_at >= {} AND created_at < {}", stored_time(1), stored_time(4));
     let sql = format!("SELECT id FROM enact_audit WHERE {within} ORDER BY created_at, id");
     let mut expected: Vec<i64> = column(&db, &sql).await;
@@ -185,7 +202,7 @@ async fn the_pages_of_a_period_hold_each_entry_once_although_times_and_ids_disag
 #[tokio::test]
 async fn a_period_goes_on_after_its_cursors_entry_is_purged() {
     let db = database("SELECT 1").await;
-    fill(&db, 1500).await;
+    fill(&db, "", 1500).await;
     let rest = skipping(&db, Search::all().since(time(0)), 10).await;
     db.audit_trail().purge_before(time(2)).await.unwrap();
     let left: Vec<i64> = column(&db, "SELECT id FROM enact_audit ORDER BY created_at, id").await;
@@ -195,7 +212,7 @@ async fn a_period_goes_on_after_its_cursors_entry_is_purged() {
 #[tokio::test]
 async fn a_cursor_without_a_time_continues_a_period_in_the_order_of_ids() {
     let db = database("SELECT 1").await;
-    fill(&db, 1500).await;
+    fill(&db, "", 1500).await;
     let period = Search::all().since(time(1)).after("700-0".parse().unwrap());
     let within = format!("SELECT id FROM enact_audit WHERE created_at >= {}", stored_time(1));
     assert_eq!(

@@ -77,7 +77,7 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}")).await;
     for column in
-        "started_at revoked losses is_alone excused refusals outages unique_key once_key failures"
+        "started_at revoked losses is_alone excused refusals outages unique_key once_key tenant failures"
             .split(' ')
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
@@ -93,6 +93,7 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
         execute(db, &format!("ALTER INDEX enact_audit_by_{index} RENAME TO enact_audit_{index}"))
             .await;
     }
+    execute(db, "DROP INDEX enact_audit_by_tenant, enact_audit_by_tenant_time").await;
     execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }
 
