@@ -130,19 +130,25 @@ async fn a_database_that_is_far_newer_than_the_library_is_refused() {
 #[cfg(feature = "postgres")]
 #[tokio::test]
 async fn a_migration_that_waits_for_a_long_transaction_lets_writers_pass() {
-    let db = database("SELECT 1").await;
-    back_to_version_4(&db).await;
-    let mut report = db.pool().begin().await.unwrap();
-    sqlx::query("SELECT FROM enact_jobs").execute(&mut *report).await.unwrap();
-    let meanwhile = async {
-        wait_for_count(&db, "pg_locks WHERE relation = 'enact_jobs'::regclass AND NOT granted", 1)
-            .await;
-        let write = execute(&db, "DELETE FROM enact_jobs");
-        tokio::time::timeout(DEADLINE, write).await.expect("the write got its turn");
-        report.commit().await.unwrap();
-    };
-    tokio::join!(reopen(db.url()), meanwhile);
-    assert_eq!(count(&db, "enact_schedules").await, 0);
+    for table in ["enact_jobs", "enact_audit"] {
+        let db = database("SELECT 1").await;
+        back_to_version_4(&db).await;
+        let mut report = db.pool().begin().await.unwrap();
+        sqlx::query(sqlx::AssertSqlSafe(format!("SELECT FROM {table}")))
+            .execute(&mut *report)
+            .await
+            .unwrap();
+        let meanwhile = async {
+            let waiting = format!("pg_locks WHERE relation = '{table}'::regclass AND NOT granted");
+            wait_for_count(&db, &waiting, 1).await;
+            let lock = format!("DO $$ BEGIN LOCK {table} IN ROW EXCLUSIVE MODE; END $$");
+            let write = execute(&db, &lock);
+            tokio::time::timeout(DEADLINE, write).await.expect("the write got its turn");
+            report.commit().await.unwrap();
+        };
+        tokio::join!(reopen(db.url()), meanwhile);
+        assert_eq!(count(&db, "enact_schedules").await, 0);
+    }
 }
 
 #[cfg(feature = "postgres")]

@@ -1,3 +1,6 @@
+-- While this waits for a long transaction, every writer waits behind it. So it gives up, and is tried again.
+SET LOCAL lock_timeout = '1s';
+
 -- The lock that this takes is the strongest, and comes first: taking it later could deadlock with a writer.
 ALTER TABLE enact_audit ADD COLUMN IF NOT EXISTS tenant TEXT COLLATE "C" NOT NULL DEFAULT '';
 
