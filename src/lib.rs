@@ -185,7 +185,7 @@ pub use enact_macros::interaction;
 /// }
 /// ```
 ///
-/// It takes a `&mut Tx<Db>`, an [`Attempt`], or both. Each other parameter is a field of the struct, and is
+/// It takes a `&mut Tx<Db>`, an [`Attempt`], or both; name one `tx` or `attempt` if its type is an alias. Each other parameter is a field of the struct, and is
 /// stored under its name. A `&str` is kept as a `String`, a `&[T]` as a `Vec` and a `&T` as a `T`.
 ///
 /// The settings are those of [`#[derive(Job)]`](macro@Job). Doc comments, and any `#[derive]` or `#[serde]`

@@ -25,7 +25,12 @@ pub(crate) fn value(meta: &ParseNestedMeta<'_>) -> Result<Expr> {
     if !meta.input.peek(syn::Token![=]) {
         return Err(meta.error("this needs a value, after an `=`"));
     }
-    meta.value()?.parse()
+    // `macro_rules!` wraps each of its arguments in an invisible group.
+    let mut value = meta.value()?.parse()?;
+    while let Expr::Group(group) = value {
+        value = *group.expr;
+    }
+    Ok(value)
 }
 
 /// A text such as `"90s"`, or any constant `Duration`.

@@ -54,8 +54,16 @@ pub(crate) fn struct_for(function: &Ident) -> Ident {
 pub(crate) fn referent(ty: &Type) -> (Option<&TypeReference>, &Type) {
     match ty {
         Type::Group(group) => referent(&group.elem),
-        Type::Reference(reference) => (Some(reference), &reference.elem),
+        Type::Reference(reference) => (Some(reference), ungrouped(&reference.elem)),
         _ => (None, ty),
+    }
+}
+
+/// `macro_rules!` wraps each of its arguments in an invisible group.
+fn ungrouped(ty: &Type) -> &Type {
+    match ty {
+        Type::Group(group) => ungrouped(&group.elem),
+        _ => ty,
     }
 }
 
@@ -67,6 +75,7 @@ pub(crate) fn owned(ty: &Type) -> TokenStream {
             quote!(::std::vec::Vec<#element>)
         }
         (Some(_), inner) if name(inner) == "str" => quote!(::std::string::String),
+        (Some(_), inner) if name(inner) == "Path" => quote!(::std::path::PathBuf),
         (Some(_), inner @ Type::TraitObject(_)) => quote!(::std::sync::Arc<#inner>),
         (_, inner) => quote!(#inner),
     }
@@ -136,4 +145,10 @@ pub(crate) fn clone_if_possible<'a>(
             }
         }
     }
+}
+
+/// A line of docs for a generated field, unless its `attrs` have some.
+pub(crate) fn doc_unless_given(attrs: &[Attribute], name: &Ident) -> Option<TokenStream> {
+    let doc = format!("The value of `{}`.", name.unraw());
+    (!attrs.iter().any(|attr| attr.path().is_ident("doc"))).then(|| quote!(#[doc = #doc]))
 }

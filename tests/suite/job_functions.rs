@@ -51,3 +51,44 @@ async fn it_performs_what_an_earlier_release_stored_with_other_parameters() {
     db.drain(&Worker::new(&db).job(write_note)).await;
     assert_eq!(texts(&db, "SELECT text FROM notes ORDER BY id").await, ["old None [1]"]);
 }
+
+#[tokio::test]
+async fn a_job_without_parameters_can_be_given_one_later() {
+    #[job(name = "tick")]
+    async fn counted_tick(#[serde(default)] times: i64, tx: &mut Tx<Db>) -> Result<()> {
+        add_note(tx, &times.to_string()).await.map(drop)
+    }
+    let db = database(SCHEMA).await;
+    enqueue(&db, Tick).await;
+    db.drain(&Worker::new(&db).job(counted_tick)).await;
+    enqueue(&db, CountedTick { times: 2 }).await;
+    db.drain(&Worker::new(&db).job(tick)).await;
+    assert_eq!(texts(&db, "SELECT text FROM notes ORDER BY id").await, ["0", "tick"]);
+}
+
+#[tokio::test]
+async fn it_can_be_written_with_aliases_and_lints_and_by_a_macro() {
+    type AppTx = Tx<Db>;
+    type AppAttempt = Attempt<Db>;
+    macro_rules! summing {
+        ($timeout:expr, $numbers:ty) => {
+            #[job(name = "sum")]
+            #[job(timeout = $timeout)]
+            #[deny(unused_variables)]
+            async fn sum(
+                numbers: &$numbers,
+                #[allow(unused_variables)] file: &std::path::Path,
+                _: AppAttempt,
+                tx: &mut AppTx,
+            ) -> Result<()> {
+                add_note(tx, &numbers.iter().sum::<i64>().to_string()).await.map(drop)
+            }
+        };
+    }
+    summing!("3s", [i64]);
+    let db = database(SCHEMA).await;
+    enqueue(&db, Sum { numbers: vec![1, 2], file: "a".into() }).await;
+    db.drain(&Worker::new(&db).job(sum)).await;
+    assert_eq!(texts(&db, "SELECT text FROM notes").await, ["3"]);
+    assert_eq!(Sum::TIMEOUT.as_secs(), 3);
+}

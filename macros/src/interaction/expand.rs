@@ -23,7 +23,8 @@ pub(super) fn structure(function: &ItemFn, signature: &Signature) -> TokenStream
     let attrs = Vec::from_iter(function.attrs.iter().filter(|attr| is_for_the_struct(attr)));
     let fields = Vec::from_iter(signature.fields().map(|field| {
         let (Parameter { name, attrs, .. }, ty) = (field, field.owned());
-        quote!(#(#attrs)* #[allow(missing_docs)] #visibility #name: #ty)
+        let doc = types::doc_unless_given(attrs, name);
+        quote!(#(#attrs)* #doc #visibility #name: #ty)
     }));
     let body = if fields.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
     let lacks = |name: &str| !attrs.iter().any(|attr| types::derives(attr, name));

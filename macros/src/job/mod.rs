@@ -2,6 +2,7 @@
 
 pub(crate) mod function;
 mod parameters;
+mod payload;
 
 use heck::ToSnakeCase;
 use proc_macro2::TokenStream;

@@ -35,13 +35,28 @@ impl Parameters {
         let (reference, inner) = types::referent(&typed.ty);
         let (name, argument) = types::split(inner).unwrap_or_default();
         let is_mutable = reference.map(|reference| reference.mutability.is_some());
-        // An application can have an `Attempt` of its own, but not one with a database.
-        let is_attempt = name == "Attempt" && argument.is_some();
+        // An alias has no arguments, and nor has a type of the application's that is called so.
+        let called = match &*typed.pat {
+            Pat::Ident(pattern) => pattern.ident.to_string(),
+            _ => String::new(),
+        };
+        let is_called = |usual: &str| ["", usual].contains(&called.trim_start_matches('_'));
+        let is_tx = name == "Tx" || (is_mutable == Some(true) && is_called("tx"));
+        let is_attempt = name.ends_with("Attempt") && (argument.is_some() || is_called("attempt"));
+        if let Some(attr) = typed.attrs.iter().find(|attr| attr.path().is_ident("cfg")) {
+            return Err(Error::new_spanned(
+                attr,
+                "every build must read the same payload; make this an `Option`",
+            ));
+        }
         match is_mutable {
-            Some(true) if name == "Tx" && self.tx.is_none() => self.tx = Some(typed.clone()),
+            Some(true) if is_tx && self.tx.is_none() => self.tx = Some(typed.clone()),
             None if is_attempt && self.attempt.is_none() => self.attempt = Some(typed.clone()),
-            _ if name == "Tx" => return refuse("take the transaction once, as `&mut Tx<Db>`"),
+            _ if is_tx => return refuse("take the transaction once, as `&mut Tx<Db>`"),
             _ if is_attempt => return refuse("take the attempt once, as `Attempt<Db>`"),
+            _ if reference.is_some_and(|reference| reference.lifetime.is_some()) => {
+                return refuse("this is read from the stored job, so take it without a lifetime");
+            }
             _ if job == &name => {
                 return refuse(
                     "`#[job]` makes a struct of this name; take its fields as parameters",

@@ -52,7 +52,8 @@ pub(super) fn new_row(input: &DeriveInput, table: &Table) -> Option<TokenStream>
     let given = Vec::from_iter(given.map(|(_, column)| &column.field));
     let fields = given.iter().map(|syn::Field { vis, ident, ty, .. }| {
         let ty = borrowed(ty).unwrap_or(quote!(#ty));
-        quote!(#[allow(missing_docs)] #vis #ident: #ty)
+        let doc = ident.as_ref().and_then(|name| types::doc_unless_given(&[], name));
+        quote!(#doc #vis #ident: #ty)
     });
     let lifetime = given.iter().any(|field| borrowed(&field.ty).is_some()).then(|| quote!(<'a>));
     let doc = format!("The values of a new [`{record}`].");

@@ -60,6 +60,28 @@ async fn derived_twice(tx: &mut Tx<Db>) -> JobResult {
 #[job(name = "k")]
 struct NoDerive;
 
+#[job(name = "l")]
+async fn lives_for_ever(name: &'static str, tx: &mut Tx<Db>) -> JobResult {
+    Ok(())
+}
+
+#[job(name = "m")]
+async fn differs_by_build(#[cfg(test)] id: i64, tx: &mut Tx<Db>) -> JobResult {
+    Ok(())
+}
+
+#[job(name = "n")]
+#[interaction]
+async fn upside_down(tx: &mut Tx<Db>) -> Result<()> {
+    Ok(())
+}
+
+#[interaction]
+#[job(name = "o")]
+async fn interaction_without_derive(tx: &mut Tx<Db>) -> Result<()> {
+    Ok(())
+}
+
 fn uses(tx: &mut Tx<Db>, worker: Worker<Db>) -> Result<()> {
     worker.job(no_name).job(not_async).job(generic).job(returns_nothing);
     tx.enqueue(NotAsync { id: 1 })

@@ -6,7 +6,7 @@ use sqlx::Sqlite as Db;
 struct Mailer;
 
 #[job(name = "a")]
-async fn not_stored(id: i64, mailer: Mailer, tx: &mut Tx<Db>) -> JobResult {
+async fn not_stored(id: i64, #[serde(alias = "m")] mailer: Mailer, tx: &mut Tx<Db>) -> JobResult {
     Ok(())
 }
 
