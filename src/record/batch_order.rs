@@ -33,8 +33,10 @@ impl<Db: Database> Unit<'_, Db> {
 /// the primary key if there is another.
 fn sorted_by(facts: &Facts, table: &TableInfo) -> Option<Vec<usize>> {
     // A child must not get into an earlier statement than its parent.
-    let is_a_tree = table.columns.iter().any(|column| facts.refers_to(column.name, table.name));
-    if is_a_tree || facts.has_unseen_conflicts || !facts.unique.iter().all(|index| index.is_plain) {
+    if facts.refers_to_itself
+        || facts.has_unseen_conflicts
+        || !facts.unique.iter().all(|index| index.is_plain)
+    {
         return None;
     }
     let mut others = facts.unique.iter().filter(|index| !index.is_primary);

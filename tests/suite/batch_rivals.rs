@@ -55,7 +55,7 @@ async fn rivals_in_one_plain_index_need_only_be_sorted() {
         statements(attempt(&db, async |tx| tx.insert_all(["a", "b"].map(named)).await)).await
     };
     let two_indexes = "ALTER TABLE tags ADD UNIQUE (name), ADD UNIQUE (code)";
-    assert_eq!(cost(index).await + 4, cost(two_indexes).await);
+    assert_eq!(cost(index).await + 3, cost(two_indexes).await);
 }
 
 #[tokio::test]
@@ -80,6 +80,76 @@ async fn rivals_may_spell_one_value_in_ways_that_sort_differently() {
     for indexes in [collation, expression, trigger] {
         assert_one_is_refused(indexes, ["a", "b"].map(named), ["b", "á"].map(named)).await;
     }
+}
+
+#[tokio::test]
+async fn rivals_may_meet_in_an_index_that_only_a_partition_has() {
+    let partitioned = "
+        ALTER TABLE tags RENAME TO plain;
+        CREATE TABLE tags (LIKE plain INCLUDING ALL) PARTITION BY RANGE (id);
+        CREATE TABLE first PARTITION OF tags DEFAULT;
+        CREATE UNIQUE INDEX ON first (name)";
+    assert_one_is_refused(partitioned, ["a", "b"].map(named), ["b", "a"].map(named)).await;
+}
+
+#[tokio::test]
+async fn rivals_may_meet_only_at_the_commit() {
+    let db = open("ALTER TABLE tags ADD UNIQUE (name) DEFERRABLE INITIALLY DEFERRED").await;
+    let insert = || attempt(&db, async |tx| tx.insert_all(["a", "b"].map(named)).await);
+    let (outcomes, retried) =
+        retries(futures_util::future::join_all([(); 4].map(|()| insert()))).await;
+    assert_eq!((outcomes.iter().flatten().count(), retried.get("deadlock")), (1, None));
+}
+
+async fn assert_no_deadlock(first: impl Future, second: impl Future) {
+    assert_eq!(retries(async { tokio::join!(first, second) }).await.1.get("deadlock"), None);
+}
+
+#[tokio::test]
+async fn rivals_may_meet_in_what_a_trigger_writes() {
+    let db = open(
+        "CREATE TABLE totals (code TEXT, n BIGINT); INSERT INTO totals VALUES ('1', 0), ('2', 0);
+         CREATE FUNCTION add() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+             UPDATE totals SET n = n + 1 WHERE code = NEW.code; PERFORM pg_sleep(0.1); RETURN NULL;
+         END $$;
+         CREATE TRIGGER add AFTER INSERT ON tags FOR EACH ROW EXECUTE FUNCTION add()",
+    )
+    .await;
+    let insert = |codes: [&'static str; 2]| {
+        let rows = codes.map(|code| NewTag { name: "a", code: Some(code) });
+        commit(&db, async move |tx| tx.insert_all(rows).await)
+    };
+    assert_no_deadlock(insert(["1", "2"]), insert(["2", "1"])).await;
+    assert_eq!(count(&db, "totals WHERE n = 2").await, 2);
+}
+
+#[tokio::test]
+async fn a_sorted_batch_may_meet_one_that_renames_rows_by_their_keys() {
+    #[derive(Clone, Insert)]
+    #[insert(Tag)]
+    struct Keyed {
+        id: i64,
+        name: &'static str,
+    }
+    let db = open("ALTER TABLE tags ADD UNIQUE (name); INSERT INTO tags VALUES (100, 'old')").await;
+    let names = ["a", "b", "c", "d", "e", "f", "g", "h"].map(named);
+    let sorted = commit(&db, async move |tx| tx.find_or_insert_all(Tag::NAME, names).await);
+    let renamed = [Keyed { id: 100, name: "a" }, Keyed { id: 101, name: "h" }];
+    let renaming = attempt(&db, async move |tx| tx.upsert_all(Tag::ID, renamed).await);
+    assert_no_deadlock(sorted, renaming).await;
+    assert_eq!(count(&db, "tags WHERE length(name) = 1").await, 8);
+}
+
+#[tokio::test]
+async fn a_long_batch_keeps_parents_first_under_a_key_of_several_columns() {
+    let db = database(
+        "CREATE TABLE tags (id ID, name TEXT, code TEXT, parent_id BIGINT DEFAULT 1,
+             UNIQUE (parent_id, name), FOREIGN KEY (parent_id, code) REFERENCES tags (parent_id, name))",
+    )
+    .await;
+    let names = Vec::from_iter((1000..1600).rev().map(|number| number.to_string()));
+    let rows = || names.iter().map(|name| NewTag { name, code: Some("1599") });
+    assert_eq!(commit(&db, async |tx| tx.insert_all(rows()).await).await.len(), 600);
 }
 
 #[tokio::test]

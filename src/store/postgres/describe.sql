@@ -5,10 +5,12 @@ SELECT json_build_object(
     'has_policies', class.relrowsecurity,
     'skips_idle_updates', EXISTS (SELECT FROM pg_trigger
         WHERE tgrelid = class.oid AND tgfoid = 'suppress_redundant_updates_trigger'::regproc),
-    -- A view, an exclusion constraint, or a trigger that runs before each inserted row.
-    'has_unseen_conflicts', class.relkind IN ('v', 'f')
+    -- Partitions can have indexes of their own, and a trigger can write anything.
+    'has_unseen_conflicts', class.relkind <> 'r'
         OR EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND indisexclusion)
-        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND tgtype & 7 = 7),
+        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND NOT tgisinternal),
+    'defers_conflicts', EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND NOT indimmediate),
+    'refers_to_itself', EXISTS (SELECT FROM pg_constraint WHERE conrelid = class.oid AND confrelid = class.oid),
     'names_ignore_case', false,
     'is_referred_to', EXISTS (SELECT FROM pg_depend
         WHERE refclassid = 'pg_class'::regclass AND refobjid = class.oid

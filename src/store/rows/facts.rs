@@ -23,6 +23,11 @@ pub(crate) struct Facts {
     /// Whether new rows can conflict in a way that their values and the unique indexes do not show.
     #[serde(default)]
     pub(crate) has_unseen_conflicts: bool,
+    /// Whether a repeated value can go unnoticed until the commit.
+    #[serde(default)]
+    pub(crate) defers_conflicts: bool,
+    #[serde(default)]
+    pub(crate) refers_to_itself: bool,
     names_ignore_case: bool,
 }
 
