@@ -35,7 +35,7 @@
 //! | Opening the database | [`connect`], [`Enact`], [`Builder`] |
 //! | Input and its errors | [`form`], [`Error`] |
 //! | Work after the commit | [`job`](mod@job), [`worker`] |
-//! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`] |
+//! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`], [`capture`] |
 //! | Counters, computed columns, dependents | [`derived`], [`cache`] |
 //!
 //! The features `axum`, `cli`, `dashboard`, `openapi` and `testing` each add the module of their name, and `cron`
@@ -66,6 +66,7 @@ mod tx;
 
 pub mod audit;
 pub mod cache;
+pub mod capture;
 pub mod derived;
 pub mod job;
 mod record;
@@ -302,6 +303,7 @@ mod manual {
     pages! {
         readme: "../README.md",
         architecture: "../docs/architecture.md",
+        capture: "../docs/capture.md",
         changes_and_audit: "../docs/changes-and-audit.md",
         derived_values: "../docs/derived-values.md",
         forms: "../docs/forms.md",

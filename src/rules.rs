@@ -1,6 +1,7 @@
 //! What an application declares once, away from its models.
 
 use crate::audit::{self, Audit, AuditDefaults};
+use crate::capture::{Capture, Captures};
 use crate::change::Link;
 use crate::derived::{self, Amount, Computed, Counter, Dependent, Extreme, Touch};
 use crate::error::{Error, Result};
@@ -11,7 +12,7 @@ use crate::store::{Database, Shape, Stored};
 /// Something to pass to [`Builder::rule`](crate::Builder::rule).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a rule for `{Db}`",
-    note = "rules are made by `enact::audit` and `enact::derived`, from records whose fields `{Db}` can store"
+    note = "rules are made by `enact::audit`, `enact::capture` and `enact::derived`, from records whose fields `{Db}` can store"
 )]
 pub trait Rule<Db: Database> {
     #[doc(hidden)]
@@ -22,6 +23,7 @@ pub trait Rule<Db: Database> {
 pub struct Rules<Db: Database> {
     pub(crate) audit: audit::Policies,
     pub(crate) derived: derived::Registry<Db>,
+    pub(crate) captures: Captures<Db>,
     pub(crate) tables: Tables<Db>,
     /// The first mistake, to be reported when the database is opened.
     fault: Option<Error>,
@@ -32,6 +34,7 @@ impl<Db: Database> Rules<Db> {
         Self {
             audit: audit::Policies::default(),
             derived: derived::Registry::new(),
+            captures: Captures::new(),
             tables: Tables::new(),
             fault: None,
         }
@@ -60,9 +63,7 @@ impl<Db: Database> Rules<Db> {
     /// Checks them against the tables that `catalog` is about.
     pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
         self.tables.check(conn, catalog).await?;
-        self.derived.check(conn, catalog).await?;
-        catalog.note_that_rules_fit();
-        Ok(())
+        self.derived.check(conn, catalog, |table| self.tables.is_captured(table)).await
     }
 }
 
@@ -70,6 +71,13 @@ impl<Db: Database, R: Stored<Db>> Rule<Db> for Audit<R> {
     fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
         rules.tables.add(Shape::of::<R>())?;
         rules.audit.add(self)
+    }
+}
+
+impl<Db: Database, R: Stored<Db>> Rule<Db> for Capture<R> {
+    fn add_to(self, rules: &mut Rules<Db>) -> Result<()> {
+        rules.tables.add_captured(Shape::of::<R>())?;
+        rules.captures.add(self)
     }
 }
 

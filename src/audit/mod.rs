@@ -22,6 +22,7 @@ mod export;
 mod fields;
 pub(crate) mod frames;
 mod merge;
+pub(crate) mod outside;
 mod policy;
 mod record;
 mod revision;

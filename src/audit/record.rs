@@ -17,7 +17,8 @@ use crate::change::{Action, Subject, cancel_across_sides};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::Database;
-use crate::store::audit::{FieldChange, NewEntry, Written, file_under};
+use crate::store::audit::{Author, FieldChange, NewEntry, Written, file_under};
+use crate::store::jobs::outbox::Audited;
 use crate::tenant::Tenant;
 
 /// An entry, and what is left to do once it has an id.
@@ -38,6 +39,10 @@ struct Reference {
 }
 
 impl Pending {
+    pub(super) fn of_a_row(entry: NewEntry) -> Self {
+        Self { entry, is_row: true, parents: BTreeSet::new(), references: Vec::new(), keep: None }
+    }
+
     /// Turns its references into parents, under the keys that those have.
     pub(crate) async fn find_parents<Db: Database>(
         &mut self,
@@ -57,8 +62,10 @@ impl Pending {
         Ok(())
     }
 
-    pub(crate) fn needs_its_id(&self) -> bool {
-        !self.parents.is_empty() || self.keep.is_some()
+    pub(crate) fn audited<'a>(all: &'a [Self], author: Author<'a>) -> Audited<'a> {
+        let returning =
+            all.iter().any(|pending| !pending.parents.is_empty() || pending.keep.is_some());
+        Audited { entries: all.iter().map(|pending| &pending.entry).collect(), author, returning }
     }
 }
 
@@ -86,7 +93,13 @@ pub(crate) fn entries(
     for writes in
         rows.values().flat_map(|writes| writes.split_inclusive(|write| write.new.is_none()))
     {
-        pending.extend(row_entry(policies, frames, writes)?);
+        let Some(row) = row_entry(policies, frames, writes)? else { continue };
+        let comment_at =
+            policies.option(&row.entry.subject.kind, |options| options.comment_at.as_ref());
+        if let (None, Some(path)) = (&row.entry.comment, comment_at) {
+            return Err(Error::invalid(path.clone(), "required", "is required"));
+        }
+        pending.push(row);
     }
     for (event, site) in events.iter().filter(|(event, site)| is_on(&event.subject.kind, *site)) {
         let entry = new_entry(
@@ -107,7 +120,11 @@ pub(crate) fn entries(
     Ok(pending)
 }
 
-fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<Option<Pending>> {
+pub(super) fn row_entry(
+    policies: &Policies,
+    frames: &Frames,
+    writes: &[&Write],
+) -> Result<Option<Pending>> {
     let Some(net) = crate::change::net(writes.iter().copied()).pop() else { return Ok(None) };
     let (kind, action) = (net.table.name, net.action());
     let Some(policy) = policies.tables.get(kind) else { return Ok(None) };
@@ -140,11 +157,6 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     {
         return Ok(None);
     }
-    if let (None, Some(path)) =
-        (&entry.comment, policies.option(kind, |options| options.comment_at.as_ref()))
-    {
-        return Err(Error::invalid(path.clone(), "required", "is required"));
-    }
 
     let mut references = Vec::new();
     for (pointer, parent) in &policy.parents {
@@ -160,7 +172,7 @@ fn row_entry(policies: &Policies, frames: &Frames, writes: &[&Write]) -> Result<
     }))
 }
 
-fn new_entry(
+pub(super) fn new_entry(
     frames: &Frames,
     site: Site,
     subject: Subject,
@@ -173,6 +185,7 @@ fn new_entry(
         action,
         changes,
         notes: Default::default(),
+        time: None,
         comment: frames.comment(site.frame).map(str::to_owned),
         interaction: frames.interaction(site.frame),
         source: site.source.map(|source| format!("{}:{}", source.file(), source.line())),

@@ -127,6 +127,15 @@ pub(crate) fn with_originals(record: Row, cells: Vec<(usize, Box<dyn Cell>)>) ->
     if cells.is_empty() { record } else { Arc::new(WithOriginals { record, cells }) }
 }
 
+/// `row`, in which the values of `columns` are not known, and so differ from any that is.
+pub(crate) fn withholding(row: &Row, columns: &[usize]) -> Row {
+    let cells = (0..row.info().columns.len()).filter_map(|index| match columns.contains(&index) {
+        true => Some((index, Box::new(()) as Box<dyn Cell>)),
+        false => row.at(index).sent().map(|_| (index, row.at(index).copied())),
+    });
+    with_originals(row.record().unwrap_or(row).clone(), cells.collect())
+}
+
 fn having_originals<'a>(
     cells: impl IntoIterator<Item = &'a (usize, Box<dyn Cell>)>,
 ) -> Vec<(usize, Box<dyn Cell>)> {

@@ -39,6 +39,9 @@ pub(super) enum Command {
         /// Print the SQL instead, without connecting
         #[arg(long)]
         print: bool,
+        /// Print the SQL for the triggers of captured tables instead
+        #[arg(long, conflicts_with = "print")]
+        print_triggers: bool,
         /// With --print: leave out the migrations up to this version
         #[arg(long, value_name = "VERSION", default_value_t = 0, requires = "print")]
         after: usize,

@@ -87,11 +87,14 @@ async fn execute<Db: Database, S: Send + Sync + 'static>(
 ) -> Result<Verdict> {
     match command {
         Command::Run(options) => options.apply(setup.await?).run().await?,
-        Command::Migrate { print: true, after } => {
+        Command::Migrate { print: true, after, .. } => {
             output.text(&crate::context::Enact::<Db>::migration_sql(after))?
         }
+        Command::Migrate { print_triggers: true, .. } => {
+            output.text(&setup.await?.enact.capture_sql().await?)?
+        }
         Command::Migrate { .. } => {
-            drop(migrating_anyway(setup).await?);
+            migrating_anyway(setup).await?.enact.install_capture().await?;
             output.done("The database is up to date.")?;
         }
         Command::Jobs(command) => return jobs::execute(command, &setup.await?, output).await,

@@ -125,7 +125,7 @@ impl<Db: Database> Builder<Db> {
         Self { cache: Some(Box::new(store)), ..self }
     }
 
-    /// Leaves the `enact_` tables to the deployment: opening then fails if they are out of date.
+    /// Leaves the `enact_` tables, and the triggers of captured ones, to the deployment: opening then fails if they are out of date.
     pub fn without_migrating(self) -> Self {
         Self { migrate: false, ..self }
     }
@@ -170,7 +170,8 @@ impl<Db: Database> Builder<Db> {
         let secret_key = self.secret_key.transpose()?;
         let store = Store::new(self.pool, self.behind_pooler);
         let tables = self.rules.table_names();
-        if self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok() {
+        let migrates = self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok();
+        if migrates {
             migrate::run(&store, &tables).await?;
         } else if migrate::missing(&store, &tables).await? > 0 {
             return Err(Error::misuse(
@@ -178,11 +179,6 @@ impl<Db: Database> Builder<Db> {
             ));
         }
         let (rules, tenancy) = (self.rules.complete()?, Tenancy::open(&store, self.set_up).await?);
-        let mut session = store.session().await?;
-        if !tenancy.leaves_to_tenants(session.conn(), &tables).await? {
-            rules.check(session.conn(), &tenancy.catalog).await?;
-        }
-        session.finish().await?;
         let cache =
             cache::Shared::new(self.cache.unwrap_or_else(|| Box::new(MemoryStore::default())));
         let shared = Shared {
@@ -190,12 +186,15 @@ impl<Db: Database> Builder<Db> {
             rules,
             store,
             tenancy,
+            migrates,
             wakes: Arc::default(),
             jobs: self.jobs,
             requests_remembered: self.requests_remembered,
             secret_key,
         };
-        Ok(Enact { shared: Arc::new(shared), services: Arc::new(self.services), tenant: None })
+        let enact =
+            Enact { shared: Arc::new(shared), services: Arc::new(self.services), tenant: None };
+        enact.check_rules().await.map(|()| enact)
     }
 }
 

@@ -33,6 +33,8 @@ pub struct Enact<Db: Database> {
 pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
     pub(super) tenancy: Tenancy<Db>,
+    /// Whether it may change the schema.
+    pub(super) migrates: bool,
     pub(crate) wakes: Arc<Wakes>,
     pub(crate) jobs: job::Settings,
     pub(crate) requests_remembered: Duration,

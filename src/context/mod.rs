@@ -1,6 +1,7 @@
 //! What a run is given: the database, and who is asking.
 
 mod builder;
+mod checks;
 mod enact;
 pub(crate) mod secret_key;
 mod services;

@@ -9,7 +9,12 @@ use crate::store::rows::expression::Expression;
 use crate::store::{Database, Shape};
 
 impl<Db: Database> Registry<Db> {
-    pub(crate) async fn check(&self, conn: &mut Db::Connection, catalog: &Catalog) -> Result<()> {
+    pub(crate) async fn check(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+        is_captured: impl Fn(&str) -> bool + Sync,
+    ) -> Result<()> {
         for join in &self.joins {
             join.check(conn).await?;
             join.check_sides(conn, catalog).await?;
@@ -24,7 +29,22 @@ impl<Db: Database> Registry<Db> {
         }
         for rule in &self.columns {
             rule.check(conn, catalog).await?;
-            self.warn_of_unseen_deletes(conn, catalog, rule).await?;
+            self.warn_of_unseen_deletes(conn, catalog, rule, &is_captured).await?;
+        }
+        Ok(())
+    }
+
+    /// [`ColumnRule::refuse_if_blind`] for each rule that reads `table`.
+    pub(crate) async fn refuse_if_blind_to(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+        table: Shape<Db>,
+    ) -> Result<()> {
+        for rule in &self.columns {
+            if rule.watches.iter().any(|watch| rule.watched(watch).info.is(table.info)) {
+                rule.refuse_if_blind(conn, catalog).await?;
+            }
         }
         Ok(())
     }
@@ -34,9 +54,14 @@ impl<Db: Database> Registry<Db> {
         conn: &mut Db::Connection,
         catalog: &Catalog,
         rule: &ColumnRule<Db>,
+        is_captured: &(impl Fn(&str) -> bool + Sync),
     ) -> Result<()> {
         for watch in &rule.watches {
-            let Some(relation) = watch.relation() else { continue };
+            let Some(relation) =
+                watch.relation().filter(|relation| !is_captured(relation.child.info.name))
+            else {
+                continue;
+            };
             for column in catalog.record(conn, relation.child).await?.acting_on_delete() {
                 let name = format!("{}.{column}", relation.child.info.name);
                 // Children that go with their parent leave no total behind.

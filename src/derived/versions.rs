@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 
 use super::graph;
 use super::registry::Registry;
-use crate::change::{Key, Net, Subject, net};
+use crate::change::{Key, Net, Subject};
 use crate::error::{Error, Result};
 use crate::record::Unit;
 use crate::store::rows::Lock;
@@ -62,8 +62,8 @@ pub(crate) async fn refuse_cycles<Db: Database>(
 }
 
 fn changes<Db: Database>(registry: &Registry<Db>, unit: &Unit<'_, Db>, start: usize) -> Vec<Net> {
-    let writes = unit.ledger.writes.iter().skip(start);
-    let mut changes = net(writes.filter(|write| registry.has_versions(write.table.name)));
+    let mut changes =
+        unit.ledger.changes_since(start, |write| registry.has_versions(write.table.name));
     changes.retain(|change| change.differing().next().is_some() || !change.links.is_empty());
     changes
 }

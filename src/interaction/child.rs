@@ -26,8 +26,10 @@ pub(super) async fn run<Db: Database, I: Interaction<Db>>(
         shares_the_form = std::ptr::from_ref(&*form).addr() == tx.journal.form_in_hand;
         let step = tx.journal.begin_step(name);
         let child = Ready::prepare(child, &form, tx.ctx(), Deadline::after(None)).await?;
+        tx.harvest().await?;
         let parent = tx.journal.frames.enter_interaction(name);
         let outcome = child.authorize_and_execute(&form, tx).await;
+        let outcome = tx.harvest_after(outcome).await;
         tx.journal.frames.leave(parent);
         tx.journal.end_child(step, outcome)
     };

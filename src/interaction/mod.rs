@@ -1,6 +1,7 @@
 //! Interactions: one use case, one transaction. `run::run` is the whole of a run.
 
 mod bulk;
+mod catch_up;
 mod child;
 pub(crate) mod function;
 mod later;

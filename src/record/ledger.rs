@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::locks::{Locks, LocksMark};
-use crate::change::Key;
 use crate::change::log::Write;
 use crate::change::row::TableInfo;
+use crate::change::{Key, Net, net};
 
 #[derive(Default)]
 pub(crate) struct Ledger {
@@ -18,6 +18,10 @@ pub(crate) struct Ledger {
     pub(crate) has_stray_write: bool,
     /// In a repair, any total may be wrong, so none is a base for a difference.
     pub(crate) distrusts_totals: bool,
+    /// Whether a total was worked out from the database, which took in changes that are not among `writes` yet.
+    pub(crate) has_recounted: bool,
+    /// Whether the writes have been committed by someone else, so that none can be refused.
+    pub(crate) is_after_the_fact: bool,
 }
 
 pub(crate) struct LedgerMark {
@@ -46,6 +50,16 @@ pub(crate) enum Tracing {
 impl Ledger {
     pub(crate) fn new(locks: Locks) -> Self {
         Self { locks, ..Self::default() }
+    }
+
+    /// The net changes of the `chosen` writes from `start` on. Those that were committed each count by
+    /// themselves, since others may have seen the states in between.
+    pub(crate) fn changes_since(&self, start: usize, chosen: impl Fn(&Write) -> bool) -> Vec<Net> {
+        let writes = self.writes.iter().skip(start).filter(|write| chosen(write));
+        match self.is_after_the_fact {
+            true => writes.flat_map(|write| net([write])).collect(),
+            false => net(writes),
+        }
     }
 
     pub(crate) fn mark(&self) -> LedgerMark {

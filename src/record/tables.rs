@@ -1,6 +1,6 @@
 //! The tables that the application's rules name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
@@ -13,19 +13,29 @@ use crate::store::{Database, Shape};
 pub(crate) struct Tables<Db: Database> {
     /// Those that rules name.
     ruled: HashMap<&'static str, Shape<Db>>,
+    captured: HashSet<&'static str>,
     /// Those that rules lock, in the order in which they do.
     order: IndexMap<&'static str, Position>,
 }
 
 impl<Db: Database> Tables<Db> {
     pub(crate) fn new() -> Self {
-        Self { ruled: HashMap::new(), order: IndexMap::new() }
+        Self { ruled: HashMap::new(), captured: HashSet::new(), order: IndexMap::new() }
     }
 
     pub(crate) fn add(&mut self, shape: Shape<Db>) -> Result<()> {
         self.admit(shape.info)?;
         self.ruled.insert(shape.info.name, shape);
         Ok(())
+    }
+
+    pub(crate) fn add_captured(&mut self, shape: Shape<Db>) -> Result<()> {
+        self.captured.insert(shape.info.name);
+        self.add(shape)
+    }
+
+    pub(crate) fn is_captured(&self, name: &str) -> bool {
+        self.captured.contains(name)
     }
 
     pub(crate) fn ruled(&self, name: &str) -> Option<Shape<Db>> {

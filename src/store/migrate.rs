@@ -16,17 +16,23 @@ const MOST_TRIES: u32 = 100;
 ///
 /// `tables` are those that the application's rules name.
 pub(crate) async fn run<Db: Database>(store: &Store<Db>, tables: &[&str]) -> Result<()> {
+    while let Progress::Stepped = patiently(|| run_step(store, tables)).await? {}
+    Ok(())
+}
+
+/// Tries a change of the schema again for as long as it gives up waiting for a lock, up to a point.
+pub(crate) async fn patiently<T, F: Future<Output = Result<T>>>(
+    change: impl Fn() -> F,
+) -> Result<T> {
     let mut tries = 1;
     loop {
-        match retry_transient(10, || run_step(store, tables)).await {
-            Ok(Progress::Finished) => return Ok(()),
-            Ok(Progress::Stepped) => {}
+        match retry_transient(10, &change).await {
             Err(Error::Database(error)) if error.is_a_lock_timeout() && tries < MOST_TRIES => {
                 tries += 1;
-                tracing::warn!("the migration waits for a transaction that uses the enact tables");
+                tracing::warn!("the migration waits for a transaction that uses one of its tables");
                 tokio::time::sleep(Duration::from_secs(2)).await;
             }
-            Err(error) => return Err(error),
+            outcome => return outcome,
         }
     }
 }

@@ -4,6 +4,7 @@
 //! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
 
 pub(crate) mod audit;
+pub(crate) mod capture;
 pub(crate) mod digest;
 pub(crate) mod driver;
 pub(crate) mod jobs;

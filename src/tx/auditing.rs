@@ -43,11 +43,13 @@ impl<Db: Database> Tx<Db> {
         auditing: Auditing,
         work: impl AsyncFnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
+        self.harvest().await?;
         let (step, outer) = (
             self.journal.begin_step("a `with_auditing` block"),
             self.journal.frames.enter_block(auditing),
         );
         let outcome = work(self).await;
+        let outcome = self.harvest_after(outcome).await;
         self.journal.frames.leave(outer);
         self.journal.end_step(step);
         outcome

@@ -1,5 +1,7 @@
 //! Beginning a transaction, and ending it.
 
+use std::sync::Arc;
+
 use super::Tx;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
@@ -11,14 +13,23 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
 use crate::store::audit::{Author, lock_subjects};
+use crate::store::capture::changes;
 use crate::store::jobs::life::Ending;
 use crate::store::jobs::{holds, outbox};
-use crate::store::{Database, Isolation};
+use crate::store::rows::Catalog;
+use crate::store::{Database, Isolation, Transaction};
 
 /// The worker that performed a job no longer holds it.
 #[derive(Debug, thiserror::Error)]
 #[error("the job was taken over or cancelled while it ran, so its work was rolled back")]
 struct LeaseLost;
+
+/// What is written along with some audit entries.
+#[derive(Clone, Copy)]
+pub(super) enum With {
+    Jobs,
+    Nothing,
+}
 
 impl<Db: Database> Tx<Db> {
     pub(super) async fn begin(
@@ -26,6 +37,27 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         retries: &mut Retries<'_>,
     ) -> Result<Self> {
+        let (mut transaction, mut catalog) = Self::open(ctx, plan, retries.takes_turns).await?;
+        // The first transaction on a tenant's tables. Their triggers take transactions of their own.
+        if ctx.tenant().is_some() && !catalog.rules_fit() {
+            transaction.rollback().await;
+            Box::pin(ctx.enact.check_rules()).await?;
+            (transaction, catalog) = Box::pin(Self::open(ctx, plan, retries.takes_turns)).await?;
+        }
+        let last_change = match ctx.enact.rules().captures.is_empty() {
+            true => 0,
+            false => changes::last::<Db>(transaction.conn()).await?,
+        };
+        let journal =
+            Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
+        Ok(Self { transaction, catalog, last_change, journal, ctx: ctx.clone(), plan: *plan })
+    }
+
+    async fn open(
+        ctx: &Context<Db>,
+        plan: &Plan,
+        takes_turns: bool,
+    ) -> Result<(Transaction<Db>, Arc<Catalog>)> {
         let (store, stopwatch) = (ctx.enact.store(), plan.hold.and(ctx.stopwatch.as_deref()));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
         let mut transaction = match plan.hold {
@@ -35,7 +67,7 @@ impl<Db: Database> Tx<Db> {
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
         }
-        if retries.takes_turns {
+        if takes_turns {
             transaction.wait_for_turn(plan.interaction.or(ctx.job).unwrap_or_default()).await?;
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
@@ -43,13 +75,7 @@ impl<Db: Database> Tx<Db> {
             holds::pin::<Db>(transaction.conn(), hold).await?;
         }
         stopwatch.inspect(|stopwatch| stopwatch.resume());
-        let (mut transaction, catalog) = ctx.enact.access().enter(transaction).await?;
-        if ctx.tenant().is_some() && !catalog.rules_fit() {
-            Box::pin(ctx.enact.rules().check(transaction.conn(), &catalog)).await?;
-        }
-        let journal =
-            Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
-        Ok(Self { transaction, catalog, journal, ctx: ctx.clone(), plan: *plan })
+        ctx.enact.access().enter(transaction).await
     }
 
     /// Judges the work, and writes what was gathered if it is to be kept.
@@ -85,21 +111,18 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn flush(&mut self, ending: Ending) -> Result<()> {
-        let only_the_fence = self.plan.hold.is_some() && self.journal.is_empty();
+        let only_the_fence =
+            self.plan.hold.is_some() && self.journal.is_empty() && !self.may_have_captured();
         let in_passing = self.transaction.condition().filter(|_| only_the_fence);
         if in_passing.is_none() {
             self.transaction.verify_last().await?;
         }
         self.settle_and(Versions::Renew).await?;
-        let (mut pending, isolation) =
+        let (pending, isolation) =
             (self.journal.entries(&self.ctx.enact.rules().audit)?, self.plan.isolation);
-        let mut unit = self.unit(None);
-        unit.exchange_traces(isolation).await?;
-        for pending in &mut pending {
-            pending.find_parents(&mut unit).await?;
-        }
+        self.unit(None).exchange_traces(isolation).await?;
         if !self.journal.jobs.is_empty() || !pending.is_empty() {
-            self.write_outbox(&pending).await?;
+            self.write_outbox(pending, With::Jobs).await?;
         }
         let Some(hold) = self.plan.hold else { return Ok(()) };
         if holds::fence::<Db>(self.transaction.conn(), hold, &ending, in_passing).await? {
@@ -109,9 +132,17 @@ impl<Db: Database> Tx<Db> {
         Err(Error::internal(LeaseLost))
     }
 
-    async fn write_outbox(&mut self, pending: &[Pending]) -> Result<()> {
-        let (conn, ctx) = (self.transaction.conn(), &self.ctx);
-        let repeats = outbox::take_repeats::<Db>(conn, &mut self.journal.jobs).await?;
+    pub(super) async fn write_outbox(
+        &mut self,
+        mut pending: Vec<Pending>,
+        with: With,
+    ) -> Result<()> {
+        for pending in &mut pending {
+            pending.find_parents(&mut self.unit(None)).await?;
+        }
+        let (conn, ctx, mut none) = (self.transaction.conn(), &self.ctx, Vec::new());
+        let jobs = if matches!(with, With::Jobs) { &mut self.journal.jobs } else { &mut none };
+        let repeats = outbox::take_repeats::<Db>(conn, jobs).await?;
         let unlocked: Vec<_> = pending
             .iter()
             .filter(|pending| !pending.is_row)
@@ -130,13 +161,9 @@ impl<Db: Database> Tx<Db> {
             remote_addr: ctx.remote_addr().map(|address| address.to_string()),
             job: ctx.job,
         };
-        let audited = outbox::Audited {
-            entries: pending.iter().map(|pending| &pending.entry).collect(),
-            author,
-            returning: pending.iter().any(Pending::needs_its_id),
-        };
-        let written = outbox::write::<Db>(conn, &self.journal.jobs, &origin, Some(audited)).await?;
+        let audited = Pending::audited(&pending, author);
+        let written = outbox::write::<Db>(conn, jobs, &origin, Some(audited)).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
-        audit::finish::<Db>(conn, ctx.tenant(), pending, &written).await
+        audit::finish::<Db>(conn, ctx.tenant(), &pending, &written).await
     }
 }

@@ -18,6 +18,10 @@ pub(crate) struct Journal {
     pub(super) settled: usize,
     /// How many of them have renewed the versions of cached values.
     pub(super) renewed: usize,
+    /// How many of them have been compared with what triggers reported.
+    pub(super) harvested: usize,
+    /// Where the connection was last lent, if it has been since then.
+    pub(super) lent_at: Option<&'static Location<'static>>,
     pub(super) events: Vec<(Event, Site)>,
     pub(crate) jobs: Vec<NewJob>,
     pub(crate) frames: Frames,
@@ -71,6 +75,8 @@ impl Journal {
             ledger: Ledger::new(locks),
             settled: 0,
             renewed: 0,
+            harvested: 0,
+            lent_at: None,
             events: Vec::new(),
             jobs: Vec::new(),
             frames,
@@ -95,6 +101,7 @@ impl Journal {
 
     pub(super) fn rewind(&mut self, mark: Mark) {
         self.ledger.rewind(mark.ledger);
+        self.harvested = self.harvested.min(self.ledger.writes.len());
         self.settled = mark.settled;
         self.renewed = mark.renewed;
         self.events.truncate(mark.events);

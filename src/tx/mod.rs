@@ -5,12 +5,14 @@ mod attempt;
 mod auditing;
 mod batches;
 mod blame;
+mod capturing;
 mod commit;
 mod deletion;
 mod finding;
 mod journal;
 mod links;
 pub(crate) mod nesting;
+mod outside;
 mod plan;
 mod records;
 mod reporting;
@@ -40,6 +42,8 @@ pub struct Tx<Db: Database> {
     transaction: Transaction<Db>,
     /// Of the tables that its tenant sees.
     catalog: Arc<Catalog>,
+    /// The id of the last captured change before it began.
+    last_change: i64,
     pub(crate) journal: Journal,
     ctx: Context<Db>,
     pub(crate) plan: Plan,
@@ -50,7 +54,11 @@ impl<Db: Database> Tx<Db> {
     ///
     /// A sqlx transaction that is begun on it is a savepoint. If anything done on it ends the run's
     /// transaction, or undoes a tracked write, the run fails with [`Error::Misuse`].
+    ///
+    /// What a statement does to a [captured](crate::capture) table is tracked.
+    #[track_caller]
     pub fn conn(&mut self) -> &mut Db::Connection {
+        self.journal.lent_at = Some(std::panic::Location::caller());
         self.journal.wish.fade();
         self.transaction.lend()
     }

@@ -108,7 +108,8 @@ impl<Db: Database> Tx<Db> {
         }
     }
 
-    /// The net changes so far.
+    /// The net changes so far. Those that were only [captured](crate::capture), and those of rules, are among
+    /// them after [`settle`](Self::settle).
     pub fn changes(&self) -> Changes {
         self.journal.changes()
     }

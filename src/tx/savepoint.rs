@@ -36,6 +36,7 @@ impl<Db: Database> Tx<Db> {
     }
 
     pub(crate) async fn begin_savepoint(&mut self) -> Result<Savepoint> {
+        self.harvest().await?;
         let mark = self.journal.mark();
         let step = self.journal.begin_step("a savepoint");
         let stored = self.transaction.savepoint(step.0).await?;

@@ -9,6 +9,8 @@ use crate::job::Job;
 use crate::store::Database;
 use crate::store::rows::keys;
 
+const MOST_ROUNDS: usize = 100;
+
 /// What settling does about the versions of cached values.
 #[derive(Clone, Copy)]
 pub(super) enum Versions {
@@ -19,14 +21,39 @@ pub(super) enum Versions {
 
 impl<Db: Database> Tx<Db> {
     /// Applies the [rules](crate::derived) now, so that rows read afterwards have their derived
-    /// values. The commit does this anyway; doing it early holds the parents' locks for longer.
+    /// values, and takes in what was [captured](crate::capture). The commit does this anyway; doing it early holds the parents' locks for longer.
     pub async fn settle(&mut self) -> Result<()> {
         self.settle_and(Versions::Check).await
     }
 
     pub(super) async fn settle_and(&mut self, versions: Versions) -> Result<()> {
-        let (enact, settled, renewed) =
-            (self.ctx.enact.clone(), self.journal.settled, self.journal.renewed);
+        self.harvest().await?;
+        for _ in 0..MOST_ROUNDS {
+            self.apply_rules(versions, self.journal.settled, self.journal.renewed).await?;
+            let all = self.journal.ledger.writes.len();
+            self.journal.settled = all;
+            if matches!(versions, Versions::Renew) {
+                self.journal.renewed = all;
+            }
+            // The rules' own writes can fire the application's triggers.
+            self.harvest().await?;
+            if self.journal.settled == self.journal.ledger.writes.len() {
+                return Ok(());
+            }
+        }
+        Err(Error::misuse(
+            "the derived values do not settle: a trigger keeps changing what a rule reads",
+        ))
+    }
+
+    /// Applies the rules to the writes after the first `settled`, and renews for those after the first `renewed`.
+    pub(super) async fn apply_rules(
+        &mut self,
+        versions: Versions,
+        settled: usize,
+        renewed: usize,
+    ) -> Result<()> {
+        let enact = self.ctx.enact.clone();
         let rules = &enact.rules().derived;
         let start = if matches!(versions, Versions::Renew) { renewed } else { settled };
         if start == self.journal.ledger.writes.len()
@@ -44,10 +71,7 @@ impl<Db: Database> Tx<Db> {
         let deferred = Box::pin(settle::settle(rules, &mut unit, settled)).await?;
         match versions {
             Versions::Check => Box::pin(versions::refuse_cycles(rules, &mut unit, start)).await?,
-            Versions::Renew => {
-                Box::pin(versions::renew(rules, &mut unit, start)).await?;
-                self.journal.renewed = self.journal.ledger.writes.len();
-            }
+            Versions::Renew => Box::pin(versions::renew(rules, &mut unit, start)).await?,
         }
         self.transaction.leave(before);
         for job in deferred {
@@ -56,7 +80,6 @@ impl<Db: Database> Tx<Db> {
                 .jobs
                 .push(job.unique(key).encode(&enact.shared.jobs, enact.tenant.as_ref())?);
         }
-        self.journal.settled = self.journal.ledger.writes.len();
         self.journal.end_step(step);
         Ok(())
     }

@@ -177,7 +177,9 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
             recurring: Vec::new(),
             layers,
         };
-        if enact.rules().derived.defers() { worker.job(recompute::<Db>) } else { worker }
+        // A worker that only follows captured tables needs no job of the application's.
+        let has_own_work = enact.rules().derived.defers() || !enact.rules().captures.is_empty();
+        if has_own_work { worker.job(recompute::<Db>) } else { worker }
     }
 
     /// Performs a job with `function`, whose arguments say which job and how: see [`Perform`].

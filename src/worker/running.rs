@@ -20,6 +20,7 @@ use super::lease::Report;
 use super::outage::persist;
 use super::registry::{Delivery, Registry};
 use super::state::Running;
+use super::upkeep::keep_catching_up;
 use super::{JobService, Settings, Ticking, Wrap};
 use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
@@ -118,6 +119,8 @@ impl<Db: Database> Running<Db> {
                 () = this.keep_measuring() => {}
             }
         });
+        let following = keep_catching_up(enact.clone(), self.settings.catching_up.token());
+        tasks.spawn("follows writes from outside", following);
         schedules.into_iter().for_each(|ticking| tasks.spawn("keeps a schedule", ticking));
         tasks
     }

@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use chrono::Utc;
 use tokio::time::{Instant, sleep};
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::outage::{PATIENCE, pause, persist, within};
 use super::state::Running;
+use crate::context::Enact;
 use crate::job::Filter;
 use crate::job::State;
 use crate::store::Database;
@@ -84,5 +86,20 @@ impl<Db: Database> Running<Db> {
             )
             .await;
         }
+    }
+}
+
+/// It looks once even without a captured table, for what a rule that was removed has left.
+pub(super) async fn keep_catching_up<Db: Database>(enact: Enact<Db>, first_look: TaskTrackerToken) {
+    let (mut failures, mut first_look) = (0, Some(first_look));
+    loop {
+        let outcome = within(PATIENCE * 10, enact.catch_up()).await;
+        drop(first_look.take());
+        match outcome {
+            Ok(()) if enact.rules().captures.is_empty() => return std::future::pending().await,
+            Ok(()) => failures = 0,
+            Err(error) => pause("follow writes from outside", error, &mut failures).await,
+        }
+        sleep(Duration::from_millis(500)).await;
     }
 }

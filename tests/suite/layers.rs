@@ -7,7 +7,7 @@ use crate::harness::imports::{Imports, Module};
 const LAYERS: [&[&str]; 6] = [
     &["actor", "change", "error", "form", "tenant"],
     &["store"],
-    &["audit", "cache", "derived", "job", "record", "rules"],
+    &["audit", "cache", "capture", "derived", "job", "record", "rules"],
     &["context", "tx"],
     &["interaction", "worker"],
     &["axum", "cli", "dashboard", "openapi", "testing"],

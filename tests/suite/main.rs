@@ -7,6 +7,7 @@ mod audit;
 #[cfg(feature = "postgres")]
 mod batch_rivals;
 mod batches;
+mod capture;
 mod compatibility;
 #[cfg(feature = "postgres")]
 mod connections;

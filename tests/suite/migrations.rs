@@ -37,7 +37,12 @@ async fn a_url_for_the_other_database_is_refused_by_name_without_its_password() 
 async fn bare() -> (enact::testing::TestDb<Db>, sqlx::Pool<Db>) {
     let db = database("SELECT 1").await;
     let tables = "audit audit_parents audit_unlock compatibility job_keys job_tickets jobs migrations paused_queues requests schedules versions workers";
-    for table in tables.split(' ') {
+    let own = if POSTGRES {
+        "changes CASCADE"
+    } else {
+        "changes; DROP TABLE enact_replaceable; DROP TABLE enact_capture_off"
+    };
+    for table in tables.split(' ').chain([own]) {
         execute(&db, &format!("DROP TABLE enact_{table}")).await;
     }
     if POSTGRES {
@@ -80,7 +85,7 @@ async fn many_pools_can_migrate_at_once() {
         async move { reopen(&url).await }
     })
     .await;
-    assert_eq!(count(&db, "enact_migrations").await, 7);
+    assert_eq!(count(&db, "enact_migrations").await, 8);
 }
 
 #[tokio::test]
@@ -168,7 +173,7 @@ async fn an_upgrade_holds_no_table_while_it_waits_for_another() {
             writer.commit().await.unwrap();
         };
         tokio::join!(reopen(db.url()), meanwhile);
-        assert_eq!(count(&db, "enact_migrations").await, 7);
+        assert_eq!(count(&db, "enact_migrations").await, 8);
     }
 }
 
@@ -185,5 +190,5 @@ async fn the_printed_upgrade_cannot_pass_over_a_migration() {
     assert_eq!(count(&db, "enact_migrations").await, 4);
 
     upgrade(4).execute(&mut conn).await.unwrap();
-    assert_eq!(count(&db, "enact_migrations").await, 7);
+    assert_eq!(count(&db, "enact_migrations").await, 8);
 }

@@ -64,6 +64,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
             self.unit.trace(rule.table.info, keys.clone(), Tracing::Look);
             self.unit.trace(rule.table.info, keys, Tracing::Leave);
         }
+        self.unit.ledger.has_recounted |= rule.tally().is_some() && !rows.is_empty();
         for (key, value) in rule.values(self.unit, rows).await? {
             self.agenda.recounted.insert((place, key.clone()));
             self.set(place, key, value)?;

@@ -99,7 +99,12 @@ impl<Db: Database> Settling<'_, '_, Db> {
         changes: &[Net],
     ) -> Result<()> {
         let links = LinkChanges::of(join, &self.unit.ledger.writes[start..self.seen])?;
-        let tally = self.rules.columns[place].tally();
+        // A captured target may have been changed from outside, and a total not know of that yet. Once
+        // their link is gone, nothing would lead from the one to the other.
+        let may_be_behind =
+            self.unit.tables.is_captured(join.target.info.name) && links.all().next().is_some();
+        let is_trusted = !may_be_behind && !self.unit.ledger.distrusts_totals;
+        let tally = self.rules.columns[place].tally().filter(|_| is_trusted);
         let mut targets = Targets::new();
         for change in changes.iter().filter(|change| change.table.is(join.target.info)) {
             if change.stirs(|column| watch.reads(column)) {

@@ -19,7 +19,9 @@ impl<Db: Database> Settling<'_, '_, Db> {
     /// The arrivals for each of the rules' dependencies.
     pub(super) fn plan_arrivals(&mut self) -> Result<Vec<Arrivals>> {
         let mut all = Vec::new();
-        for dependency in &self.rules.dependencies {
+        for dependency in
+            self.rules.dependencies.iter().filter(|_| !self.unit.ledger.is_after_the_fact)
+        {
             let arrivals = arrivals(dependency, &self.unit.ledger.writes[self.seen..])?;
             self.agenda.holds.add(
                 dependency.relation.parent,

@@ -92,7 +92,7 @@ impl<Db: Database> Settling<'_, '_, Db> {
         if start == self.seen {
             return Ok(());
         }
-        let changes = net(self.unit.ledger.writes.iter().skip(start));
+        let changes = self.unit.ledger.changes_since(start, |_| true);
         self.lock_linked_rows(start).await?;
         for (place, rule) in self.rules.columns.iter().enumerate() {
             if rule.tally().is_none() {
@@ -137,8 +137,13 @@ impl<Db: Database> Settling<'_, '_, Db> {
         relation: &Relation<Db>,
         changes: &[Net],
     ) -> Result<()> {
+        // A captured row may have blanks in place of the secrets that its share depends on.
+        let may_have_blanks = self.unit.ledger.distrusts_totals
+            && relation.child.info.columns.iter().any(|column| column.secret);
         for change in in_table(changes, relation.child) {
-            if let Some(tally) = rule.tally() {
+            if may_have_blanks {
+                self.agenda.afresh(place, relation.pointer.parents(change)?);
+            } else if let Some(tally) = rule.tally() {
                 let share = |child: &Option<Row>| -> Result<Option<Share>> {
                     let Some(child) = child else { return Ok(None) };
                     Ok(relation.parent_of(&**child)?.zip(tally.share(&**child)))

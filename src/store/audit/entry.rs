@@ -42,7 +42,7 @@ pub struct Entry {
     pub interaction: Option<String>,
     /// The job that was running.
     pub job: Option<String>,
-    /// The file and line of the last call that wrote it.
+    /// The file and line of the last call that wrote it, or `external`.
     pub source: Option<String>,
     /// Whatever else the application added.
     pub metadata: Map<String, Value>,
@@ -55,7 +55,16 @@ pub struct Entry {
     pub(crate) notes: [Notes; 2],
 }
 
+/// The source of an entry that came from outside.
+pub(crate) const EXTERNAL: &str = "external";
+
 impl Entry {
+    /// Whether the change was made outside any run, and [captured](crate::capture). On PostgreSQL its actor
+    /// is then of the kind `role`, with the name of the database role.
+    pub fn is_external(&self) -> bool {
+        self.source.as_deref() == Some(EXTERNAL)
+    }
+
     /// Reads its JSON form into a type of the application's own.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
         decode(serde_json::to_value(self).map_err(Error::internal)?)

@@ -7,10 +7,10 @@ mod upkeep;
 mod write;
 
 pub(crate) use changes::NOTES;
+pub(crate) use entry::{EXTERNAL, Notes, decode};
 pub use entry::{Entry, FieldChange};
-pub(crate) use entry::{Notes, decode};
-pub(crate) use read::births_and_deaths;
 pub(crate) use read::{Filter, Position, Scope, Whose};
+pub(crate) use read::{births_and_deaths, made_by_runs_since};
 pub(crate) use upkeep::{oldest, replace};
 pub(super) use write::insert_entries;
 pub(crate) use write::{Author, NewEntry, Written, file_under, lock_subjects};

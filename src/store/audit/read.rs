@@ -2,7 +2,7 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::changes::parse;
-use super::entry::Entry;
+use super::entry::{EXTERNAL, Entry};
 use crate::actor::Actor;
 use crate::change::{Action, Subject};
 use crate::error::Result;
@@ -317,6 +317,25 @@ pub(crate) async fn births_and_deaths<Db: Database>(
     let sql = format!(
         "SELECT {COLUMNS} FROM enact_audit WHERE {} AND action IN ('create', 'destroy') ORDER BY version",
         is_subject_of(&mut query, tenant, subject)
+    );
+    query.sql(sql).fetch(conn, entry).await
+}
+
+/// The entries that runs have made for the subjects of one kind with these ids, at `time` or later.
+pub(crate) async fn made_by_runs_since<Db: Database>(
+    conn: &mut Db::Connection,
+    kind: &str,
+    ids: &[&str],
+    time: DateTime<Utc>,
+) -> Result<Vec<Entry>> {
+    let mut query = Query::<Db>::new();
+    query.for_rows(usize::MAX);
+    let sql = format!(
+        "SELECT {COLUMNS} FROM enact_audit WHERE subject_kind = {} AND subject_id {} AND created_at >= {} AND source <> {}",
+        query.bind(kind),
+        query.among(ids),
+        query.bind(time),
+        query.bind(EXTERNAL),
     );
     query.sql(sql).fetch(conn, entry).await
 }

@@ -1,5 +1,6 @@
 use std::collections::{BTreeMap, HashMap};
 
+use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::changes::stored;
@@ -21,6 +22,8 @@ pub(crate) struct NewEntry {
     pub(crate) interaction: Option<&'static str>,
     pub(crate) source: Option<String>,
     pub(crate) metadata: Option<String>,
+    /// When the change was made, if that was not in this transaction.
+    pub(crate) time: Option<DateTime<Utc>>,
 }
 
 /// What all entries of a transaction share.
@@ -72,11 +75,12 @@ pub(in crate::store) fn insert_entries<Db: Database>(
             query.bind(entry.source.as_deref()),
             query.bind(entry.metadata.as_deref()),
         ]);
+        let time = entry.time.map_or(now.to_owned(), |time| query.bind(time).to_string());
         let newest = format!(
             "SELECT version FROM enact_audit WHERE subject_kind = {kind} AND subject_id = {id} AND tenant = {tenant} ORDER BY version DESC LIMIT 1"
         );
         rows.push(format!(
-            "({kind}, {id}, COALESCE(({newest}), 0) + {nth}, {own}, {shared}, {now})"
+            "({kind}, {id}, COALESCE(({newest}), 0) + {nth}, {own}, {shared}, {time})"
         ));
     }
     Ok(format!(

@@ -3,9 +3,11 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
+use super::capturing::Capturing;
+
 /// All of one database's words.
 pub trait Dialect:
-    Migrating + Schemas + Transactions + Clock + Lists + Locking + Queues + Phrases + Sync
+    Capturing + Migrating + Schemas + Transactions + Clock + Lists + Locking + Queues + Phrases + Sync
 {
 }
 

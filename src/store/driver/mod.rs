@@ -1,6 +1,7 @@
 //! What lies between the library's statements and sqlx: the pool, transactions and binding.
 
 pub(crate) mod backoff;
+pub(crate) mod capturing;
 pub(super) mod database;
 pub(crate) mod dialect;
 mod lent;

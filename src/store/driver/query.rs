@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use super::database::Statement;
 use super::{Database, Param};
+use crate::change::cell::Cell;
 use crate::error::Result;
 
 /// Longer than any delay that is meant, and short of overflowing a timestamp.
@@ -108,7 +109,7 @@ impl<Db: Database> Query<Db> {
         let rows = Db::fetch(conn, self.statement()?).await?;
         Ok(rows
             .iter()
-            .map(|row| read(&mut Columns { row, next: 0 }))
+            .map(|row| read(&mut Columns { row, next: 0, blanks: Vec::new() }))
             .collect::<sqlx::Result<_>>()?)
     }
 }
@@ -121,6 +122,8 @@ pub(crate) fn microseconds(duration: Duration) -> i64 {
 pub struct Columns<'r, Db: Database> {
     row: &'r Db::Row,
     next: usize,
+    /// Values that stand in for the columns at these places.
+    pub(in crate::store) blanks: Vec<(usize, Box<dyn Cell>)>,
 }
 
 impl<Db: Database> Columns<'_, Db> {
@@ -130,6 +133,19 @@ impl<Db: Database> Columns<'_, Db> {
     ) -> sqlx::Result<T> {
         self.next += 1;
         read(self.row, self.next - 1)
+    }
+
+    /// The place of the next column.
+    pub(in crate::store) fn place(&self) -> usize {
+        self.next
+    }
+
+    pub(in crate::store) fn go_to(&mut self, place: usize) {
+        self.next = place;
+    }
+
+    pub(in crate::store) fn blank_at(&self, place: usize) -> Option<&dyn Cell> {
+        self.blanks.iter().find(|(own, _)| *own == place).map(|(_, blank)| &**blank)
     }
 
     /// The whole row, whatever has been read of it.

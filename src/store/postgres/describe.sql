@@ -20,6 +20,8 @@ SELECT json_build_object(
         SELECT json_build_object(
             'name', attname,
             'sql_type', format_type(atttypid, -1),
+            'declared_type', CASE WHEN own.typbasetype = 0 THEN format_type(atttypid, atttypmod)
+                ELSE format_type(own.typbasetype, own.typtypmod) END,
             'collation', quote_ident(collation_schema.nspname) || '.' || quote_ident(collname),
             -- Through JSON, as PostgreSQL 11 has neither collisdeterministic nor attgenerated.
             'is_lenient', base.typname IN ('citext', 'bpchar')

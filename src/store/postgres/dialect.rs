@@ -23,7 +23,8 @@ impl Migrating for Words {
             "0004_versions",
             "0005_operations",
             "0006_job_lives",
-            "0007_audit_order"
+            "0007_audit_order",
+            "0008_capture"
         ]
     }
 

@@ -1,5 +1,6 @@
 //! PostgreSQL's driver calls.
 
+mod capture;
 mod dialect;
 mod originals;
 

@@ -36,7 +36,7 @@ type ReadOriginal<Row> = fn(&Row, usize, &dyn Cell) -> sqlx::Result<Option<Origi
 /// One column's type.
 pub struct Codec<Db: Database> {
     pub(super) bind: fn(&dyn Cell, &mut Db::Arguments) -> Result<(), BoxDynError>,
-    pub(super) read: ReadCell<Db::Row>,
+    pub(in crate::store) read: ReadCell<Db::Row>,
     pub(super) read_unless_null: ReadOptionalCell<Db::Row>,
     pub(super) original: ReadOriginal<Db::Row>,
     implies: Implies,
@@ -116,7 +116,12 @@ fn implies<Db: Database, T: Storable<Db>>(cell: &dyn Cell, original: &Original) 
 impl<Db: Database> Columns<'_, Db> {
     /// The next column.
     pub fn field<T: Storable<Db>>(&mut self) -> sqlx::Result<T> {
-        self.read(Db::field)
+        let Some(blank) = self.blank_at(self.place()).and_then(<dyn Cell>::get::<T>).cloned()
+        else {
+            return self.read(Db::field);
+        };
+        self.go_to(self.place() + 1);
+        Ok(blank)
     }
 }
 

@@ -36,6 +36,9 @@ pub(crate) struct ColumnFacts {
     pub(crate) name: String,
     /// As SQL, without a length or a precision.
     pub(crate) sql_type: String,
+    /// The same with its length, and for a domain the type that it is made from.
+    #[serde(default)]
+    pub(crate) declared_type: String,
     /// As SQL, where the database has to be told it.
     pub(crate) collation: Option<String>,
     /// Whether two spellings of a text can be equal here.

@@ -31,7 +31,7 @@ pub trait Stored<Db: Database>: Record {
 pub(crate) struct Shape<Db: Database> {
     pub(crate) info: &'static TableInfo,
     codecs: &'static [Codec<Db>],
-    pub(super) read: fn(&mut Columns<'_, Db>) -> sqlx::Result<Row>,
+    pub(in crate::store) read: fn(&mut Columns<'_, Db>) -> sqlx::Result<Row>,
 }
 
 impl<Db: Database> Copy for Shape<Db> {}
@@ -45,8 +45,9 @@ impl<Db: Database> Clone for Shape<Db> {
 impl<Db: Database> Shape<Db> {
     pub(crate) fn of<R: Stored<Db>>() -> Self {
         let read = |columns: &mut Columns<'_, Db>| -> sqlx::Result<Row> {
-            R::INFO.key.iter().try_for_each(|&column| columns.refuse_null(column))?;
-            keeping_originals(Arc::new(R::read(columns)?), R::CODECS, columns.row())
+            let first = columns.place();
+            R::INFO.key.iter().try_for_each(|&column| columns.refuse_null(first + column))?;
+            keeping_originals(Arc::new(R::read(columns)?), R::CODECS, columns, first)
         };
         Self { info: R::INFO, codecs: R::CODECS, read }
     }
@@ -86,6 +87,19 @@ impl<Db: Database> Shape<Db> {
                 self.info.column(column).name,
             ))),
         }
+    }
+
+    /// Some value of the column's type that says nothing.
+    pub(crate) fn blank(self, column: usize) -> Option<Box<dyn Cell>> {
+        let start = DateTime::UNIX_EPOCH;
+        let plain = [Value::Null, json!(""), json!(0), json!(false), json!([]), json!({})];
+        let spelt = [
+            json!(uuid::Uuid::nil()),
+            json!(start),
+            json!(start.naive_utc()),
+            json!(start.date_naive()),
+        ];
+        plain.into_iter().chain(spelt).find_map(|json| self.parse(column, json).ok())
     }
 
     /// `time` as a value of a stamp's type. One without a zone gets the time in UTC.
@@ -151,17 +165,22 @@ impl<Db: Database> Shape<Db> {
     }
 }
 
-/// `record` was read from the first columns of `row`.
+/// `record` was read from `columns`, from the place `first` on.
 fn keeping_originals<Db: Database>(
     record: Row,
     codecs: &[Codec<Db>],
-    row: &Db::Row,
+    columns: &Columns<'_, Db>,
+    first: usize,
 ) -> sqlx::Result<Row> {
     let (info, mut cells) = (record.info(), Vec::new());
     for (index, codec) in codecs.iter().enumerate() {
         let is_restored =
             !(info.key.contains(&index) || info.is_stamp(index) || info.column(index).derived);
-        if is_restored && let Some(original) = (codec.original)(row, index, record.at(index))? {
+        if is_restored
+            && columns.blank_at(first + index).is_none()
+            && let Some(original) =
+                (codec.original)(columns.row(), first + index, record.at(index))?
+        {
             cells.push((index, codec.verbatim(record.at(index).copied(), original)));
         }
     }

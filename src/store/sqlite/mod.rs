@@ -1,5 +1,6 @@
 //! SQLite's driver calls.
 
+mod capture;
 mod dialect;
 mod originals;
 

@@ -75,7 +75,7 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 #[cfg(feature = "postgres")]
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
-    execute(db, &format!("DROP TABLE {tables}")).await;
+    execute(db, &format!("DROP TABLE {tables}, enact_changes CASCADE")).await;
     for column in
         "started_at revoked losses is_alone excused refusals outages unique_key once_key tenant failures"
             .split(' ')

@@ -1,0 +1,187 @@
+//! Entries for the changes that were made outside any run.
+
+use std::collections::BTreeMap;
+
+use uuid::Uuid;
+
+use super::frames::{Frame, Frames};
+use super::policy::Policies;
+use super::record::{Pending, finish, new_entry, row_entry};
+use crate::actor::Actor;
+use crate::change::Action;
+use crate::change::log::{Site, Write};
+use crate::change::row::{TableInfo, withholding};
+use crate::error::Result;
+use crate::record::Unit;
+use crate::store::Database;
+use crate::store::audit::{Author, EXTERNAL, Entry, FieldChange, NewEntry, made_by_runs_since};
+use crate::store::capture::Reported;
+use crate::store::jobs::outbox;
+
+const SITE: Site = Site { item: 0, frame: 0, source: None };
+
+/// Writes an entry for each of the `changes` to `table` that its policy wants. They are in their true order.
+pub(crate) async fn record<Db: Database>(
+    policies: &Policies,
+    unit: &mut Unit<'_, Db>,
+    table: &'static TableInfo,
+    changes: &[Reported],
+) -> Result<()> {
+    let is_on = policies.option(table.name, |options| options.enabled).unwrap_or(true);
+    let earliest = changes.iter().map(|change| change.made_at).min();
+    let Some(earliest) = earliest.filter(|_| is_on && policies.tables.contains_key(table.name))
+    else {
+        return Ok(());
+    };
+    let ids = Vec::from_iter(changes.iter().map(|change| table.subject(&change.key).id));
+    let ids = Vec::from_iter(ids.iter().map(String::as_str));
+    let mut later = made_by_runs_since::<Db>(unit.conn(), table.name, &ids, earliest).await?;
+
+    let have_one_author = |a: &Reported, b: &Reported| {
+        (a.writer, &a.role, &a.tenant) == (b.writer, &b.role, &b.tenant)
+    };
+    for changes in changes.chunk_by(have_one_author) {
+        let mut entries = Vec::new();
+        for change in changes {
+            let Some(mut pending) = entry(policies, table, change)? else { continue };
+            match later.iter().position(|entry| is_about(entry, &pending.entry, change)) {
+                Some(place) => drop(later.swap_remove(place)),
+                None => {
+                    pending.find_parents(unit).await?;
+                    entries.push(pending);
+                }
+            }
+        }
+        if let Some(first) = changes.first().filter(|_| !entries.is_empty()) {
+            write::<Db>(unit.conn(), first, &entries).await?;
+        }
+    }
+    Ok(())
+}
+
+/// A process without the `Capture` rule, as in the deploy that adds it, makes entries for its own
+/// writes and leaves their reports behind.
+fn is_about(entry: &Entry, new: &NewEntry, change: &Reported) -> bool {
+    entry.created_at >= change.made_at
+        && (&entry.subject, &entry.action, &entry.changes)
+            == (&new.subject, &new.action, &new.changes)
+        && (change.tenant.is_none() || entry.tenant == change.tenant)
+}
+
+fn entry(
+    policies: &Policies,
+    table: &'static TableInfo,
+    change: &Reported,
+) -> Result<Option<Pending>> {
+    let frames = Frames::new(Frame::default(), None);
+    let former = former_fields(policies, table, change);
+    let mut pending = match &change.rows {
+        Ok([old, new]) => {
+            let (old, new) =
+                (old.as_ref().map(|old| withholding(old, &change.secrets)), new.clone());
+            let write = Write {
+                table,
+                key: change.key.clone(),
+                old,
+                new,
+                links: None,
+                is_link: false,
+                site: SITE,
+            };
+            row_entry(policies, &frames, &[&write])?
+        }
+        Err(_) => None,
+    };
+    if pending.is_none() && (change.rows.is_err() || !former.is_empty()) {
+        pending = as_reported(policies, &frames, table, change);
+    }
+    let Some(mut pending) = pending else { return Ok(None) };
+    let entry = &mut pending.entry;
+    for column in
+        change.unknown.iter().map(|&index| table.column(index)).filter(|column| !column.secret)
+    {
+        entry.changes.remove(column.name);
+    }
+    entry.changes.extend(former);
+    (entry.source, entry.time) = (Some(EXTERNAL.to_owned()), Some(change.made_at));
+    Ok((entry.action != Action::Update || !entry.changes.is_empty()).then_some(pending))
+}
+
+/// What changed in columns that have been renamed since. Unless an audited field was not reported, they were
+/// dropped instead, or never wanted.
+fn former_fields(
+    policies: &Policies,
+    table: &TableInfo,
+    change: &Reported,
+) -> Vec<(String, FieldChange)> {
+    let lacks = |is_secret| {
+        change
+            .unknown
+            .iter()
+            .any(|&index| table.column(index).secret == is_secret && policies.records(table, index))
+    };
+    let secrets = change.former_secrets.iter().filter(|_| lacks(true));
+    let mut fields = Vec::from_iter(secrets.map(|name| (name.clone(), FieldChange::Secret)));
+    for name in change.former_columns(table).into_iter().filter(|_| lacks(false)) {
+        let values = change.raw(name);
+        // A trigger that has met the new name reports under both.
+        if values[0] != values[1]
+            && table.columns.iter().all(|column| change.raw(column.name) != values)
+        {
+            let [old, new] = values;
+            fields.push((name.to_owned(), FieldChange::Values(old, new)));
+        }
+    }
+    fields
+}
+
+/// The entry for a row that does not fit its record, with the values as the trigger wrote them.
+fn as_reported(
+    policies: &Policies,
+    frames: &Frames,
+    table: &'static TableInfo,
+    change: &Reported,
+) -> Option<Pending> {
+    let action = match &change.images {
+        [None, _] => Action::Create,
+        [_, None] => Action::Destroy,
+        _ => Action::Update,
+    };
+    let mut changes = BTreeMap::new();
+    for (index, column) in
+        table.columns.iter().enumerate().filter(|(index, _)| policies.records(table, *index))
+    {
+        let [old, new] = change.raw(column.name);
+        if action != Action::Update || old != new || change.secrets.contains(&index) {
+            let field =
+                if column.secret { FieldChange::Secret } else { FieldChange::Values(old, new) };
+            changes.insert(column.name.to_owned(), field);
+        }
+    }
+    let is_wanted = policies
+        .option(table.name, |options| options.actions.as_ref())
+        .is_none_or(|actions| actions.contains(&action));
+    is_wanted.then(|| {
+        Pending::of_a_row(new_entry(frames, SITE, table.subject(&change.key), action, changes))
+    })
+}
+
+async fn write<Db: Database>(
+    conn: &mut Db::Connection,
+    change: &Reported,
+    pending: &[Pending],
+) -> Result<()> {
+    let (actor, tenant) =
+        (change.role.as_ref().map(|role| Actor::new("role", role)), change.tenant.as_ref());
+    let author = Author {
+        transaction: Uuid::from_u64_pair(0, change.writer.cast_unsigned()),
+        tenant,
+        actor: actor.as_ref(),
+        request_id: None,
+        remote_addr: None,
+        job: None,
+    };
+    let written =
+        outbox::write::<Db>(conn, &[], "", Some(Pending::audited(pending, author))).await?;
+    finish::<Db>(conn, tenant, pending, &written).await
+}

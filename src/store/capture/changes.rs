@@ -1,0 +1,172 @@
+//! The table of reported changes.
+//!
+//! A change from outside is first *audited*, and stays until the derived values have *followed* it.
+
+use std::time::Duration;
+
+use super::{Reading, Reported};
+use crate::error::Result;
+use crate::store::driver::capturing::Taking;
+use crate::store::{Database, Query, Store};
+use crate::tenant::Tenant;
+
+/// The id of the last change before this transaction, where the database needs that to tell its own.
+pub(crate) async fn last<Db: Database>(conn: &mut Db::Connection) -> Result<i64> {
+    let Some(sql) = Db::DIALECT.last_change() else { return Ok(0) };
+    Ok(Query::<Db>::new().sql(sql).fetch(conn, |row| row.int()).await?.pop().unwrap_or_default())
+}
+
+/// Some of a transaction's own changes to one table, with all that it has for each of their rows.
+#[derive(Default)]
+pub(crate) struct Page {
+    /// In the order of their ids.
+    pub(crate) changes: Vec<Reported>,
+    /// The keys of the rows that others have changed before, and that have not been followed yet.
+    pub(crate) with_earlier: Vec<String>,
+    /// If this is the table's last page, the other tables that have changes.
+    pub(crate) other_kinds: Vec<String>,
+}
+
+pub(crate) async fn take_own<Db: Database>(
+    conn: &mut Db::Connection,
+    reading: &Reading<'_, Db>,
+    [since, after]: [i64; 2],
+    most: usize,
+) -> Result<Page> {
+    let (mut query, mut page) = (Query::<Db>::new(), Page::default());
+    let (kind, after, most) =
+        (query.bind(reading.shape.info.name), query.bind(after), query.bind(most));
+    let since = Db::DIALECT.last_change().map_or(after, |_| query.bind(since));
+    let sql = Db::DIALECT.take_own_changes(
+        &Taking { kind: &kind, after: &after, most: &most, since: &since },
+        &reading.columns(),
+    );
+    query
+        .sql(sql)
+        .fetch(conn, |row| {
+            if let Some(kind) = row.read(Db::text)? {
+                page.other_kinds.push(kind);
+                return Ok(());
+            }
+            let (has_earlier, change) = (row.int()? == 1, reading.read(row)?);
+            page.with_earlier.extend(has_earlier.then(|| change.row_key.clone()));
+            page.changes.push(change);
+            Ok(())
+        })
+        .await?;
+    page.changes.sort_by_key(|change| change.id);
+    Ok(page)
+}
+
+/// The changes from outside to one table of one tenant.
+#[derive(Clone)]
+pub(crate) struct Backlog {
+    pub(crate) kind: String,
+    pub(crate) tenant: Option<Tenant>,
+}
+
+impl<Db: Database> Store<Db> {
+    pub(crate) async fn backlogs(&self) -> Result<Vec<Backlog>> {
+        let sql =
+            format!("SELECT DISTINCT kind, tenant FROM enact_changes WHERE {}", is_due::<Db>());
+        self.read(Query::new().sql(sql), |row| {
+            Ok(Backlog { kind: row.text()?, tenant: Tenant::from_stored(row.text()?) })
+        })
+        .await
+    }
+}
+
+fn is_due<Db: Database>() -> String {
+    format!("(retry_at IS NULL OR retry_at <= {})", Db::DIALECT.now())
+}
+
+/// The table's size swings too widely for a plan to be kept.
+fn planned_afresh<Db: Database>() -> Query<Db> {
+    let mut query = Query::new();
+    query.for_rows(usize::MAX);
+    query
+}
+
+impl Backlog {
+    fn oldest<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        column: &str,
+        is_audited: bool,
+        most: usize,
+    ) -> String {
+        format!(
+            "SELECT {column} FROM enact_changes WHERE kind = {} AND tenant = {} AND is_audited = {} AND {} ORDER BY id LIMIT {}",
+            query.bind(&self.kind),
+            query.bind(Tenant::stored(self.tenant.as_ref())),
+            query.bind(i64::from(is_audited)),
+            is_due::<Db>(),
+            query.bind(most),
+        )
+    }
+
+    /// The keys of the rows that its oldest changes without an entry are about.
+    pub(crate) async fn rows_to_audit<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        most: usize,
+    ) -> Result<Vec<String>> {
+        let mut query = planned_afresh::<Db>();
+        let sql = self.oldest(&mut query, "row_key", false, most);
+        query.sql(sql).fetch(conn, |row| row.text()).await
+    }
+
+    /// Takes out its oldest audited changes.
+    pub(crate) async fn take_to_follow<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        reading: &Reading<'_, Db>,
+        most: usize,
+    ) -> Result<Vec<Reported>> {
+        let mut query = planned_afresh::<Db>();
+        let oldest =
+            format!("{} {}", self.oldest(&mut query, "id", true, most), Db::DIALECT.skip_locked());
+        let sql = format!(
+            "DELETE FROM enact_changes WHERE id {} RETURNING {}",
+            Db::DIALECT.in_subquery(&oldest),
+            reading.columns()
+        );
+        in_order(query.sql(sql).fetch(conn, |row| reading.read(row)).await)
+    }
+
+    /// Lets the others pass the oldest audited change for a while.
+    pub(crate) async fn postpone<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        delay: Duration,
+    ) -> Result<()> {
+        let mut query = planned_afresh::<Db>();
+        let oldest = Db::DIALECT.in_subquery(&self.oldest(&mut query, "id", true, 1));
+        let sql =
+            format!("UPDATE enact_changes SET retry_at = {} WHERE id {oldest}", query.after(delay));
+        query.sql(sql).execute(conn).await.map(drop)
+    }
+}
+
+/// Returns the changes to these rows that have no entry yet, and notes that they have. Those that are
+/// not read as records cannot be followed, and are taken out.
+pub(crate) async fn take_to_audit<Db: Database>(
+    conn: &mut Db::Connection,
+    reading: &Reading<'_, Db>,
+    row_keys: &[String],
+) -> Result<Vec<Reported>> {
+    let mut query = planned_afresh::<Db>();
+    let rows = query.among(&*Vec::from_iter(row_keys.iter().map(String::as_str)));
+    let verb = reading
+        .facts
+        .map_or("DELETE FROM enact_changes", |_| "UPDATE enact_changes SET is_audited = 1");
+    let sql =
+        format!("{verb} WHERE is_audited = 0 AND row_key {rows} RETURNING {}", reading.columns());
+    in_order(query.sql(sql).fetch(conn, |row| reading.read(row)).await)
+}
+
+fn in_order(changes: Result<Vec<Reported>>) -> Result<Vec<Reported>> {
+    let mut changes = changes?;
+    changes.sort_by_key(|change| change.id);
+    Ok(changes)
+}

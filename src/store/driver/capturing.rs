@@ -1,0 +1,88 @@
+//! The words for triggers that report a table's changes.
+
+use std::fmt::Display;
+
+/// What the triggers of one table report.
+pub struct Triggers<'a> {
+    /// How their own names begin.
+    pub(crate) name: String,
+    /// The table, as its record names it.
+    pub(crate) kind: &'a str,
+    pub(crate) schema: Option<&'a str>,
+    /// The schema of the library's tables.
+    pub(crate) library: Option<&'a str>,
+    pub(crate) columns: Vec<Watched<'a>>,
+    pub(crate) tenant: TenantFrom<'a>,
+    /// What a new row can have in common with one that is there, and so replace it.
+    pub(crate) unique: Vec<Unique<'a>>,
+}
+
+pub(crate) struct Watched<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) sql_type: &'a str,
+    pub(crate) is_key: bool,
+    /// Only that it changed is reported.
+    pub(crate) is_secret: bool,
+    /// A change to it alone is not reported.
+    pub(crate) is_derived: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum TenantFrom<'a> {
+    /// Empty for none.
+    Fixed(&'a str),
+    Column(&'a str),
+}
+
+#[cfg_attr(not(feature = "sqlite"), expect(dead_code))]
+pub(crate) struct Unique<'a> {
+    pub(crate) columns: Vec<&'a str>,
+    /// The index's own SQL, from its parenthesis on.
+    pub(crate) definition: Option<&'a str>,
+}
+
+/// The placeholders of [`Capturing::take_own_changes`].
+pub struct Taking<'a> {
+    pub(crate) kind: &'a dyn Display,
+    /// All changes to that table up to this id have been taken.
+    pub(crate) after: &'a dyn Display,
+    pub(crate) most: &'a dyn Display,
+    /// What [`Capturing::last_change`] gave.
+    #[cfg_attr(not(feature = "sqlite"), expect(dead_code))]
+    pub(crate) since: &'a dyn Display,
+}
+
+/// A column's name in a reported row. It can stand in a JSON path, and in a list with commas.
+pub(crate) fn label(column: &str) -> String {
+    column.replace(['"', '\\', ',', '\'', '$'], "_")
+}
+
+/// A name from the program's source, as a text in a trigger, which takes no values.
+pub(crate) fn literal(name: &str) -> String {
+    format!("'{}'", name.replace('\'', "''"))
+}
+
+pub(crate) fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+pub trait Capturing {
+    /// Statements that replace a table's triggers. `note` is kept with them.
+    fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String;
+
+    fn drop_triggers(&self, schema: Option<&str>, name: &str) -> String;
+
+    /// Selects the schema, the name and the note of each table's triggers, and that table if none is missing.
+    fn list_triggers(&self) -> &'static str;
+
+    /// Where changes do not name their transaction, selects the id of the last before this one.
+    fn last_change(&self) -> Option<&'static str>;
+
+    /// Takes out this transaction's changes to the rows that its next changes to one table are about. It
+    /// gives a null, whether the row has changes of others, and `columns`. After the last of them come rows
+    /// that start with the name of a table that has more.
+    fn take_own_changes(&self, taking: &Taking<'_>, columns: &str) -> String;
+
+    /// The value under `label` in the JSON `row`, as a column of the type `sql_type` would give it.
+    fn reported_value(&self, row: &str, label: &str, sql_type: &str) -> String;
+}

@@ -1,0 +1,31 @@
+-- What the triggers of captured tables report. A run takes its own rows out before it commits, so
+-- those that are left came from outside.
+CREATE TABLE enact_changes (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    writer     INTEGER NOT NULL,
+    is_audited INTEGER NOT NULL DEFAULT 0,
+    made_at    INTEGER NOT NULL,
+    retry_at   INTEGER,
+    kind       TEXT NOT NULL,
+    tenant     TEXT NOT NULL,
+    row_key    TEXT NOT NULL,
+    role       TEXT,
+    secrets    TEXT NOT NULL,
+    old_row    TEXT,
+    new_row    TEXT
+) STRICT;
+
+CREATE INDEX enact_changes_row ON enact_changes (row_key);
+
+-- OR REPLACE deletes rows without firing a trigger. These are the rows that a write may be about to replace.
+CREATE TABLE enact_replaceable (
+    write   TEXT NOT NULL,
+    tenant  TEXT NOT NULL,
+    row_key TEXT NOT NULL,
+    old_row TEXT NOT NULL
+) STRICT;
+
+-- While it has a row, nothing is captured.
+CREATE TABLE enact_capture_off (off ANY) STRICT;
+
+INSERT INTO enact_compatibility VALUES (8, 5);

@@ -1,0 +1,263 @@
+//! SQLite's triggers for captured tables. They run in whatever version of SQLite a writer has, so they
+//! use nothing recent.
+
+use super::dialect::Words;
+use crate::store::driver::capturing::{
+    Capturing, Taking, TenantFrom, Triggers, Unique, identifier, label, literal,
+};
+use crate::store::rows::names::list;
+
+const ENDINGS: [&str; 5] = ["insert", "update", "delete", "before_insert", "before_update"];
+
+const NOW: &str = "CAST((julianday('now') - 2440587.5) * 86400000 + 0.5 AS INTEGER) * 1000";
+
+const IS_ON: &str = "NOT EXISTS (SELECT 1 FROM enact_capture_off)";
+
+impl Capturing for Words {
+    fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String {
+        let (name, table) = (&triggers.name, identifier(triggers.kind));
+        let (old_key, new_key) = (triggers.key("OLD"), triggers.key("NEW"));
+        let (old, new) = (triggers.image("OLD"), triggers.image("NEW"));
+        let watched =
+            triggers.columns.iter().filter(|column| !column.is_derived).map(|column| column.name);
+        let unique = triggers.unique.iter().flat_map(|index| index.columns.iter().copied());
+        let (changed, moved) = (any_differs(watched), any_differs(unique));
+        let secrets = triggers.columns.iter().filter(|column| column.is_secret).map(|column| {
+            format!(
+                " || CASE WHEN {} THEN '{},' ELSE '' END",
+                any_differs([column.name]),
+                label(column.name)
+            )
+        });
+        let secrets = format!("''{}", String::from_iter(secrets));
+        format!(
+            "{drop}
+CREATE TRIGGER {name}_before_insert BEFORE INSERT ON {table} WHEN {IS_ON} BEGIN
+    {before_insert};
+END;
+CREATE TRIGGER {name}_insert AFTER INSERT ON {table} WHEN {IS_ON} BEGIN /* {note} */
+    {replaced_by_insert};
+    {inserted};
+END;
+CREATE TRIGGER {name}_before_update BEFORE UPDATE ON {table} WHEN {moved} AND {IS_ON} BEGIN
+    {before_update} AND {own_key} <> {old_key};
+END;
+CREATE TRIGGER {name}_update AFTER UPDATE ON {table} WHEN ({changed} OR {moved} OR {old_key} <> {new_key}) AND {IS_ON} BEGIN
+    {replaced_by_update};
+    {deleted} WHERE {old_key} <> {new_key};
+    {updated};
+END;
+CREATE TRIGGER {name}_delete AFTER DELETE ON {table} WHEN {IS_ON} BEGIN
+    DELETE FROM enact_replaceable WHERE row_key = {old_key};
+    {deleted};
+END;
+",
+            drop = self.drop_triggers(None, name),
+            own_key = triggers.key(&table),
+            before_insert = triggers.note_replaceable("insert"),
+            before_update = triggers.note_replaceable("update"),
+            replaced_by_insert = triggers.report_replaced("insert", "1"),
+            replaced_by_update = triggers.report_replaced("update", &moved),
+            inserted = triggers.report_row("NEW", &format!("'', NULL, {new}")),
+            deleted = triggers.report_row("OLD", &format!("'', {old}, NULL")),
+            updated = triggers.report_row("NEW", &format!("{secrets}, CASE WHEN {old_key} = {new_key} THEN {old} END, {new}")),
+        )
+    }
+
+    fn drop_triggers(&self, _: Option<&str>, name: &str) -> String {
+        let each = ENDINGS.map(|ending| {
+            format!("DROP TRIGGER IF EXISTS {};", identifier(&format!("{name}_{ending}")))
+        });
+        each.join("\n")
+    }
+
+    /// A name is `enact_capture_`, sixteen digits and an ending.
+    fn list_triggers(&self) -> &'static str {
+        "SELECT NULL, substr(name, 1, 30),
+             MAX(iif(substr(name, 31) = '_insert', substr(sql, instr(sql, '/* ') + 3, instr(sql, ' */') - instr(sql, '/* ') - 3), '')),
+             iif(COUNT(*) = 5, MIN(tbl_name), NULL)
+         FROM sqlite_schema WHERE type = 'trigger' AND name GLOB 'enact_capture_*' GROUP BY 2"
+    }
+
+    /// Capture is off for one transaction at most, also if that forgot to turn it on again.
+    fn last_change(&self) -> Option<&'static str> {
+        Some(
+            "DELETE FROM enact_capture_off WHERE 1; SELECT COALESCE(MAX(id), 0) FROM enact_changes",
+        )
+    }
+
+    fn take_own_changes(
+        &self,
+        Taking { kind, after, most, since }: &Taking<'_>,
+        columns: &str,
+    ) -> String {
+        format!(
+            "DELETE FROM enact_changes WHERE +id > {since} AND row_key IN (
+                 SELECT row_key FROM enact_changes WHERE id > MAX({since}, {after}) AND kind = {kind} ORDER BY id LIMIT {most}
+             ) RETURNING NULL, EXISTS (
+                 SELECT 1 FROM enact_changes earlier WHERE earlier.row_key = enact_changes.row_key AND +earlier.id <= {since}
+             ), {columns};
+             SELECT DISTINCT kind FROM enact_changes WHERE id > iif(changes() < {most}, {since}, NULL)"
+        )
+    }
+
+    fn reported_value(&self, row: &str, label: &str, _: &str) -> String {
+        let path = format!("$.\"{label}\"");
+        format!(
+            "CASE json_type({row}, '{path}') WHEN 'array' THEN unhex({row} ->> '{path}[0]')
+             WHEN 'object' THEN CAST({row} ->> '{path}.real' AS REAL) ELSE {row} ->> '{path}' END"
+        )
+    }
+}
+
+fn any_differs<'a>(columns: impl IntoIterator<Item = &'a str>) -> String {
+    let each = columns
+        .into_iter()
+        .map(identifier)
+        .map(|name| format!(" OR OLD.{name} IS NOT NEW.{name} COLLATE BINARY"));
+    format!("(0{})", String::from_iter(each))
+}
+
+impl Triggers<'_> {
+    /// JSON has no bytes, and would round a float.
+    fn image(&self, row: &str) -> String {
+        let pairs = Vec::from_iter(self.columns.iter().filter(|column| !column.is_secret).map(|column| {
+            let value = format!("{row}.{}", identifier(column.name));
+            format!(
+                "'$.\"{}\"', CASE typeof({value}) WHEN 'blob' THEN json_array(hex({value})) \
+                 WHEN 'real' THEN json_object('real', quote({value})) WHEN 'text' THEN {value} || '' ELSE {value} END",
+                label(column.name)
+            )
+        }));
+        // A function takes 127 arguments at most.
+        pairs
+            .chunks(50)
+            .fold("'{}'".to_owned(), |image, pairs| format!("json_set({image}, {})", list(pairs)))
+    }
+
+    /// Sixteen bytes are taken for a UUID.
+    fn tenant(&self, row: &str) -> String {
+        let column = match self.tenant {
+            TenantFrom::Fixed(id) => return literal(id),
+            TenantFrom::Column(name) => format!("{row}.{}", identifier(name)),
+        };
+        let parts = [(1, 8), (9, 4), (13, 4), (17, 4), (21, 12)]
+            .map(|(from, digits)| format!("substr(hex({column}), {from}, {digits})"));
+        format!(
+            "CASE WHEN typeof({column}) = 'blob' THEN lower({}) ELSE COALESCE(CAST({column} AS TEXT), '') END",
+            parts.join(" || '-' || ")
+        )
+    }
+
+    fn key(&self, row: &str) -> String {
+        let parts = self.columns.iter().filter(|column| column.is_key);
+        let parts =
+            parts.map(|column| format!(" || ',' || quote({row}.{})", identifier(column.name)));
+        format!(
+            "({} || ',' || quote({}){})",
+            literal(self.kind),
+            self.tenant(row),
+            String::from_iter(parts)
+        )
+    }
+
+    /// `values` are the tenant, the row's key, the secrets that changed, and the old and the new row.
+    fn report(&self, values: &str) -> String {
+        format!(
+            "INSERT INTO enact_changes (writer, made_at, kind, tenant, row_key, secrets, old_row, new_row)
+    SELECT {NOW}, {NOW}, {}, {values}",
+            literal(self.kind)
+        )
+    }
+
+    fn report_row(&self, row: &str, rest: &str) -> String {
+        self.report(&format!("{}, {}, {rest}", self.tenant(row), self.key(row)))
+    }
+
+    /// The condition that a row has one of the new row's unique values. It may hold for more.
+    fn is_in_the_way(&self) -> String {
+        format!(
+            "(0{})",
+            String::from_iter(
+                self.unique.iter().map(|index| format!(" OR {}", index.has_the_new_value()))
+            )
+        )
+    }
+
+    fn note_replaceable(&self, write: &str) -> String {
+        let (table, write) = (identifier(self.kind), literal(&format!("{write} {}", self.kind)));
+        format!(
+            "DELETE FROM enact_replaceable WHERE write = {write};
+    INSERT INTO enact_replaceable SELECT {write}, {}, {}, {} FROM {table} WHERE {}",
+            self.tenant(&table),
+            self.key(&table),
+            self.image(&table),
+            self.is_in_the_way()
+        )
+    }
+
+    /// Reports those of the noted rows that are gone. Before an insert, a key that SQLite makes reads as -1.
+    fn report_replaced(&self, write: &str, condition: &str) -> String {
+        let (table, write) = (identifier(self.kind), literal(&format!("{write} {}", self.kind)));
+        let primary = self.unique.first().and_then(|index| index.columns.first());
+        let or_minus_one =
+            primary.map(|name| format!(" OR {} = -1", identifier(name))).unwrap_or_default();
+        format!(
+            "{} FROM enact_replaceable WHERE write = {write} AND {condition} AND (row_key = {} OR row_key NOT IN (
+        SELECT {} FROM {table} WHERE {}{or_minus_one}));
+    DELETE FROM enact_replaceable WHERE write = {write} AND {condition}",
+            self.report("tenant, row_key, '', old_row, NULL"),
+            self.key("NEW"),
+            self.key(&table),
+            self.is_in_the_way()
+        )
+    }
+}
+
+impl Unique<'_> {
+    fn has_the_new_value(&self) -> String {
+        let names = Vec::from_iter(self.columns.iter().map(|name| identifier(name)));
+        let Some(terms) = self.definition.map(indexed_terms) else {
+            return Vec::from_iter(names.iter().map(|name| format!("{name} = NEW.{name}")))
+                .join(" AND ");
+        };
+        let new = list(names.iter().map(|name| format!("NEW.{name} AS {name}")));
+        let each =
+            terms.iter().map(|term| format!("({term}) = (SELECT {term} FROM (SELECT {new}))"));
+        Vec::from_iter(each).join(" AND ")
+    }
+}
+
+/// What stands between the commas in an index's first parentheses, without its direction.
+fn indexed_terms(definition: &str) -> Vec<&str> {
+    let (mut terms, mut start, mut depth, mut quote) = (Vec::new(), 1, 0, None);
+    for (place, sign) in definition.char_indices() {
+        match (sign, quote) {
+            (_, Some(closing)) => quote = quote.filter(|_| sign != closing),
+            ('\'' | '"' | '`', _) => quote = Some(sign),
+            ('[', _) => quote = Some(']'),
+            ('(', _) => depth += 1,
+            (')', _) if depth > 1 => depth -= 1,
+            (',' | ')', _) if depth == 1 => {
+                terms.extend(definition.get(start..place).map(without_direction));
+                start = place + 1;
+                if sign == ')' {
+                    break;
+                }
+            }
+            _ => {}
+        }
+    }
+    terms
+}
+
+fn without_direction(term: &str) -> &str {
+    match term.trim().rsplit_once(char::is_whitespace) {
+        Some((rest, last))
+            if ["ASC", "DESC"].iter().any(|word| last.eq_ignore_ascii_case(word)) =>
+        {
+            rest
+        }
+        _ => term,
+    }
+}

@@ -1,0 +1,141 @@
+//! Taking in what the triggers of captured tables have reported about this transaction.
+//!
+//! That is done wherever it would later be unclear which interaction, block or savepoint a change belongs to.
+
+use std::collections::HashSet;
+
+use super::Tx;
+use super::commit::With;
+use super::settling::Versions;
+use crate::audit;
+use crate::capture::{History, in_true_order, merge};
+use crate::change::log::Site;
+use crate::error::Result;
+use crate::store::capture::Reading;
+use crate::store::capture::changes::{self, Page};
+use crate::store::rows::Lock;
+use crate::store::{Database, Shape};
+
+/// So many changes are read at a time, and so many rows that no tracked write is about stay in memory.
+pub(super) const PAGE: usize = 1000;
+
+impl<Db: Database> Tx<Db> {
+    pub(super) fn may_have_captured(&self) -> bool {
+        let has_written = self.journal.ledger.writes.len() > self.journal.harvested;
+        !self.ctx.enact.rules().captures.is_empty()
+            && (has_written || self.journal.lent_at.is_some())
+    }
+
+    pub(crate) async fn harvest(&mut self) -> Result<()> {
+        if !self.may_have_captured() {
+            return Ok(());
+        }
+        let step = self.journal.begin_own_step("reading captured changes");
+        self.transaction.verify().await?;
+        let before = self.transaction.enter();
+        let source =
+            self.journal.lent_at.or_else(|| self.journal.ledger.writes.last()?.site.source);
+        let site = self.journal.site(source);
+        let histories = Box::pin(self.take_own_changes(site)).await?;
+
+        let journal = &mut self.journal;
+        if let Some(first) = merge(&mut journal.ledger.writes, journal.harvested, histories, site) {
+            // Rules may see a change twice only if they count afresh.
+            journal.ledger.distrusts_totals |= first < journal.settled;
+            (journal.settled, journal.renewed) =
+                (journal.settled.min(first), journal.renewed.min(first));
+        }
+        (journal.harvested, journal.lent_at) = (journal.ledger.writes.len(), None);
+        self.transaction.leave(before);
+        self.journal.end_step(step);
+        Ok(())
+    }
+
+    /// The same at the end of some work. Its own error comes first, and may be why this fails.
+    pub(crate) async fn harvest_after<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        let harvested = self.harvest().await;
+        outcome.and_then(|output| harvested.map(|()| output))
+    }
+
+    /// Returns the histories that are to stay in memory. The rest are dealt with a page at a time.
+    async fn take_own_changes(&mut self, site: Site) -> Result<Vec<History>> {
+        let enact = self.ctx.enact.clone();
+        let captures = &enact.rules().captures;
+        let unharvested = self.journal.ledger.writes.iter().skip(self.journal.harvested);
+        let written = unharvested.rev().find_map(|write| captures.shape(write.table.name));
+        let (mut next, mut after) = (written.or(captures.likeliest()), 0);
+        let (mut kept, mut tracked) = (Vec::new(), None);
+        while let Some(shape) = next {
+            let page = self.take_page(shape, after).await?;
+            match page.changes.get(PAGE - 1) {
+                Some(last) => after = last.id,
+                None => {
+                    (next, after) =
+                        (page.other_kinds.iter().find_map(|kind| captures.shape(kind)), 0)
+                }
+            }
+            if page.changes.is_empty() {
+                continue;
+            }
+            captures.note_changes_in(shape.info.name);
+            let mut histories = self.histories(shape, page).await?;
+            if kept.len() + histories.len() > PAGE {
+                let writes = self.journal.ledger.writes.iter();
+                let tracked = tracked.get_or_insert_with(|| {
+                    HashSet::<_>::from_iter(
+                        writes.map(|write| (write.table.name, write.key.clone())),
+                    )
+                });
+                let is_untracked =
+                    |row: &mut History| !tracked.contains(&(row.table.name, row.key.clone()));
+                self.pass_through(histories.extract_if(.., is_untracked).collect(), site).await?;
+            }
+            self.unit(None).note_held(
+                &Vec::from_iter(histories.iter().filter_map(History::found)),
+                Lock::Write,
+            )?;
+            kept.extend(histories);
+        }
+        Ok(kept)
+    }
+
+    async fn take_page(&mut self, shape: Shape<Db>, after: i64) -> Result<Page> {
+        let facts = self.unit(None).facts(shape).await?;
+        let reading = &Reading { shape, facts: Some(&facts) };
+        let page =
+            changes::take_own(self.transaction.conn(), reading, [self.last_change, after], PAGE)
+                .await?;
+        if !page.with_earlier.is_empty() {
+            // Their entries come first, and no total has heard of them yet.
+            self.audit_outside(reading, &page.with_earlier).await?;
+            self.journal.ledger.distrusts_totals = true;
+        }
+        Ok(page)
+    }
+
+    async fn histories(&mut self, shape: Shape<Db>, page: Page) -> Result<Vec<History>> {
+        let mut histories = History::of_each_row(shape.info, in_true_order(page.changes))?;
+        let incomplete = histories.iter().filter(|history| !history.unknown.is_empty());
+        let keys = Vec::from_iter(incomplete.map(|history| history.key.clone()));
+        let present = self.unit(None).load(shape, &keys, Lock::None).await?;
+        for history in &mut histories {
+            present.get(&history.key).inspect(|row| history.complete_from(row));
+            self.journal.ledger.distrusts_totals |= history.has_blanks();
+        }
+        Ok(histories)
+    }
+
+    /// Applies the rules to these rows and writes their entries now, and then forgets them.
+    async fn pass_through(&mut self, histories: Vec<History>, site: Site) -> Result<()> {
+        let (ledger, enact) = (&mut self.journal.ledger, self.ctx.enact.clone());
+        let start = ledger.writes.len();
+        ledger.writes.extend(histories.into_iter().flat_map(|history| history.into_writes(site)));
+        ledger.has_recounted = false;
+        self.apply_rules(Versions::Renew, start, start).await?;
+        let ledger = &mut self.journal.ledger;
+        ledger.distrusts_totals |= ledger.has_recounted;
+        let writes = ledger.writes.split_off(start);
+        let entries = audit::entries(&enact.rules().audit, &self.journal.frames, &writes, &[])?;
+        self.write_outbox(entries, With::Nothing).await
+    }
+}
