@@ -1,12 +1,13 @@
 //! The application under test: its records, its rules, and how it runs a script.
 
 use enact::audit::{Audit, Search};
+use enact::capture::Capture;
 use enact::change::Link;
 use enact::derived::{Computed, Counter, Dependent, Extreme, Touch};
 use enact::{Builder, Isolation, Stored};
 use sqlx::{AssertSqlSafe, Connection, FromRow};
 
-use super::{Comment, Created, Deleted, Id, Money, id, money};
+use super::{Comment, Created, Deleted, Id, Money, id, money, raw};
 use crate::harness::*;
 use crate::model::checks::{self, Outcome, Totals};
 use crate::model::script::{Author, Ending, Name, Script, Setup, Step, Table, Verb};
@@ -181,7 +182,18 @@ async fn open(setting: &Setting, url: &str) -> Enact<Db> {
         .rule(Audit::of(Note::table()).under_when(Post::table(), Note::OWNER_ID, is_on_a_post))
         .rule(Audit::of(Folder::table()))
         .rule(Dependent::unlink(TAGS));
-    setting.rules.iter().fold(always, with_rule).open().await.unwrap()
+    let rules = setting.rules.iter().fold(always, with_rule);
+    let rules = match setting.is_captured {
+        true => rules
+            .rule(Capture::of(Account::table()))
+            .rule(Capture::of(Post::table()))
+            .rule(Capture::of(Comment::table()))
+            .rule(Capture::of(Tag::table()))
+            .rule(Capture::of(Note::table()))
+            .rule(Capture::of(Folder::table())),
+        false => rules,
+    };
+    rules.open().await.unwrap()
 }
 
 trait Readable:
@@ -240,6 +252,11 @@ async fn remove_or_bring_back<R: Readable>(tx: &mut Tx<Db>, step: &Step) -> Resu
 }
 
 async fn write(tx: &mut Tx<Db>, step: &Step) -> Result<()> {
+    if step.is_raw
+        && let Some(outcome) = raw::write(tx.conn(), step).await
+    {
+        return outcome;
+    }
     let (own, number, fresh) = (id(step.names[0].0, false), step.number, step.fresh);
     let [_, first, second] = step.names.map(|Name(number, shouted)| id(number, shouted));
     let (text, price) = (fresh.to_string(), money(number * 1005));
@@ -391,16 +408,20 @@ pub(in crate::model) async fn try_out(setting: &Setting, totals: &mut Totals) {
     }
     for round in 0..8 {
         let is_tangled = round % 4 == 3;
+        let outside = raw::from_outside(&db, author.outside_steps());
         let writers = (0..6).map(|_| [(); 3].map(|()| author.script(is_tangled)));
         let writer = async |[a, b, c]: [Script; 3]| {
             [run(&db, a).await, run(&db, b).await, run(&db, c).await]
         };
-        let (outcomes, retries) =
-            logs::retries(futures_util::future::join_all(writers.map(writer))).await;
+        let runs = futures_util::future::join_all(writers.map(writer));
+        let ((outcomes, ()), retries) =
+            logs::retries(futures_util::future::join(runs, outside)).await;
         let outcomes = Vec::from_iter(outcomes.into_iter().flatten());
 
         let place = format!("round {round} of {setting:?}\n{outcomes:#?}");
         checks::pool_is_clean(&db, &place).await;
+        db.catch_up().await.unwrap();
+        assert_eq!(count(&db, "enact_changes").await, 0, "{place}");
         checks::outcomes_are_true(&db, &outcomes, &place).await;
         assert!(is_tangled || !retries.contains_key("deadlock"), "a deadlock in {place}");
         checks::values_equal_a_recount(&db, setting, &place).await;

@@ -90,7 +90,8 @@ pub(super) async fn pool_is_clean(db: &Enact<Db>, place: &str) {
 pub(super) async fn outcomes_are_true(db: &Enact<Db>, outcomes: &[Outcome], place: &str) {
     assert_eq!(count(db, "marks WHERE NOT is_kept").await, 0, "{place}");
     let marks: Vec<i64> = column(db, "SELECT run FROM marks").await;
-    let audited = texts(db, "SELECT DISTINCT comment FROM enact_audit").await;
+    let audited =
+        texts(db, "SELECT DISTINCT comment FROM enact_audit WHERE comment IS NOT NULL").await;
     for Outcome { script, result } in outcomes {
         let marks = marks.iter().filter(|run| **run == script.run).count();
         let is_true = match result {

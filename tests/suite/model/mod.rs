@@ -42,6 +42,7 @@ mod numbered {
     }
 
     pub(super) mod application;
+    mod raw;
 }
 
 #[path = "."]
@@ -80,6 +81,7 @@ mod named {
     }
 
     pub(super) mod application;
+    mod raw;
 }
 
 /// The writers share one thread, and so its recorder of retries. They are concurrent in the database.

@@ -57,6 +57,8 @@ pub(super) struct Step {
     /// A key that no other step has.
     pub(super) fresh: i64,
     pub(super) setup: Setup,
+    /// Whether it is made in SQL, if it can be.
+    pub(super) is_raw: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -116,6 +118,16 @@ impl<'a> Author<'a> {
         self.script_of(steps)
     }
 
+    /// What a writer from outside does in one round.
+    pub(super) fn outside_steps(&mut self) -> Vec<Step> {
+        let steps = (0..if self.setting.is_captured { 16 } else { 0 }).map(|_| self.any_step());
+        let mut steps = Vec::from_iter(steps);
+        steps.retain(|step| {
+            self.setting.allows_orphans() || !matches!(step.verb, Verb::Insert | Verb::Move)
+        });
+        steps
+    }
+
     fn script_of(&mut self, steps: Vec<Step>) -> Script {
         let ending = match self.random.u8(..20) {
             0 => Ending::Fails,
@@ -170,7 +182,8 @@ impl<'a> Author<'a> {
             _ => Setup::Plain,
         };
         let (pick, number) = (self.random.usize(..1000), self.random.i64(-9..10));
-        Step { verb, table, names, pick, number, fresh: self.fresh(), setup }
+        let is_raw = self.setting.is_captured && self.random.bool();
+        Step { verb, table, names, pick, number, fresh: self.fresh(), setup, is_raw }
     }
 
     fn fresh(&mut self) -> i64 {

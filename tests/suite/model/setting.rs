@@ -63,6 +63,8 @@ pub(super) struct Setting {
     pub(super) has_text_keys: bool,
     pub(super) ignores_case: bool,
     pub(super) has_foreign_keys: bool,
+    /// Some writers then use SQL of their own, in runs and outside them.
+    pub(super) is_captured: bool,
     key_type: &'static str,
     reference_type: &'static str,
     time_types: [&'static str; 2],
@@ -99,6 +101,7 @@ impl Setting {
             has_text_keys,
             ignores_case,
             has_foreign_keys: random.bool(),
+            is_captured: seed % 5 >= 3,
             key_type,
             reference_type,
             time_types: [(); 2].map(|()| *random.choice(times).unwrap()),
@@ -108,6 +111,13 @@ impl Setting {
                 .unwrap()
                 .to_vec(),
         }
+    }
+
+    /// Whether a comment may refer to any post and account, which a writer from outside does not ask about.
+    pub(super) fn allows_orphans(&self) -> bool {
+        [CascadeComments, RestrictComments, NullifyComments]
+            .iter()
+            .all(|rule| !self.rules.contains(rule))
     }
 
     pub(super) fn rounds_money(&self) -> bool {
