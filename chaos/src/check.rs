@@ -9,11 +9,12 @@ use models::Pool;
 use crate::Result;
 use crate::client::{Client, Comment};
 
-const UNFINISHED: &str = "SELECT COUNT(*) FROM enact_jobs WHERE state <> 'done'";
+const UNFINISHED: &str =
+    "SELECT COUNT(*) + (SELECT COUNT(*) FROM enact_changes) FROM enact_jobs WHERE state <> 'done'";
 
 /// Each of these counts rows that must not exist.
 const FORBIDDEN: [(&str, &str); 4] = [
-    ("jobs that are stuck or parked", UNFINISHED),
+    ("jobs or writes from outside that are stuck or parked", UNFINISHED),
     (
         "counters that differ from a recount",
         "SELECT COUNT(*) FROM posts WHERE comments_count <> (SELECT COUNT(*) FROM comments WHERE post_id = posts.id AND deleted_at IS NULL)",
@@ -28,19 +29,20 @@ const FORBIDDEN: [(&str, &str); 4] = [
     ),
 ];
 
-pub async fn violations(url: &str, clients: &[Client<'_>]) -> Result<Vec<String>> {
+pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> Result<Vec<String>> {
     let pool: Pool = enact::connect(url).await?;
     wait_for_jobs(&pool).await?;
-    let mut violations = Vec::new();
+    let mut violations = crate::sql_writers::violations(&pool, moves).await?;
     for (what, sql) in FORBIDDEN {
         let count: i64 = sqlx::query_scalar(sql).fetch_one(&pool).await?;
         violations.extend((count > 0).then(|| format!("{count} {what}")));
     }
 
-    let rows: Vec<(i64, String, i64, bool)> =
-        sqlx::query_as("SELECT id, body, post_id, deleted_at IS NOT NULL FROM comments")
-            .fetch_all(&pool)
-            .await?;
+    let rows: Vec<(i64, String, i64, bool)> = sqlx::query_as(
+        "SELECT id, body, post_id, deleted_at IS NOT NULL FROM comments WHERE id > 0",
+    )
+    .fetch_all(&pool)
+    .await?;
     let stored = rows
         .into_iter()
         .map(|(id, body, post_id, deleted)| (id, Comment { body, post_id, deleted }));

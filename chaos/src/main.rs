@@ -5,6 +5,7 @@ mod client;
 mod faults;
 mod proxy;
 mod site;
+mod sql_writers;
 
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -78,7 +79,10 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
         clients.push(client);
     }
 
-    let (faults, sent) = std::thread::scope(|scope| {
+    let url = site.url.clone();
+    let (faults, sent, moves) = std::thread::scope(|scope| {
+        let moving =
+            scope.spawn(|| runtime.block_on(sql_writers::keep_writing(&url, &posts, &load)));
         let sending: Vec<_> =
             clients.iter_mut().map(|client| scope.spawn(|| client.keep_sending(&posts))).collect();
         let faults = faults::inject(&mut site, arguments, &load);
@@ -88,9 +92,12 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
             sending
                 .into_iter()
                 .try_for_each(|client| client.join().unwrap_or(Err("a client panicked".into()))),
+            moving.join().unwrap_or(Err("a writer panicked".into())),
         )
     });
     let faults = sent.and(faults).inspect_err(|_| site.keep_logs())?;
+    let moves = moves?;
+    println!("{moves:?} moves in SQL, in runs and from outside");
     let refused: usize = clients.iter().map(|client| client.refused.len()).sum();
     println!(
         "{} interactions ({refused} refused, {} sent again) in {} s, with {} faults: {faults:?}",
@@ -99,7 +106,7 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
         started.elapsed().as_secs(),
         faults.values().sum::<u64>(),
     );
-    let violations = runtime.block_on(check::violations(&site.url, &clients))?;
+    let violations = runtime.block_on(check::violations(&site.url, &clients, moves))?;
     if !violations.is_empty() {
         site.keep_logs();
     }
