@@ -8,6 +8,7 @@ pub struct Triggers<'a> {
     pub(crate) name: String,
     /// The table, as its record names it.
     pub(crate) kind: &'a str,
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) schema: Option<&'a str>,
     /// The schema of the library's tables.
     pub(crate) library: Option<&'a str>,
@@ -19,6 +20,7 @@ pub struct Triggers<'a> {
 
 pub(crate) struct Watched<'a> {
     pub(crate) name: &'a str,
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) sql_type: &'a str,
     pub(crate) is_key: bool,
     /// Only that it changed is reported.
