@@ -112,7 +112,8 @@ pub use enact_macros::Job;
 ///
 /// A field takes `#[record(…)]` with `column = "…"`, `key`, `secret`, `derived`, `created_at`,
 /// `updated_at`, `deleted_at` or `lock_version`. Each gets a typed constant, such as `User::EMAIL`.
-/// Several fields marked `key` make a composite key, which is their tuple.
+/// Several fields marked `key` make a composite key, which is their tuple. A field marked `skip` is never
+/// read or written, and has its type's default. A SeaORM model's table, key and columns are taken from its `#[sea_orm(…)]`.
 ///
 /// With `#[record(table = "…", insert)]`, `User` also gets the [`Insert`](trait@Insert) type `NewUser`;
 /// `insert = Name` names it otherwise. It has every field but an integer `id`, those that the library

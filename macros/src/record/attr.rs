@@ -3,6 +3,7 @@
 use syn::ext::IdentExt;
 use syn::{DeriveInput, Error, Field, Ident, LitStr, Result};
 
+use super::entity::Entity;
 use crate::types;
 
 /// The marks that at most one field of a record can have.
@@ -18,6 +19,8 @@ pub(super) struct Table {
     pub(super) roles: [Option<usize>; 4],
     /// The name of the insert type, if one is asked for.
     pub(super) insert: Option<Ident>,
+    /// The fields that are no columns of the record.
+    pub(super) skipped: Vec<Field>,
 }
 
 pub(super) struct Column {
@@ -28,6 +31,8 @@ pub(super) struct Column {
     pub(super) derived: bool,
     /// Whether the database gives a new row its value.
     pub(super) has_default: bool,
+    /// Whether it does so if this is the whole key, and an integer.
+    may_increment: bool,
 }
 
 impl Table {
@@ -36,20 +41,26 @@ impl Table {
         if !input.generics.params.is_empty() {
             return Err(Error::new_spanned(&input.generics, "a record cannot be generic"));
         }
-        let mut table = Self::default();
+        let entity = Entity::of(input);
+        let name = entity.as_ref().and_then(Entity::table).unwrap_or_default();
+        let mut table = Self { name, ..Self::default() };
         let mut mistake = table.read_name(input).err();
         for field in super::named_fields(input)? {
-            let error = table.read_field(field).err();
+            let error = table.read_field(field, entity.as_ref()).err();
             mistake = mistake.or(error);
         }
         let id = table.columns.iter().position(|column| column.ident == "id");
         if table.key.is_empty() {
             table.key.extend(id);
             let id = id.and_then(|id| table.columns.get_mut(id));
-            id.into_iter().for_each(|id| {
-                id.has_default |=
-                    ["i16", "i32", "i64", "u32"].contains(&&*types::name(&id.field.ty))
-            });
+            id.into_iter().for_each(|id| id.may_increment = true);
+        }
+        if let [key] = table.key[..]
+            && let Some(key) = table.columns.get_mut(key)
+        {
+            let is_an_integer =
+                ["i16", "i32", "i64", "u32"].contains(&&*types::name(&key.field.ty));
+            key.has_default |= key.may_increment && is_an_integer;
         }
         if table.key.is_empty() {
             mistake.get_or_insert(Error::new_spanned(
@@ -99,7 +110,7 @@ impl Table {
         Ok(())
     }
 
-    fn read_field(&mut self, field: &Field) -> Result<()> {
+    fn read_field(&mut self, field: &Field, entity: Option<&Entity>) -> Result<()> {
         let Some(ident) = field.ident.clone() else { return Ok(()) };
         let mut column = Column {
             field: field.clone(),
@@ -108,8 +119,13 @@ impl Table {
             secret: false,
             derived: false,
             has_default: false,
+            may_increment: false,
         };
-        let place = self.columns.len();
+        let (place, mut is_key, mut is_skipped) = (self.columns.len(), false, false);
+        if let Some(said) = entity.map(|entity| entity.field(field, &column.ident)) {
+            (column.name, column.may_increment) = (said.column, said.may_increment);
+            (is_key, is_skipped) = (said.is_key, said.is_ignored);
+        }
         let read = field.attrs.iter().filter(|attr| attr.path().is_ident("record")).try_for_each(|attr| {
             attr.parse_nested_meta(|meta| {
                 let option = meta.path.require_ident()?.to_string();
@@ -120,20 +136,34 @@ impl Table {
                     ("default", _) => column.has_default = true,
                     ("key", _) => {
                         check_type(&option, field)?;
-                        self.key.push(place);
+                        is_key = true;
                     }
+                    ("skip", _) => is_skipped = true,
                     (_, Some(role)) if self.roles[role].is_some() => return Err(meta.error(format!("another field is `{option}` already"))),
                     (_, Some(role)) => {
                         check_type(&option, field)?;
                         self.roles[role] = Some(place);
                     }
-                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, default, key, {}", ROLES.join(", ")))),
+                    _ => return Err(meta.error(format!("unknown option for a field; expected one of: column, secret, derived, default, key, skip, {}", ROLES.join(", ")))),
                 }
                 Ok(())
             })
         });
+        let is_needed =
+            is_key || column.secret || column.derived || self.roles.contains(&Some(place));
+        if is_skipped && !is_needed {
+            self.skipped.push(field.clone());
+            return read;
+        }
+        self.key.extend(is_key.then_some(place));
         self.columns.push(column);
-        read
+        match is_skipped {
+            true => read.and(Err(Error::new_spanned(
+                &field.ident,
+                "a skipped field is no column, so it cannot be a key or have another mark",
+            ))),
+            false => read,
+        }
     }
 }
 

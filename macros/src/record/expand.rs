@@ -4,9 +4,13 @@ use syn::DeriveInput;
 use syn::spanned::Spanned;
 
 use super::attr::Table;
+use super::entity::Entity;
 use crate::types;
 
 pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
+    if Entity::is_the_copy(input) {
+        return TokenStream::new();
+    }
     match Table::parse(input) {
         Ok((table, mistake)) => mistake
             .map(syn::Error::into_compile_error)
@@ -41,6 +45,10 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
         let (constant, visibility, ty) = (types::constant(&column.ident), &column.field.vis, &column.field.ty);
         let (doc, kind) = (format!("The column `{}`.", column.name), column.derived.then(|| quote!(::enact::change::Derived)));
         quote!(#[doc = #doc] #visibility const #constant: ::enact::change::Field<Self, #ty, #kind> = ::enact::change::Field::at(#place);)
+    });
+
+    let skipped = table.skipped.iter().map(|syn::Field { ident, ty, .. }| {
+        quote_spanned!(ty.span()=> #ident: <#ty as ::core::default::Default>::default())
     });
 
     let column_checks = types
@@ -88,7 +96,7 @@ fn impls(input: &DeriveInput, table: &Table) -> Option<TokenStream> {
             const CODECS: &'static [#private::Codec<__Db>] = &[#(#private::Codec::of::<#types>()),*];
 
             fn read(columns: &mut #private::Columns<'_, __Db>) -> #private::sqlx::Result<Self> {
-                ::core::result::Result::Ok(Self { #(#fields: columns.field()?),* })
+                ::core::result::Result::Ok(Self { #(#fields: columns.field()?,)* #(#skipped,)* })
             }
         }
     })

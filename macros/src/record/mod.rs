@@ -1,6 +1,7 @@
 //! `#[derive(Record)]` and `#[derive(Insert)]`.
 
 mod attr;
+mod entity;
 mod expand;
 mod insert;
 

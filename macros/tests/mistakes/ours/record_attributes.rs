@@ -34,3 +34,11 @@ struct SecretKey {
     #[record(key, secret)]
     token: String,
 }
+
+#[derive(Clone, enact::Record)]
+#[record(table = "users")]
+struct SkippedSecret {
+    id: i64,
+    #[record(skip, secret)]
+    token: String,
+}
