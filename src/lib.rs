@@ -307,6 +307,7 @@ mod manual {
         capture: "../docs/capture.md",
         changes_and_audit: "../docs/changes-and-audit.md",
         derived_values: "../docs/derived-values.md",
+        flow: "../docs/flow.md",
         forms: "../docs/forms.md",
         from_callbacks: "../docs/from-callbacks.md",
         guarantees: "../docs/guarantees.md",

@@ -181,7 +181,12 @@ async fn write<Db: Database>(
         remote_addr: None,
         job: None,
     };
-    let written =
-        outbox::write::<Db>(conn, &[], "", Some(Pending::audited(pending, author))).await?;
+    let written = outbox::write::<Db>(
+        conn,
+        &[],
+        outbox::Sender::default(),
+        Some(Pending::audited(pending, author)),
+    )
+    .await?;
     finish::<Db>(conn, tenant, pending, &written).await
 }

@@ -91,7 +91,7 @@ pub(super) enum JobCommand {
     Stats,
     /// List jobs, newest first
     List {
-        /// scheduled, retrying, ready, running, done, parked, discarded or cancelled
+        /// blocked, scheduled, retrying, ready, running, done, parked, discarded or cancelled
         #[arg(long)]
         state: Option<State>,
         #[command(flatten)]
@@ -108,6 +108,12 @@ pub(super) enum JobCommand {
         /// The job's id, or its ticket
         #[arg(value_parser = job)]
         id: JobName,
+    },
+    /// List the jobs that others wait for, those with the most first
+    Blocked {
+        /// How many at most
+        #[arg(long, default_value_t = 50)]
+        limit: usize,
     },
     /// Make jobs ready now
     #[command(group(ArgGroup::new("which").args(["ids", "parked", "state"]).multiple(true).required(true)))]
@@ -129,7 +135,7 @@ pub(super) enum JobCommand {
         /// The jobs' ids
         #[arg(required_unless_present_any = ["state", "queue", "name"], conflicts_with_all = ["state", "queue", "name"])]
         ids: Vec<i64>,
-        /// Those in these states: scheduled, retrying, ready, running or parked
+        /// Those in these states: blocked, scheduled, retrying, ready, running or parked
         #[arg(long, value_delimiter = ',')]
         state: Vec<State>,
         #[command(flatten)]

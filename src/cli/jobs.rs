@@ -4,7 +4,7 @@ use super::arguments::{JobCommand, JobFilter, JobName};
 use super::output::{Output, of_tenant, short, table, time};
 use super::{Verdict, no_such_job};
 use crate::error::{Error, Result};
-use crate::job::{Filter, LiveWorker, QueueStats, State, StoredJob};
+use crate::job::{Blockage, Filter, LiveWorker, QueueStats, State, StoredJob};
 use crate::store::Database;
 use crate::worker::Worker;
 
@@ -29,6 +29,10 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
                 JobName::Ticket(ticket) => jobs.find(ticket).await.map_err(no_such_job(ticket))?,
             };
             output.either(&job, || details(&job))?
+        }
+        JobCommand::Blocked { limit } => {
+            let blockages = jobs.blockages(limit).await?;
+            output.either(&blockages, || blockages_table(&blockages))?
         }
         JobCommand::Retry { ids, parked, state, jobs: which } if ids.is_empty() => {
             let kind = if state.is_empty() { "Parked jobs" } else { "Jobs" };
@@ -158,7 +162,7 @@ fn list_table(jobs: &[StoredJob]) -> String {
             job.id.to_string(),
             of_tenant(&job.name, job.tenant.as_ref()),
             job.queue.clone(),
-            job.state.to_string(),
+            state(job),
             job.attempts.to_string(),
             time(job.run_at),
             error,
@@ -171,12 +175,25 @@ fn list_table(jobs: &[StoredJob]) -> String {
     )
 }
 
+fn state(job: &StoredJob) -> String {
+    job.blocked_by.map_or(job.state.to_string(), |head| format!("blocked by {head}"))
+}
+
+fn blockages_table(blockages: &[Blockage]) -> String {
+    let rows = blockages.iter().map(|Blockage { by, waiting }| {
+        let (name, error) =
+            (of_tenant(&by.name, by.tenant.as_ref()), by.last_error.as_deref().unwrap_or_default());
+        vec![waiting.to_string(), by.id.to_string(), name, state(by), short(error)]
+    });
+    table(&["waiting", "for id", "name", "state", "last error"], rows, "No job waits for another.")
+}
+
 fn details(job: &StoredJob) -> String {
     let rows = [
         ("id", job.id.to_string()),
         ("name", of_tenant(&job.name, job.tenant.as_ref())),
         ("queue", job.queue.clone()),
-        ("state", job.state.to_string()),
+        ("state", state(job)),
         ("priority", job.priority.to_string()),
         ("attempts", job.attempts.to_string()),
         ("created", time(job.created_at)),

@@ -19,7 +19,7 @@ use crate::actor::Actor;
 use crate::audit::Auditing;
 use crate::audit::frames::Frame;
 use crate::error::{Error, Result};
-use crate::job::{Origin, Stopwatch};
+use crate::job::{Origin, Performing};
 use crate::store::Database;
 use crate::tenant::Tenant;
 
@@ -39,7 +39,7 @@ pub struct Context<Db: Database> {
     /// The job that is running, if one is.
     pub(crate) job: Option<&'static str>,
     /// The time that its attempt has used.
-    pub(crate) stopwatch: Option<Arc<Stopwatch>>,
+    pub(crate) performing: Option<Arc<Performing>>,
     pub(crate) idempotency: Option<Idempotency>,
     pub(crate) audit: Frame,
 }
@@ -58,7 +58,7 @@ impl<Db: Database> Enact<Db> {
             enact: self.clone(),
             origin: Origin::default(),
             job: None,
-            stopwatch: None,
+            performing: None,
             idempotency: None,
             audit: Frame::default(),
         }
@@ -202,7 +202,7 @@ impl<Db: Database> Clone for Context<Db> {
             enact: self.enact.clone(),
             origin: self.origin.clone(),
             job: self.job,
-            stopwatch: self.stopwatch.clone(),
+            performing: self.performing.clone(),
             idempotency: self.idempotency.clone(),
             audit: self.audit.clone(),
         }

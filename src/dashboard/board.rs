@@ -69,6 +69,7 @@ impl<Db: Database> Board<Db> {
             payload,
             start: time.map_or(Start::Now, Start::At),
             repeat: Repeat::Allowed,
+            ties: Default::default(),
         })
     }
 }

@@ -20,7 +20,7 @@ use crate::store::Database;
 const STATES: [(Status, &[State]); 6] = [
     (Status::Running, &[State::Running]),
     (Status::Pending, &[State::Ready]),
-    (Status::Queued, &[State::Scheduled]),
+    (Status::Queued, &[State::Scheduled, State::Blocked]),
     (Status::Failed, &[State::Retrying]),
     (Status::Killed, ENDED_BADLY),
     (Status::Done, &[State::Done]),
@@ -29,7 +29,7 @@ const STATES: [(Status, &[State]); 6] = [
 /// The counts that the board has titles for.
 const COUNTS: [(&str, &[State]); 6] = [
     ("RUNNING_JOBS", &[State::Running]),
-    ("PENDING_JOBS", &[State::Ready, State::Scheduled]),
+    ("PENDING_JOBS", &[State::Ready, State::Scheduled, State::Blocked]),
     ("FAILED_JOBS", &[State::Retrying]),
     ("KILLED_JOBS", ENDED_BADLY),
     ("DONE_JOBS", &[State::Done]),

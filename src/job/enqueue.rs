@@ -8,7 +8,7 @@ use super::Job;
 use crate::error::{Error, Result, json_fault};
 use crate::store::digest::digest_for;
 use crate::store::jobs::keys::JobKey;
-use crate::store::jobs::outbox::{NewJob, Repeat, Start};
+use crate::store::jobs::outbox::{NewJob, Repeat, Start, Ties};
 use crate::tenant::Tenant;
 
 pub(crate) struct Settings {
@@ -39,6 +39,17 @@ pub struct Enqueue<J> {
     start: Start,
     key: Key,
     tenant: Option<Tenant>,
+    order: Option<(String, IfParked)>,
+}
+
+/// What the jobs behind one that is [in order](Enqueue::in_order) do while it is parked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IfParked {
+    /// They wait until it is retried and ends, or is cancelled.
+    Wait,
+    /// They go on without it.
+    GoOn,
 }
 
 #[derive(Debug, Clone)]
@@ -51,7 +62,14 @@ enum Key {
 
 impl<J: Job> From<J> for Enqueue<J> {
     fn from(job: J) -> Self {
-        Self { job, priority: J::PRIORITY, start: Start::Now, key: Key::None, tenant: None }
+        Self {
+            job,
+            priority: J::PRIORITY,
+            start: Start::Now,
+            key: Key::None,
+            tenant: None,
+            order: None,
+        }
     }
 }
 
@@ -94,6 +112,24 @@ impl<J: Job> Enqueue<J> {
         Self { key: Key::Debounce(key.to_string()), ..self }.delay(quiet)
     }
 
+    /// Runs it after all jobs with this key that were committed before it, and never beside one, whatever
+    /// their types. It cannot also be `unique` or debounced, which would move it to its twin's place.
+    pub fn in_order(self, key: impl ToString, if_parked: IfParked) -> Self {
+        Self { order: Some((key.to_string(), if_parked)), ..self }
+    }
+
+    fn ties(&self, tenant: Option<&Tenant>) -> Result<Ties, &'static str> {
+        if self.order.is_some() && matches!(self.key, Key::Unique(_) | Key::Debounce(_)) {
+            return Err(
+                "a job that is `in_order` cannot merge into another, as `unique` and `debounce` make it",
+            );
+        }
+        Ok(Ties {
+            order_key: self.order.as_ref().map(|(key, _)| digest_for(tenant, &[key])),
+            lets_pass: matches!(self.order, Some((_, IfParked::GoOn))),
+        })
+    }
+
     pub(crate) fn encode(self, settings: &Settings, tenant: Option<&Tenant>) -> Result<NewJob> {
         let refuse =
             |why: String| Error::misuse(format!("the job `{}` cannot be enqueued: {why}", J::NAME));
@@ -127,6 +163,7 @@ impl<J: Job> Enqueue<J> {
             Key::Debounce(key) => Repeat::Merged { key: scoped(key), replace: true },
         };
         Ok(NewJob {
+            ties: self.ties(tenant).map_err(|why| refuse(why.to_owned()))?,
             uid: Uuid::new_v4(),
             has_ticket: false,
             tenant: tenant.cloned(),

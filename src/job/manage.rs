@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::{Filter, LiveWorker, Pruned, State, StoredJob, Ticket};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ResultExt};
 use crate::store::jobs::life::Step;
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
@@ -44,6 +44,16 @@ pub struct QueueStats {
     pub jobs: BTreeMap<State, u64>,
     /// When the ready job that has waited longest was due.
     pub oldest_ready: Option<DateTime<Utc>>,
+}
+
+/// A job that others [wait for](super::Enqueue::in_order).
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Blockage {
+    /// The job whose turn it is.
+    pub by: StoredJob,
+    /// How many are behind it.
+    pub waiting: u64,
 }
 
 impl QueueStats {
@@ -89,8 +99,19 @@ impl<Db: Database> Jobs<'_, Db> {
         self.list(&Filter::ticket(ticket.0), 1).await?.pop().ok_or(Error::NotFound)
     }
 
+    /// Up to `limit` jobs that others wait for, those with the most first. This reads all blocked jobs.
+    pub async fn blockages(&self, limit: usize) -> Result<Vec<Blockage>> {
+        let mut blockages = Vec::new();
+        for (head, waiting) in
+            self.store.count_blocked(&Filter::default().within(self.tenant), limit).await?
+        {
+            blockages.extend(self.get(head).await.optional()?.map(|by| Blockage { by, waiting }));
+        }
+        Ok(blockages)
+    }
+
     /// Makes a job ready now. One that was parked, discarded or cancelled gets all its attempts
-    /// again. One that is ready, running or done is [`Error::Conflict`], as is a unique one whose
+    /// again. One that is blocked, ready, running or done is [`Error::Conflict`], as is a unique one whose
     /// twin is waiting.
     pub async fn retry(&self, id: i64) -> Result<()> {
         if self.retry_all(&Filter::id(id)).await? > 0 {

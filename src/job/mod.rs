@@ -6,6 +6,7 @@ mod enqueue;
 mod manage;
 mod origin;
 pub(crate) mod payload;
+mod performing;
 mod retry;
 mod stopwatch;
 mod ticket;
@@ -17,11 +18,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(crate) use enqueue::Settings;
-pub use enqueue::{Enqueue, Enqueued};
-pub use manage::{Jobs, QueueStats};
+pub use enqueue::{Enqueue, Enqueued, IfParked};
+pub use manage::{Blockage, Jobs, QueueStats};
 pub(crate) use origin::Origin;
+pub(crate) use performing::Performing;
 pub use retry::Retry;
-pub(crate) use stopwatch::Stopwatch;
 pub use ticket::Ticket;
 
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
@@ -87,6 +88,11 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// See [`Enqueue::for_tenant`].
     fn for_tenant(self, tenant: Tenant) -> Enqueue<Self> {
         Enqueue::from(self).for_tenant(tenant)
+    }
+
+    /// See [`Enqueue::in_order`].
+    fn in_order(self, key: impl ToString, if_parked: IfParked) -> Enqueue<Self> {
+        Enqueue::from(self).in_order(key, if_parked)
     }
 
     /// See [`Enqueue::once`].

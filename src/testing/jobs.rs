@@ -128,7 +128,7 @@ impl<Db: Database> TestDb<Db> {
         let hold = job.hold;
         let Some(delivery) = worker.registry.delivery(job) else { return Ok(None) };
         if let Some(ending) = delivery.conclude(delivery.clone().perform()).await {
-            self.store().settle(&[(hold, &ending)]).await?;
+            self.store().settle(&[delivery.performing.settling(&ending)]).await?;
         }
         self.jobs().get(hold.id).await.map(Some)
     }

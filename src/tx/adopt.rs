@@ -4,7 +4,7 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job, Ticket};
 use crate::store::Database;
-use crate::store::jobs::outbox::{self, NewJob};
+use crate::store::jobs::outbox::{self, NewJob, Sender};
 use crate::store::jobs::wake;
 
 impl<Db: Database> Context<Db> {
@@ -50,7 +50,7 @@ impl<Db: Database> Context<Db> {
         let origin = serde_json::to_string(&self.origin).map_err(Error::internal)?;
         let (queue, mut jobs) = (job.queue, vec![job]);
         let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
-        outbox::write::<Db>(conn, &jobs, &origin, None).await?;
+        outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, job: None }, None).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         wake::notify_on_commit::<Db>(conn, queue).await
     }

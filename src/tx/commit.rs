@@ -50,7 +50,15 @@ impl<Db: Database> Tx<Db> {
         };
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
-        Ok(Self { transaction, catalog, last_change, journal, ctx: ctx.clone(), plan: *plan })
+        Ok(Self {
+            transaction,
+            catalog,
+            last_change,
+            journal,
+            ctx: ctx.clone(),
+            plan: *plan,
+            freed: Vec::new(),
+        })
     }
 
     async fn open(
@@ -58,7 +66,8 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         takes_turns: bool,
     ) -> Result<(Transaction<Db>, Arc<Catalog>)> {
-        let (store, stopwatch) = (ctx.enact.store(), plan.hold.and(ctx.stopwatch.as_deref()));
+        let (store, stopwatch) =
+            (ctx.enact.store(), plan.hold.and(ctx.performing.as_deref()).map(|job| &job.stopwatch));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
         let mut transaction = match plan.hold {
             Some(hold) => store.begin_job(plan.isolation, hold.label()).await?,
@@ -95,8 +104,9 @@ impl<Db: Database> Tx<Db> {
     }
 
     pub(super) async fn commit(self) -> Result<()> {
-        let Self { transaction, journal, ctx, .. } = self;
+        let Self { transaction, journal, ctx, freed, .. } = self;
         transaction.commit().await?;
+        ctx.enact.shared.wakes.announce_freed(ctx.enact.store(), freed);
         let mut queues: Vec<_> = journal.jobs.iter().map(|job| job.queue).collect();
         queues.dedup();
         for queue in queues {
@@ -124,8 +134,11 @@ impl<Db: Database> Tx<Db> {
         if !self.journal.jobs.is_empty() || !pending.is_empty() {
             self.write_outbox(pending, With::Jobs).await?;
         }
-        let Some(hold) = self.plan.hold else { return Ok(()) };
-        if holds::fence::<Db>(self.transaction.conn(), hold, &ending, in_passing).await? {
+        let Some(job) = self.plan.hold.and(self.ctx.performing.as_deref()) else { return Ok(()) };
+        if let Some(freed) =
+            holds::fence::<Db>(self.transaction.conn(), job.settling(&ending), in_passing).await?
+        {
+            self.freed = freed;
             return Ok(());
         }
         self.transaction.verify().await?;
@@ -162,7 +175,10 @@ impl<Db: Database> Tx<Db> {
             job: ctx.job,
         };
         let audited = Pending::audited(&pending, author);
-        let written = outbox::write::<Db>(conn, jobs, &origin, Some(audited)).await?;
+        let job = self.plan.hold.and(ctx.performing.as_deref()).map(|performing| &*performing.job);
+        let written =
+            outbox::write::<Db>(conn, jobs, outbox::Sender { origin: &origin, job }, Some(audited))
+                .await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         audit::finish::<Db>(conn, ctx.tenant(), &pending, &written).await
     }

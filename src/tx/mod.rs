@@ -31,6 +31,7 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job, Ticket};
 use crate::store::jobs::outbox::NewJob;
+use crate::store::jobs::wake::Freed;
 use crate::store::rows::Catalog;
 use crate::store::{Database, Transaction};
 
@@ -47,6 +48,8 @@ pub struct Tx<Db: Database> {
     pub(crate) journal: Journal,
     ctx: Context<Db>,
     pub(crate) plan: Plan,
+    /// The jobs that can start once the end of this one is committed.
+    freed: Vec<Freed>,
 }
 
 impl<Db: Database> Tx<Db> {

@@ -9,6 +9,7 @@ use super::outage::pause;
 use super::state::{Running, TOO_MANY_STUCK};
 use crate::error::{Error, Result};
 use crate::store::Database;
+use crate::store::jobs::holds::Settling;
 use crate::store::jobs::life::Ending;
 
 const BATCH: usize = 5000;
@@ -112,16 +113,19 @@ impl<Db: Database> Running<Db> {
 
     async fn record(&self, reports: &[Report]) -> Result<()> {
         let current = reports.iter().filter(|report| self.leases.is_current(report.hold));
-        let endings = Vec::from_iter(
-            current.filter_map(|report| Some((report.hold, report.ending.as_ref()?))),
-        );
-        if endings.iter().any(|(_, ending)| matches!(ending, Ending::Postponed { .. })) {
+        let endings = Vec::from_iter(current.filter_map(
+            |&Report { hold, ref ending, is_awaited, .. }| {
+                Some(Settling { hold, ending: ending.as_ref()?, is_awaited })
+            },
+        ));
+        if endings.iter().any(|job| matches!(job.ending, Ending::Postponed { .. })) {
             self.store.close_idle_connections();
         }
-        self.patiently(self.store.settle(&endings)).await?;
+        let freed = self.patiently(self.store.settle(&endings)).await?;
 
         self.leases.forget(reports.iter().map(|report| report.hold));
-        if endings.iter().any(|(_, ending)| **ending != Ending::Done) {
+        self.wakes.announce_freed(&self.store, freed);
+        if endings.iter().any(|job| *job.ending != Ending::Done) {
             self.wakes.wake_local(None);
         }
         for queue in reports.iter().filter_map(|report| report.follow_up_in) {

@@ -231,6 +231,9 @@ impl<Db: Database> Fetcher<Db> {
         if jobs == 0 || (connections == 0 && !self.hopes.outside_transactions) {
             return Ok(());
         }
+        if let Some(id) = self.running.wakes.take_lowest_freed(&self.queue) {
+            self.floors.lower_to(id);
+        }
         let (queue, stretches) = (self.queue.clone(), self.floors.stretches(connections > 0));
         let most = if self.floors.has_kind(false) {
             self.concurrency

@@ -105,6 +105,13 @@ impl Floors {
         }
     }
 
+    /// A job with this id has become ready.
+    pub(super) fn lower_to(&mut self, id: i64) {
+        for floor in self.lanes.values_mut().flat_map(|lane| lane.floors.values_mut()) {
+            *floor = id.min(*floor);
+        }
+    }
+
     pub(super) fn note_claim(&mut self, name: &str, priority: i64, id: i64) {
         if let Some(floor) = self.lanes.get_mut(name).map(|lane| lane.floor(priority)) {
             *floor = (id - SLACK).max(*floor);

@@ -37,6 +37,8 @@ pub(super) struct Report {
     pub(super) ending: Option<Ending>,
     /// Whether it was dropped in its transaction.
     pub(super) was_cut_off: bool,
+    /// Whether other jobs may be waiting for its end.
+    pub(super) is_awaited: bool,
     /// The queue in which a follow-up may be waiting for it.
     pub(super) follow_up_in: Option<&'static str>,
 }
@@ -58,11 +60,12 @@ pub(super) struct Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Delivery { job, stopwatch, .. } = &self.delivery;
+        let Delivery { job, performing, .. } = &self.delivery;
         let report = Report {
             hold: job.hold,
             ending: self.ending.take(),
-            was_cut_off: stopwatch.was_cut_off(),
+            was_cut_off: performing.stopwatch.was_cut_off(),
+            is_awaited: job.is_awaited(),
             follow_up_in: job.has_key.then(|| self.delivery.definition().queue),
         };
         if report.ending.is_none() && report.follow_up_in.is_none() {

@@ -38,6 +38,12 @@ impl<Db: Database> Running<Db> {
                     }
                 }
             }
+            match self.patiently(self.store.follow_lingering()).await {
+                Ok(freed) => self.wakes.announce_freed(&self.store, freed),
+                Err(error) => {
+                    tracing::warn!(%error, "could not look for jobs that wait for a stopped one")
+                }
+            }
             pause = match deferred {
                 MANY_FOLLOW_UPS.. => Duration::ZERO,
                 // Behind many dead rows this is slow, and gets a twentieth of the time.

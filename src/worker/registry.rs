@@ -15,7 +15,7 @@ use super::stop::Signal;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
-use crate::job::{Origin, Stopwatch};
+use crate::job::{Origin, Performing};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 use crate::store::jobs::life::{Ending, LOST};
@@ -46,7 +46,7 @@ impl Registry {
         let perform: Performer = Box::new(move |delivery| {
             let (job, signal, mut ctx) =
                 (delivery.job.clone(), delivery.signal.clone(), enact.context());
-            ctx.stopwatch = Some(delivery.stopwatch.clone());
+            ctx.performing = Some(delivery.performing.clone());
             ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
             ctx.enact.tenant.clone_from(&job.tenant);
             ctx.job = Some(definition.name);
@@ -113,12 +113,9 @@ impl Registry {
 
     pub(crate) fn delivery(&self, job: Claimed) -> Option<Delivery> {
         let known = self.jobs.get(&*job.name)?.clone();
-        Some(Delivery {
-            known,
-            job: Arc::new(job),
-            signal: Arc::default(),
-            stopwatch: Arc::default(),
-        })
+        let job = Arc::new(job);
+        let performing = Arc::new(Performing::new(job.clone()));
+        Some(Delivery { known, job, signal: Arc::default(), performing })
     }
 }
 
@@ -128,7 +125,7 @@ pub struct Delivery {
     known: Arc<Known>,
     pub(super) job: Arc<Claimed>,
     pub(super) signal: Arc<Signal>,
-    pub(super) stopwatch: Arc<Stopwatch>,
+    pub(crate) performing: Arc<Performing>,
 }
 
 impl Delivery {
@@ -162,12 +159,13 @@ impl Delivery {
         if self.counted_attempt() > retry.attempts {
             return Err(Failure::Park(format!("its attempts are used up, or {LOST}")).into());
         }
-        let failure = match self.stopwatch.limit(timeout, (self.known.perform)(&self)).await {
-            Some(Ok(())) => return Ok(()),
-            Some(Err(JobError(failure))) => failure,
-            None => Failure::Failed(Error::internal(format!("timed out after {timeout:?}"))),
-        };
-        let failure = if self.stopwatch.never_began() {
+        let failure =
+            match self.performing.stopwatch.limit(timeout, (self.known.perform)(&self)).await {
+                Some(Ok(())) => return Ok(()),
+                Some(Err(JobError(failure))) => failure,
+                None => Failure::Failed(Error::internal(format!("timed out after {timeout:?}"))),
+            };
+        let failure = if self.performing.stopwatch.never_began() {
             Failure::NotBegun(failure.to_string())
         } else if in_transaction && failure.is_an_outage(self.job.hindrances) {
             Failure::Outage(failure.to_string())

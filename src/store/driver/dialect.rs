@@ -172,6 +172,8 @@ pub trait Lists {
     /// The same for ids, with the list's length hidden from the planner, so that it keeps one plan.
     fn in_unseen_ids(&self, list: &dyn Display) -> String;
 
+    fn in_unseen_texts(&self, list: &dyn Display) -> String;
+
     fn in_subquery(&self, subquery: &str) -> String;
 
     /// How many rows go into one `VALUES`.

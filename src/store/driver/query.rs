@@ -81,6 +81,11 @@ impl<Db: Database> Query<Db> {
         self
     }
 
+    pub(crate) fn returning(mut self, columns: &str) -> Self {
+        self.sql.extend([" RETURNING ", columns]);
+        self
+    }
+
     fn statement(self) -> sqlx::Result<Statement<Db>> {
         match self.fault {
             Some(fault) => Err(sqlx::Error::Encode(fault)),

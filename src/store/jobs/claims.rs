@@ -65,6 +65,14 @@ pub(crate) struct Claimed {
     pub(crate) payload: String,
     pub(crate) origin: String,
     pub(crate) tenant: Option<Tenant>,
+    pub(crate) order_key: Option<String>,
+}
+
+impl Claimed {
+    /// Whether other jobs may be waiting for its end.
+    pub(crate) fn is_awaited(&self) -> bool {
+        self.order_key.is_some()
+    }
 }
 
 /// What a look at a queue found. Looking takes no lock and writes nothing.
@@ -169,7 +177,7 @@ impl<Db: Database> Store<Db> {
             step.starts_from::<Db>(),
             query.bind(limit),
         ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant";
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant, order_key";
         let mut jobs = self
             .write_returning(step.statement(query, &chosen, returning), |row| {
                 Ok(Claimed {
@@ -187,6 +195,7 @@ impl<Db: Database> Store<Db> {
                     payload: row.text()?,
                     origin: row.text()?,
                     tenant: Tenant::from_stored(row.text()?),
+                    order_key: row.read(Db::text)?,
                 })
             })
             .await?;

@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::aftermath;
 use super::claims::unlocked;
 use super::life::{Ending, Hold, Step};
+use super::wake::Freed;
 use crate::error::Result;
 use crate::store::{Database, Isolation, Query, Store};
 
@@ -15,6 +17,21 @@ pub(crate) enum Standing {
     /// The lease is still the holder's, until it has stopped the attempt.
     Cancelled,
     Lost,
+}
+
+/// An ending that is to be stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Settling<'a> {
+    pub(crate) hold: Hold,
+    pub(crate) ending: &'a Ending,
+    /// Whether other jobs may be waiting for the job's end.
+    pub(crate) is_awaited: bool,
+}
+
+impl Settling<'_> {
+    fn has_an_aftermath(&self) -> bool {
+        self.is_awaited && self.ending.is_final()
+    }
 }
 
 impl<Db: Database> Store<Db> {
@@ -58,52 +75,66 @@ impl<Db: Database> Store<Db> {
     }
 
     /// Records the endings of those jobs that are still held, and lets go of the cancelled ones.
-    pub(crate) async fn settle(&self, endings: &[(Hold, &Ending)]) -> Result<()> {
-        let holds = Vec::from_iter(endings.iter().map(|(hold, _)| *hold));
-        if holds.is_empty() || self.end_all(endings).await? == holds.len() as u64 {
-            return Ok(());
+    pub(crate) async fn settle(&self, endings: &[Settling<'_>]) -> Result<Vec<Freed>> {
+        let (ended, mut freed) = self.end_all(endings).await?;
+        if ended < endings.len() {
+            let (mut query, holds) =
+                (Query::<Db>::new(), Vec::from_iter(endings.iter().map(|job| job.hold)));
+            let revoked = held(&mut query, &holds, "revoked");
+            self.write(
+                Step::LetGo.statement(query, &revoked, "").and(Db::DIALECT.unless_held_up()),
+            )
+            .await?;
+            if endings.iter().any(|job| job.is_awaited) {
+                freed.extend(self.follow_lingering().await?);
+            }
         }
-        let mut query = Query::<Db>::new();
-        let revoked = held(&mut query, &holds, "revoked");
-        self.write(Step::LetGo.statement(query, &revoked, "").and(Db::DIALECT.unless_held_up()))
-            .await
-            .map(drop)
+        Ok(freed)
     }
 
-    async fn end_all(&self, endings: &[(Hold, &Ending)]) -> Result<u64> {
+    /// Returns how many it has ended.
+    async fn end_all(&self, endings: &[Settling<'_>]) -> Result<(usize, Vec<Freed>)> {
         let mut statements = Vec::new();
         for common in Ending::COMMON {
-            let alike = endings.iter().filter(|(_, ending)| *ending == common);
-            let holds = Vec::from_iter(alike.map(|(hold, _)| *hold));
+            let holds = Vec::from_iter(
+                endings.iter().filter(|job| job.ending == common).map(|job| job.hold),
+            );
             statements.extend((!holds.is_empty()).then(|| end::<Db>(&holds, common)));
         }
-        let others = endings.iter().filter(|(_, ending)| !Ending::COMMON.contains(ending));
-        statements.extend(others.map(|(hold, ending)| end(&[*hold], ending)));
+        let others = endings.iter().filter(|job| !Ending::COMMON.contains(job.ending));
+        statements.extend(others.map(|job| end(&[job.hold], job.ending)));
+        let mut statements =
+            statements.into_iter().map(|statement| statement.and(Db::DIALECT.unless_held_up()));
 
-        if statements.len() == 1
-            && let Some(only) = statements.pop()
-        {
-            return self.write(only.and(Db::DIALECT.unless_held_up())).await;
+        if statements.len() <= 1 && !endings.iter().any(Settling::has_an_aftermath) {
+            let Some(only) = statements.next() else { return Ok((0, Vec::new())) };
+            return Ok((self.write(only).await?.try_into().unwrap_or(usize::MAX), Vec::new()));
         }
-        let (mut transaction, mut ended) = (self.begin(Isolation::ReadCommitted).await?, 0);
+        let (mut transaction, mut ended) =
+            (self.begin(Isolation::ReadCommitted).await?, Vec::new());
         for statement in statements {
-            ended +=
-                statement.and(Db::DIALECT.unless_held_up()).execute(transaction.conn()).await?;
+            ended.extend(aftermath::changed_by(transaction.conn(), statement).await?);
         }
-        transaction.commit().await?;
-        Ok(ended)
+        let freed = aftermath::follow::<Db>(transaction.conn(), &ended).await?;
+        transaction.commit().await.map(|()| (ended.len(), freed))
     }
 }
 
-/// Ends a job inside the transaction that performed it. `false` if the hold has passed on, in
+/// Ends a job inside the transaction that performed it. `None` if the hold has passed on, in
 /// which case that transaction must not commit, or if `condition` does not hold.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
-    hold: Hold,
-    ending: &Ending,
+    job: Settling<'_>,
     condition: Option<&'static str>,
-) -> Result<bool> {
-    Ok(end::<Db>(&[hold], ending).and(condition).execute(conn).await? == 1)
+) -> Result<Option<Vec<Freed>>> {
+    let statement = end::<Db>(&[job.hold], job.ending).and(condition);
+    if !job.has_an_aftermath() {
+        let is_held = statement.execute(conn).await? == 1;
+        return Ok(is_held.then(Vec::new));
+    }
+    let ended = aftermath::changed_by(conn, statement).await?;
+    let freed = aftermath::follow::<Db>(conn, &ended).await?;
+    Ok((!ended.is_empty()).then_some(freed))
 }
 
 /// Keeps renewals and claims off a job until the transaction ends.

@@ -1,6 +1,6 @@
 //! A job's life: every step that it can take, from where, and what that writes. docs/jobs.md draws it.
 //!
-//! The column `state` is `scheduled`, `ready`, or how the job ended. Three things go across it:
+//! The column `state` is `blocked`, `scheduled`, `ready`, or how the job ended. Three things go across it:
 //!
 //! - **The lease.** A running job is a ready one with a `lease_until`. Only who has its `token` can
 //!   end it. A cancel or a loss takes the token and leaves the lease, since the attempt may still be
@@ -77,6 +77,10 @@ pub(crate) struct Hindrances {
 }
 
 pub(crate) enum Step<'a> {
+    /// What it waited for has ended.
+    Unblock,
+    /// It was retried, and has to wait for other jobs again.
+    Block,
     /// Its time has come.
     Promote,
     /// It waits for a twin that is not due before `time`, which is SQL.
@@ -149,9 +153,17 @@ impl Step<'_> {
         query.sql(format!("UPDATE enact_jobs AS job SET {set} WHERE {rows} AND {from} {rest}"))
     }
 
+    pub(super) fn for_ids<Db: Database>(&self, ids: &[i64]) -> Query<Db> {
+        let mut query = Query::new();
+        let rows = format!("id {}", Db::DIALECT.in_unseen_ids(&query.bind(ids)));
+        self.statement(query, &rows, "")
+    }
+
     /// `state || ''` keeps the planner from the indexes of states, since the rows are already chosen.
     pub(super) fn starts_from<Db: Database>(&self) -> String {
         match self {
+            Self::Unblock => "state || '' = 'blocked'".to_owned(),
+            Self::Block => "state || '' = 'ready'".to_owned(),
             Self::Promote | Self::Recall => "state || '' = 'scheduled'".to_owned(),
             Self::Defer { .. } => "state || '' = 'ready' AND lease_until IS NULL".to_owned(),
             Self::Claim { .. } => format!("state || '' = 'ready' AND {}", is_free::<Db>()),
@@ -160,9 +172,9 @@ impl Step<'_> {
                 "lease_until IS NOT NULL AND token IS NOT NULL".to_owned()
             }
             Self::LetGo => "lease_until IS NOT NULL AND token IS NULL".to_owned(),
-            Self::Cancel => "state || '' IN ('scheduled', 'ready', 'parked')".to_owned(),
+            Self::Cancel => "state || '' IN ('blocked', 'scheduled', 'ready', 'parked')".to_owned(),
             Self::Retry => format!(
-                "state NOT IN ('ready', 'done') AND NOT ({} AND EXISTS (
+                "state NOT IN ('blocked', 'ready', 'done') AND NOT ({} AND EXISTS (
                      SELECT 1 FROM enact_jobs twin WHERE twin.waiting_key = job.unique_key
                  ))",
                 has_let_go::<Db>()
@@ -173,6 +185,11 @@ impl Step<'_> {
     fn sets<Db: Database>(&self, query: &mut Query<Db>) -> String {
         let now = Db::DIALECT.now();
         match *self {
+            Self::Unblock => format!(
+                "state = CASE WHEN run_at > {now} THEN 'scheduled' ELSE 'ready' END,
+                 run_at = CASE WHEN run_at > {now} THEN run_at ELSE {now} END"
+            ),
+            Self::Block => "state = 'blocked'".to_owned(),
             Self::Promote => "state = 'ready'".to_owned(),
             Self::Defer { time } => format!("state = 'scheduled', run_at = {time}"),
             Self::Recall => format!("state = 'ready', run_at = {now}"),
@@ -221,7 +238,7 @@ impl Ending {
     /// Those that many jobs have alike, so that one statement stores them all.
     pub(crate) const COMMON: &[Self] = &[Self::Done, Self::GivenBack];
 
-    fn is_final(&self) -> bool {
+    pub(super) fn is_final(&self) -> bool {
         matches!(self, Self::Done | Self::Parked(_) | Self::Discarded(_))
     }
 

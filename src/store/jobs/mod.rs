@@ -1,9 +1,11 @@
 //! The job queue's tables. [`life`] has every change of a job's state.
 
+pub(crate) mod aftermath;
 pub(crate) mod claims;
 pub(crate) mod holds;
 pub(crate) mod keys;
 pub(crate) mod life;
+pub(crate) mod orders;
 pub(crate) mod outbox;
 pub(crate) mod recovery;
 #[cfg(feature = "cron")]

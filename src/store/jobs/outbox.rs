@@ -6,7 +6,9 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
+use super::claims::Claimed;
 use super::keys::{self, JobKey};
+use super::orders;
 use crate::error::Result;
 use crate::store::audit::{Author, NewEntry, Written, insert_entries};
 use crate::store::driver::query::Placeholder;
@@ -25,6 +27,23 @@ pub(crate) struct NewJob {
     pub(crate) payload: String,
     pub(crate) start: Start,
     pub(crate) repeat: Repeat,
+    pub(crate) ties: Ties,
+}
+
+/// How a job depends on others.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Ties {
+    pub(crate) order_key: Option<String>,
+    /// Whether those behind it go on while it is parked.
+    pub(crate) lets_pass: bool,
+}
+
+/// Who enqueues.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sender<'a> {
+    pub(crate) origin: &'a str,
+    /// The job that the same transaction will end.
+    pub(crate) job: Option<&'a Claimed>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -100,6 +119,23 @@ pub(crate) struct Audited<'a> {
 
 /// Returns the id and version of each entry, in order, if they are wanted.
 pub(crate) async fn write<Db: Database>(
+    conn: &mut Db::Connection,
+    jobs: &[NewJob],
+    sender: Sender<'_>,
+    audited: Option<Audited<'_>>,
+) -> Result<Vec<Written>> {
+    let mut keys = Vec::from_iter(jobs.iter().filter_map(|job| job.ties.order_key.as_deref()));
+    if keys.is_empty() {
+        return write_rows::<Db>(conn, jobs, sender.origin, audited).await;
+    }
+    // Its end would lock its own key later, out of order.
+    keys.extend(sender.job.and_then(|job| job.order_key.as_deref()));
+    let orders = orders::enter::<Db>(conn, keys).await?;
+    let written = write_rows::<Db>(conn, jobs, sender.origin, audited).await?;
+    orders::start::<Db>(conn, &orders).await.map(|_| written)
+}
+
+async fn write_rows<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[NewJob],
     origin: &str,
@@ -217,7 +253,7 @@ async fn write_tickets<Db: Database>(
 }
 
 const INSERT: &str = "INSERT INTO enact_jobs
-    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key) VALUES";
+    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key, order_key, lets_pass) VALUES";
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
@@ -238,18 +274,20 @@ fn values<Db: Database>(
         Start::After(delay) => ("scheduled", query.after(delay)),
         Start::At(time) => ("scheduled", query.bind(time).to_string()),
     };
+    let state = if job.ties.order_key.is_some() { "blocked" } else { state };
     let once_key = match &job.repeat {
         Repeat::Once { key, .. } => Some(&*key.present),
         _ => None,
     };
-    let keys = [waiting_key, once_key]
+    let keys = [waiting_key, once_key, job.ties.order_key.as_deref()]
         .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
     let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
     let tenant = query.bind(Tenant::stored(job.tenant.as_ref()));
     let (queue, name, payload) =
         (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
     format!(
-        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {})",
-        keys.join(", ")
+        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {}, {})",
+        keys.join(", "),
+        u8::from(job.ties.lets_pass),
     )
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use super::aftermath;
 use super::claims::{Stretch, at, first_jobs, unlocked};
 use super::life::{Ending, Step};
 use crate::error::Result;
@@ -84,11 +85,12 @@ impl<Db: Database> Store<Db> {
             let row = unlocked::<Db>(&format!(
                 "FROM enact_jobs WHERE id = {id} AND lease_until = {until}"
             ));
-            let lose = Step::Lose { ending, handover }.statement(query, &row, "RETURNING id");
-            lost.extend(lose.fetch(transaction.conn(), |row| row.int()).await?);
+            let lose = Step::Lose { ending, handover }.statement(query, &row, "");
+            lost.extend(aftermath::changed_by(transaction.conn(), lose).await?);
         }
+        aftermath::follow::<Db>(transaction.conn(), &lost).await?;
         transaction.commit().await?;
-        Ok(lost)
+        Ok(lost.into_iter().map(|job| job.id).collect())
     }
 
     /// Schedules follow-ups for when their twins are next due. The lock on a twin makes an operator

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use tokio::time::Instant;
 
+use super::aftermath;
 use super::life::{Step, has_let_go};
 use super::stored::Filter;
 use crate::error::{Error, Result};
@@ -54,11 +55,13 @@ impl<Db: Database> Store<Db> {
         let ids = Vec::from_iter(jobs.into_iter().map(|(id, _)| id));
         recall_follow_ups::<Db>(conn, &ids).await?;
 
-        let mut query = Query::<Db>::new();
-        let rows = format!("id {}", Db::DIALECT.in_unseen_ids(&query.bind(&*ids)));
-        let changed = step.statement(query, &rows, "").execute(conn).await?;
+        let changed = aftermath::changed_by(conn, step.for_ids::<Db>(&ids)).await?;
+        match step {
+            Step::Retry => aftermath::undo::<Db>(conn, &changed).await?,
+            _ => drop(aftermath::follow::<Db>(conn, &changed).await?),
+        }
         transaction.commit().await?;
-        Ok(Page { changed, last })
+        Ok(Page { changed: changed.len() as u64, last })
     }
 }
 

@@ -33,10 +33,12 @@ pub enum State {
     Discarded,
     /// Ended from outside.
     Cancelled,
+    /// Waiting for other jobs to end.
+    Blocked,
 }
 
 impl State {
-    /// Every state, in the order of a job's life.
+    /// Every state.
     pub const ALL: &[Self] = &[
         Self::Scheduled,
         Self::Retrying,
@@ -46,6 +48,7 @@ impl State {
         Self::Parked,
         Self::Discarded,
         Self::Cancelled,
+        Self::Blocked,
     ];
 
     /// Its name in lower case.
@@ -59,13 +62,20 @@ impl State {
             Self::Parked => "parked",
             Self::Discarded => "discarded",
             Self::Cancelled => "cancelled",
+            Self::Blocked => "blocked",
         }
+    }
+
+    /// Whether a job in this state runs again only if someone retries it.
+    pub fn has_ended(self) -> bool {
+        matches!(self, Self::Done | Self::Parked | Self::Discarded | Self::Cancelled)
     }
 
     /// A condition that an index can answer, followed by the exact one.
     fn sql<Db: Database>(self) -> String {
         let indexed = match self {
             Self::Scheduled | Self::Retrying => "state = 'scheduled'".to_owned(),
+            Self::Blocked => "state = 'blocked'".to_owned(),
             Self::Ready | Self::Running => {
                 format!(
                     "(state = 'ready' OR state = 'scheduled' AND run_at <= {})",
@@ -143,6 +153,9 @@ pub struct StoredJob {
     pub started_at: Option<DateTime<Utc>>,
     /// When it ended.
     pub finished_at: Option<DateTime<Utc>>,
+    /// If it waits [in order](crate::job::Enqueue::in_order), the id of the job whose turn it is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub blocked_by: Option<i64>,
 }
 
 /// An attempt that did not succeed.
@@ -251,7 +264,8 @@ impl<Db: Database> Store<Db> {
             (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
         let sql = format!(
             "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
-             created_at, run_at, started_at, finished_at
+             created_at, run_at, started_at, finished_at,
+             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked')
              FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
         );
         let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
@@ -279,9 +293,26 @@ impl<Db: Database> Store<Db> {
                 run_at: row.time()?,
                 started_at: row.read(Db::time)?,
                 finished_at: row.read(Db::time)?,
+                blocked_by: row.read(Db::int)?,
             })
         };
         self.read(query.sql(sql), job).await
+    }
+
+    /// The heads that the most jobs wait for, each with their number.
+    pub(crate) async fn count_blocked(
+        &self,
+        filter: &Filter,
+        limit: usize,
+    ) -> Result<Vec<(i64, u64)>> {
+        let mut query = Query::<Db>::new();
+        let (filter, limit) = (filter.sql(&mut query), query.bind(limit));
+        let sql = format!(
+            "SELECT head, waiting FROM enact_job_orders JOIN (
+                 SELECT order_key, COUNT(*) AS waiting FROM enact_jobs WHERE state = 'blocked' AND {filter} GROUP BY 1
+             ) blocked ON order_key = key ORDER BY waiting DESC, head LIMIT {limit}"
+        );
+        self.read(query.sql(sql), |row| Ok((row.int()?, row.int()?.unsigned_abs()))).await
     }
 
     /// For each queue and state, how many jobs there are and when the first was due.
@@ -301,6 +332,6 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-fn read_state<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<State> {
+pub(super) fn read_state<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<State> {
     row.text()?.parse().map_err(|error: Error| sqlx::Error::Decode(error.into()))
 }

@@ -94,6 +94,7 @@ impl<Db: Database> Store<Db> {
 
     /// Parked jobs are never pruned, nor a cancelled one that is still being stopped.
     pub(crate) async fn prune(&self, keep_jobs: Duration) -> Result<Pruned> {
+        self.follow_forgotten().await?;
         let mut pruned = Pruned::default();
         for state in ["done", "discarded", "cancelled"] {
             pruned.jobs += self

@@ -14,15 +14,23 @@ use crate::store::{Database, Query, Store};
 /// Under steady writes, notifications are sent this far apart.
 const LONGEST_PAUSE: Duration = Duration::from_millis(16);
 
+/// A job that another's end has unblocked.
+pub(crate) struct Freed {
+    pub(crate) queue: String,
+    pub(crate) id: i64,
+}
+
 #[derive(Default)]
 pub(crate) struct Wakes {
+    /// For each queue, the lowest id among the jobs that this process has lately freed.
+    behind: Mutex<HashMap<String, i64>>,
     local: Mutex<HashMap<String, watch::Sender<()>>>,
     remote: Mutex<Remote>,
 }
 
 #[derive(Default)]
 struct Remote {
-    queues: BTreeSet<&'static str>,
+    queues: BTreeSet<String>,
     sender: Option<JoinHandle<()>>,
 }
 
@@ -42,16 +50,40 @@ impl Wakes {
 
     /// Wakes workers everywhere, after a commit. A `NOTIFY` inside each transaction would make
     /// PostgreSQL commit them one at a time.
-    pub(crate) fn announce<Db: Database>(self: &Arc<Self>, store: &Store<Db>, queue: &'static str) {
+    pub(crate) fn announce<Db: Database>(self: &Arc<Self>, store: &Store<Db>, queue: &str) {
         self.wake_local(Some(queue));
         if Db::DIALECT.single_writer() {
             return;
         }
         let mut remote = self.remote.lock();
-        remote.queues.insert(queue);
+        if !remote.queues.contains(queue) {
+            remote.queues.insert(queue.to_owned());
+        }
         if remote.sender.as_ref().is_none_or(JoinHandle::is_finished) {
             remote.sender = Some(tokio::spawn(self.clone().send(store.clone())));
         }
+    }
+
+    /// The same for jobs that are older than those which claims have come to.
+    pub(crate) fn announce_freed<Db: Database>(
+        self: &Arc<Self>,
+        store: &Store<Db>,
+        mut freed: Vec<Freed>,
+    ) {
+        freed.sort_by(|one, other| (&one.queue, one.id).cmp(&(&other.queue, other.id)));
+        freed.dedup_by(|later, first| later.queue == first.queue);
+        for Freed { queue, id } in freed {
+            self.behind
+                .lock()
+                .entry(queue.clone())
+                .and_modify(|lowest| *lowest = id.min(*lowest))
+                .or_insert(id);
+            self.announce(store, &queue);
+        }
+    }
+
+    pub(crate) fn take_lowest_freed(&self, queue: &str) -> Option<i64> {
+        self.behind.lock().remove(queue)
     }
 
     /// Waits until the notifications that are due have gone out.
@@ -64,7 +96,7 @@ impl Wakes {
     async fn send<Db: Database>(self: Arc<Self>, store: Store<Db>) {
         let mut pause = Duration::from_millis(1);
         while let Some(queues) = self.take_unsent() {
-            for query in queues.into_iter().filter_map(notification) {
+            for query in queues.iter().map(String::as_str).filter_map(notification) {
                 if let Err(error) = store.write(query).await {
                     tracing::debug!(%error, "workers were not notified, and will find the job by polling");
                 }
@@ -74,7 +106,7 @@ impl Wakes {
         }
     }
 
-    fn take_unsent(&self) -> Option<BTreeSet<&'static str>> {
+    fn take_unsent(&self) -> Option<BTreeSet<String>> {
         let mut remote = self.remote.lock();
         if remote.queues.is_empty() {
             remote.sender = None;

@@ -24,7 +24,8 @@ impl Migrating for Words {
             "0005_operations",
             "0006_job_lives",
             "0007_audit_order",
-            "0008_capture"
+            "0008_capture",
+            "0009_flow"
         ]
     }
 
@@ -230,6 +231,10 @@ impl Lists for Words {
 
     fn in_unseen_ids(&self, list: &dyn Display) -> String {
         format!("= ANY((SELECT {list})::BIGINT[])")
+    }
+
+    fn in_unseen_texts(&self, list: &dyn Display) -> String {
+        format!("= ANY((SELECT {list})::TEXT[])")
     }
 
     /// As an array, the subquery runs exactly once, whatever the planner makes of its size.

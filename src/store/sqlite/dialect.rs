@@ -22,7 +22,8 @@ impl Migrating for Words {
             "0005_operations",
             "0006_job_lives",
             "0007_audit_order",
-            "0008_capture"
+            "0008_capture",
+            "0009_flow"
         ]
     }
 
@@ -167,6 +168,10 @@ impl Lists for Words {
     }
 
     fn in_unseen_ids(&self, list: &dyn Display) -> String {
+        self.in_list(list)
+    }
+
+    fn in_unseen_texts(&self, list: &dyn Display) -> String {
         self.in_list(list)
     }
 

@@ -9,6 +9,7 @@ mod keys;
 mod model;
 #[cfg(feature = "postgres")]
 mod network;
+mod orders;
 mod schedules;
 #[cfg(not(feature = "postgres"))]
 mod sharing;

@@ -1,0 +1,23 @@
+//! What a context knows of the attempt that it belongs to.
+
+use std::sync::Arc;
+
+use super::stopwatch::Stopwatch;
+use crate::store::jobs::claims::Claimed;
+use crate::store::jobs::holds::Settling;
+use crate::store::jobs::life::Ending;
+
+pub(crate) struct Performing {
+    pub(crate) job: Arc<Claimed>,
+    pub(crate) stopwatch: Stopwatch,
+}
+
+impl Performing {
+    pub(crate) fn new(job: Arc<Claimed>) -> Self {
+        Self { job, stopwatch: Stopwatch::default() }
+    }
+
+    pub(crate) fn settling<'a>(&self, ending: &'a Ending) -> Settling<'a> {
+        Settling { hold: self.job.hold, ending, is_awaited: self.job.is_awaited() }
+    }
+}

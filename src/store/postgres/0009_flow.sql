@@ -1,0 +1,24 @@
+-- While this waits for a long transaction, every writer waits behind it. So it gives up, and is tried again.
+SET LOCAL lock_timeout = '1s';
+
+-- None of these rewrites the table.
+ALTER TABLE enact_jobs
+    ADD COLUMN order_key  TEXT COLLATE "C",
+    ADD COLUMN lets_pass  BIGINT NOT NULL DEFAULT 0;
+
+-- On a long queue, these can be built beforehand with CREATE INDEX CONCURRENTLY.
+CREATE INDEX IF NOT EXISTS enact_jobs_blocked ON enact_jobs (order_key, id) WHERE state = 'blocked';
+
+-- For each ordering key that is in use, the job whose turn it is.
+CREATE TABLE enact_job_orders (
+    key  TEXT COLLATE "C" PRIMARY KEY,
+    head BIGINT
+) WITH (fillfactor = 45);
+
+-- Jobs that have ended while an attempt may still be running. What waits for them goes on once that has stopped.
+CREATE TABLE enact_job_lingering (
+    job_id    BIGINT PRIMARY KEY,
+    order_key TEXT COLLATE "C"
+);
+
+INSERT INTO enact_compatibility VALUES (9, 5);
