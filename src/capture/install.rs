@@ -124,7 +124,7 @@ impl Survey {
                 Standing::Current => {}
                 Standing::Outdated => tracing::warn!(
                     table = kind,
-                    "the triggers are for other columns than the record has; run the migrations"
+                    "the triggers are older than the table or its record; run the migrations"
                 ),
                 Standing::Unusable => {
                     return Err(Error::misuse(format!(

@@ -22,7 +22,7 @@ pub(crate) struct Wanted {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Standing {
     Current,
-    /// They are for other columns.
+    /// They are for other columns or partitions.
     Outdated,
     /// They are not there, or they may store a secret.
     Unusable,
@@ -40,6 +40,7 @@ struct Set {
     note: Vec<String>,
     /// `None` if one of them is missing.
     table: Option<String>,
+    is_behind_its_table: bool,
 }
 
 fn short(parts: &[&str]) -> String {
@@ -57,7 +58,8 @@ impl Installed {
             .fetch(conn, |row| {
                 let (schema, name) = (row.read(Db::text)?, row.text()?);
                 let note = row.text()?.split(' ').map(str::to_owned).collect();
-                Ok(Set { schema, name, note, table: row.read(Db::text)? })
+                let (table, is_behind_its_table) = (row.read(Db::text)?, row.int()? == 1);
+                Ok(Set { schema, name, note, table, is_behind_its_table })
             })
             .await?;
         let library = describe::<Db>(conn, "enact_changes").await?.schema;
@@ -110,7 +112,7 @@ impl Installed {
         let set =
             self.sets.iter().find(|set| set.name == wanted.name && set.schema == wanted.schema);
         match set.filter(is_on_it) {
-            Some(set) if set.note == wanted.note => Standing::Current,
+            Some(set) if set.note == wanted.note && !set.is_behind_its_table => Standing::Current,
             Some(set) if set.note.get(1) == wanted.note.get(1) => Standing::Outdated,
             _ => Standing::Unusable,
         }

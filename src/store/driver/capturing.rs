@@ -74,8 +74,9 @@ pub trait Capturing {
 
     fn drop_triggers(&self, schema: Option<&str>, name: &str) -> String;
 
-    /// Selects the schema, the name and the note of each table's triggers, and that table if none is missing.
-    fn list_triggers(&self) -> &'static str;
+    /// Selects the schema, the name and the note of each table's triggers, that table if they report
+    /// its changes, and whether it has got other partitions or columns since they were made.
+    fn list_triggers(&self) -> String;
 
     /// Where changes do not name their transaction, selects the id of the last before this one.
     fn last_change(&self) -> Option<&'static str>;

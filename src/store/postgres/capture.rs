@@ -17,6 +17,9 @@ const EXACT_TEXT: &str = "SET datestyle = 'ISO' SET timezone = 'UTC' SET interva
 /// The label of a tenant column. No other can have this sign.
 const TENANT: &str = "$tenant";
 
+/// Each table's parents, with their triggers.
+const PARENTS: &str = "pg_inherits JOIN pg_trigger above ON above.tgrelid = inhparent";
+
 impl Capturing for Words {
     /// The function runs as its owner, so that a writer needs no privilege on the library's tables.
     fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String {
@@ -24,7 +27,6 @@ impl Capturing for Words {
         let table =
             qualified(triggers.schema, triggers.kind.rsplit('.').next().unwrap_or_default());
         let is_plain = triggers.columns.iter().all(|column| PLAIN_TYPES.contains(&column.sql_type));
-        let names = text_array(reported(triggers).into_iter().map(|(_, name)| name));
         format!(
             "{drop}
 CREATE FUNCTION {function}() RETURNS trigger LANGUAGE plpgsql
@@ -34,14 +36,18 @@ COMMENT ON FUNCTION {function}() IS {note};
 DO $enact$
 DECLARE
     target regclass := {table};
-    part regclass;
+    part record;
 BEGIN
-    EXECUTE format('CREATE TRIGGER enact_capture AFTER INSERT OR UPDATE OR DELETE ON %s FOR EACH ROW EXECUTE FUNCTION %s(%L, %L)',
-        target, {function_text}, target::oid, ARRAY(
-            SELECT attnum FROM unnest({names}) WITH ORDINALITY wanted (name, place)
-            JOIN pg_attribute ON attrelid = target AND attname = name ORDER BY place));
-    FOR part IN {parts} LOOP
-        EXECUTE format('CREATE TRIGGER enact_capture_truncate BEFORE TRUNCATE ON %s EXECUTE FUNCTION %s()', part, {function_text});
+    FOR part IN SELECT oid::regclass AS name, relispartition AND oid <> target AS is_a_partition, {layout} AS layout
+        FROM ({family}) member
+    LOOP
+        IF NOT part.is_a_partition THEN
+            EXECUTE format('DROP TRIGGER IF EXISTS {name} ON %s', part.name);
+            EXECUTE format('CREATE TRIGGER {name} AFTER INSERT OR UPDATE OR DELETE ON %s FOR EACH ROW EXECUTE FUNCTION %s(%L)',
+                part.name, {function_text}, part.layout);
+        END IF;
+        EXECUTE format('DROP TRIGGER IF EXISTS {name}_truncate ON %s', part.name);
+        EXECUTE format('CREATE TRIGGER {name}_truncate BEFORE TRUNCATE ON %s EXECUTE FUNCTION %s()', part.name, {function_text});
     END LOOP;
 END
 $enact$;
@@ -52,11 +58,9 @@ $enact$;
             note = literal(note),
             table = text(&table),
             function_text = text(&function),
-            parts = concat!(
-                "WITH RECURSIVE parts (oid) AS (SELECT target::oid UNION SELECT inhrelid FROM parts ",
-                "JOIN pg_inherits ON inhparent = parts.oid JOIN pg_class ON pg_class.oid = inhrelid ",
-                "WHERE relispartition AND relkind <> 'f') SELECT oid FROM parts"
-            ),
+            name = triggers.name,
+            layout = layout("member.oid"),
+            family = family("target"),
         )
     }
 
@@ -64,15 +68,29 @@ $enact$;
         format!("DROP FUNCTION IF EXISTS {}() CASCADE;", qualified(schema, name))
     }
 
-    /// Each partition has a copy of the trigger for rows, and needs one of its own for `TRUNCATE`.
-    fn list_triggers(&self) -> &'static str {
-        "SELECT nspname::text, proname::text, COALESCE(obj_description(pg_proc.oid, 'pg_proc'), ''), (
-             SELECT (array_agg(relname::text ORDER BY relispartition))[1]
-             FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid
-             WHERE tgfoid = pg_proc.oid AND tgenabled <> 'D' AND relkind <> 'f'
-             HAVING COUNT(*) = 2 * COUNT(DISTINCT tgrelid)
-         ) FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace
-         WHERE proname LIKE 'enact\\_capture\\_%'"
+    /// Each partition has a copy of the trigger for rows, and needs one of its own for `TRUNCATE`. A table
+    /// that inherits needs both.
+    fn list_triggers(&self) -> String {
+        format!(
+            "SELECT nspname::text, proname::text, COALESCE(obj_description(pg_proc.oid, 'pg_proc'), ''), root.relname::text, (
+                 EXISTS (
+                     SELECT FROM ({family}) member
+                     WHERE (SELECT COUNT(*) FROM pg_trigger WHERE tgrelid = member.oid AND tgfoid = pg_proc.oid AND tgenabled <> 'D') < 2
+                 ) OR noted IS DISTINCT FROM ({layout})[1:cardinality(noted)]
+             )::int::bigint
+             FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace LEFT JOIN LATERAL (
+                 SELECT pg_class.oid, relname,
+                     NULLIF(convert_from(argument, getdatabaseencoding()), '')::text[] AS noted
+                 FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid,
+                     substr(tgargs, 1, GREATEST(length(tgargs) - 1, 0)) argument
+                 WHERE tgname = proname AND tgfoid = pg_proc.oid AND tgenabled <> 'D' AND relnamespace = pronamespace
+                 AND NOT EXISTS (SELECT FROM {PARENTS} WHERE inhrelid = pg_class.oid AND above.tgname = proname)
+                 LIMIT 1
+             ) root ON true
+             WHERE proname LIKE 'enact\\_capture\\_%'",
+            family = family("root.oid"),
+            layout = layout("root.oid"),
+        )
     }
 
     fn last_change(&self) -> Option<&'static str> {
@@ -94,6 +112,23 @@ $enact$;
     fn reported_value(&self, row: &str, label: &str, sql_type: &str) -> String {
         format!("CAST({row} ->> {} AS {sql_type})", literal(label))
     }
+}
+
+/// Selects a table, its partitions and the tables that inherit from it.
+fn family(table: &str) -> String {
+    format!(
+        "WITH RECURSIVE family (oid) AS (
+            SELECT {table}::oid UNION SELECT inhrelid FROM family JOIN pg_inherits ON inhparent = family.oid
+        ) SELECT oid, relispartition FROM family JOIN pg_class USING (oid) WHERE relkind <> 'f'"
+    )
+}
+
+/// The names of a table's columns by their numbers, with a null for each that was dropped.
+fn layout(table: &str) -> String {
+    format!(
+        "ARRAY(SELECT CASE WHEN NOT attisdropped THEN attname::text END FROM pg_attribute \
+         WHERE attrelid = {table} AND attnum > 0 ORDER BY attnum)"
+    )
 }
 
 fn qualified(schema: Option<&str>, name: &str) -> String {
@@ -162,13 +197,20 @@ DECLARE
     either jsonb;
     first bigint;
     scratch text;
+    source oid;
+    noted text[];
+    present text[];
 BEGIN
-    IF current_setting('enact.capture', true) = 'off' THEN
+    IF lower(current_setting('enact.capture', true)) IN ('off', 'false', 'no', '0') THEN
         IF pg_has_role(session_user, (SELECT relowner FROM pg_class WHERE oid = TG_RELID), 'MEMBER') THEN
             RETURN NULL;
         END IF;
     END IF;
     IF TG_OP = 'TRUNCATE' THEN
+        -- A partition that was detached has lost the other trigger.
+        IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = '{name}') THEN
+            RETURN NULL;
+        END IF;
         RAISE feature_not_supported USING MESSAGE = format(
             'enact: TRUNCATE would pass by the audit trail and the derived values of %s; use DELETE, or SET LOCAL enact.capture = off',
             TG_TABLE_NAME);
@@ -189,6 +231,7 @@ BEGIN
     RETURN NULL;
 END
 ",
+        name = triggers.name,
         secrets = list(&secrets),
         read_rows = read_rows(triggers),
         derived = list(labels(triggers, |column| column.is_derived)),
@@ -203,7 +246,10 @@ END
 }
 
 /// Sets `was` and `now_is`. After a migration has renamed, dropped or retyped a column, the slow way finds
-/// those that are left: by their numbers, unless a restore has made those meaningless.
+/// each by its name, or else by the number that it had when the trigger was made.
+///
+/// A restore closes the gaps that dropped columns have left. If one of those came after the trigger, the
+/// numbers are not used, since they could lead to a secret.
 fn read_rows(triggers: &Triggers<'_>) -> String {
     let reported = reported(triggers);
     let labels =
@@ -217,15 +263,32 @@ fn read_rows(triggers: &Triggers<'_>) -> String {
         IF TG_OP <> 'INSERT' THEN was := {old}; END IF;
         IF TG_OP <> 'DELETE' THEN now_is := {new}; END IF;
     EXCEPTION WHEN undefined_column OR datatype_mismatch THEN
-        SELECT format('SELECT jsonb_object(ARRAY[%s])', string_agg(format('%L, ($1).%I::text', known_as, attname), ', '))
+        source := TG_RELID;
+        WHILE (SELECT relispartition FROM pg_class WHERE oid = source) LOOP
+            scratch := (SELECT inhparent FROM {PARENTS} WHERE inhrelid = source AND tgname = TG_NAME);
+            EXIT WHEN scratch IS NULL;
+            source := scratch;
+        END LOOP;
+        noted := TG_ARGV[0];
+        present := {layout};
+        IF EXISTS (SELECT FROM generate_subscripts(noted, 1) place
+            WHERE noted[place] IS NULL AND (present[place] IS NOT NULL OR place > cardinality(present))) THEN
+            noted := array_remove(noted, NULL);
+        END IF;
+        IF cardinality(present) < cardinality(noted) OR EXISTS (SELECT FROM generate_subscripts(present, 1) place
+            WHERE present[place] IS NOT NULL AND array_position(noted, present[place]) > place) THEN
+            noted := NULL;
+        END IF;
+        SELECT format('SELECT jsonb_object(ARRAY[%s]::text[])', string_agg(format('%L, ($1).%I::text', known_as, actual), ', '))
         INTO scratch
-        FROM unnest({labels}, {names}, TG_ARGV[1]::int2[]) wanted (label, name, number)
-        JOIN pg_attribute ON attrelid = TG_RELID AND NOT attisdropped
-            AND CASE WHEN TG_RELID = TG_ARGV[0]::oid THEN attnum = number ELSE attname = name END,
-        unnest(ARRAY[label, CASE WHEN label = ANY(secrets) OR label = '{TENANT}' THEN label ELSE attname::text END]) known_as;
+        FROM unnest({labels}, {names}) wanted (label, name),
+            COALESCE(present[array_position(present, name)], present[array_position(noted, name)]) actual,
+            unnest(ARRAY[label, CASE WHEN label = ANY(secrets) OR label = '{TENANT}' THEN label ELSE actual END]) known_as
+        WHERE actual = name OR actual <> ALL ({names});
         IF TG_OP <> 'INSERT' THEN EXECUTE scratch INTO was USING OLD; END IF;
         IF TG_OP <> 'DELETE' THEN EXECUTE scratch INTO now_is USING NEW; END IF;
     END;",
+        layout = layout("source"),
         old = image("OLD"),
         new = image("NEW"),
         names = text_array(reported.iter().map(|(_, name)| *name)),

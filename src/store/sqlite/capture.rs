@@ -72,11 +72,12 @@ END;
     }
 
     /// A name is `enact_capture_`, sixteen digits and an ending.
-    fn list_triggers(&self) -> &'static str {
+    fn list_triggers(&self) -> String {
         "SELECT NULL, substr(name, 1, 30),
              MAX(iif(substr(name, 31) = '_insert', substr(sql, instr(sql, '/* ') + 3, instr(sql, ' */') - instr(sql, '/* ') - 3), '')),
-             iif(COUNT(*) = 5, MIN(tbl_name), NULL)
+             iif(COUNT(*) = 5, MIN(tbl_name), NULL), 0
          FROM sqlite_schema WHERE type = 'trigger' AND name GLOB 'enact_capture_*' GROUP BY 2"
+            .to_owned()
     }
 
     /// Capture is off for one transaction at most, also if that forgot to turn it on again.

@@ -2,13 +2,6 @@
 
 use super::*;
 
-async fn reopened(
-    db: &Enact<Db>,
-    set: impl FnOnce(Builder<Db>) -> Builder<Db>,
-) -> Result<Enact<Db>> {
-    set(Enact::builder(db.pool().clone())).open().await
-}
-
 async fn triggers(db: &Enact<Db>) -> Vec<String> {
     let sql = match POSTGRES {
         true => "SELECT oid::text FROM pg_trigger WHERE tgname LIKE 'enact_capture%' ORDER BY 1",

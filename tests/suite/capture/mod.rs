@@ -5,6 +5,8 @@ mod in_runs;
 mod migrating;
 mod outside;
 #[cfg(feature = "postgres")]
+mod reshaping;
+#[cfg(feature = "postgres")]
 mod roles;
 mod tenants;
 mod values;
@@ -62,6 +64,13 @@ fn rules(builder: Builder<Db>) -> Builder<Db> {
 
 async fn open() -> TestDb<Db> {
     database_with(SCHEMA, rules).await
+}
+
+async fn reopened(
+    db: &Enact<Db>,
+    set: impl FnOnce(Builder<Db>) -> Builder<Db>,
+) -> Result<Enact<Db>> {
+    set(Enact::builder(db.pool().clone())).open().await
 }
 
 async fn raw(tx: &mut Tx<Db>, sql: &str) -> Result<()> {

@@ -30,7 +30,9 @@ async fn truncating_is_refused_unless_capture_is_off() {
     assert!(refusal(db.pool(), "TRUNCATE comments").await.contains("use DELETE"));
     let in_a_run = attempt(&db, async |tx| raw(tx, "TRUNCATE posts CASCADE").await).await;
     assert!(in_a_run.unwrap_err().to_string().contains("use DELETE"));
-    execute(&db, "SET LOCAL enact.capture = off; TRUNCATE comments").await;
+    for off in ["off", "'Off'", "false", "0"] {
+        execute(&db, &format!("SET LOCAL enact.capture = {off}; TRUNCATE comments")).await;
+    }
 }
 
 #[tokio::test]
