@@ -1,20 +1,25 @@
 //! Keeping the triggers as the rules want them.
 
+use std::sync::Arc;
+
 use super::rule::{Captured, Captures};
 use crate::error::{Error, Result};
 use crate::store::capture::triggers::{self, Installed, Standing, Wanted};
 use crate::store::driver::capturing::TenantFrom;
 use crate::store::migrate::patiently;
 use crate::store::rows::Catalog;
+use crate::store::rows::facts::Facts;
 use crate::store::tenancy::Access;
 use crate::store::{Database, Isolation};
 use crate::tenant::Tenant;
 
 /// The triggers that are there, beside those that should be.
 pub(crate) struct Survey {
-    /// For each table that can be seen.
-    wanted: Vec<(Wanted, Standing)>,
+    /// For each table that can be seen, and for those in tenants' schemas that cannot wait.
+    wanted: Vec<Wanted>,
     removals: Vec<String>,
+    /// The tables that are not on the search path.
+    unseen: Vec<&'static str>,
 }
 
 impl<Db: Database> Captures<Db> {
@@ -24,17 +29,29 @@ impl<Db: Database> Captures<Db> {
         catalog: &Catalog,
         tenant: Option<&Tenant>,
     ) -> Result<Survey> {
-        let (installed, mut wanted) = (Installed::read::<Db>(conn).await?, Vec::new());
+        let (installed, kinds) =
+            (Installed::read::<Db>(conn).await?, Vec::from_iter(self.tables.keys().copied()));
+        let (mut wanted, mut unseen) = (Vec::new(), Vec::new());
         for captured in self.tables.values() {
-            if let Some(triggers) = captured.wanted(conn, catalog, tenant, &installed).await? {
-                let standing = installed.standing(&triggers);
-                wanted.push((triggers, standing));
+            let (table, mut seen) = (captured.shape.info, None);
+            match captured.find(conn, catalog, tenant).await? {
+                Some((facts, tenant)) => {
+                    wanted.push(installed.wanted::<Db>(table, &facts, tenant, &kinds)?);
+                    seen.clone_from(&facts.schema);
+                }
+                None => unseen.push(table.name),
+            }
+            if tenant.is_none() {
+                let rule = (table, captured.tenant_column);
+                wanted.extend(
+                    installed.wanted_elsewhere::<Db>(conn, rule, seen.as_deref(), &kinds).await?,
+                );
             }
         }
         // Removing is for opening, which has no tenant.
-        let kinds = Vec::from_iter(self.tables.keys().copied());
-        let removals = if tenant.is_none() { installed.removals::<Db>(&kinds) } else { Vec::new() };
-        Ok(Survey { wanted, removals })
+        let removals =
+            if tenant.is_none() { installed.removals::<Db>(&kinds, &wanted) } else { Vec::new() };
+        Ok(Survey { wanted, removals, unseen })
     }
 
     pub(crate) async fn survey_through(&self, access: Access<'_, Db>) -> Result<Survey> {
@@ -46,39 +63,35 @@ impl<Db: Database> Captures<Db> {
     /// Changes the triggers of one table at a time, so that it holds none while it waits for another.
     /// With nothing to change it writes nothing.
     pub(crate) async fn install(&self, access: Access<'_, Db>) -> Result<()> {
-        for _ in self.survey_through(access).await?.steps() {
-            patiently(|| self.take_a_step(access)).await?;
+        let survey = self.survey_through(access).await?;
+        for sql in survey.steps() {
+            patiently(|| Self::take_a_step(access, &survey, sql)).await?;
         }
         Ok(())
     }
 
-    async fn take_a_step(&self, access: Access<'_, Db>) -> Result<()> {
+    /// Another process may have taken the same step meanwhile, which does no harm.
+    async fn take_a_step(access: Access<'_, Db>, survey: &Survey, sql: &String) -> Result<()> {
         let transaction = access.store.begin(Isolation::ReadCommitted).await?;
-        let (mut transaction, catalog) = access.enter(transaction).await?;
+        let (mut transaction, _) = access.enter(transaction).await?;
         triggers::lock(&mut transaction).await?;
-        let survey = self.survey(transaction.conn(), &catalog, access.tenant).await?;
-        if let Some(sql) = survey.steps().into_iter().next() {
-            if survey.removals.contains(&sql) {
-                tracing::warn!(
-                    sql,
-                    "a table has no `Capture` rule here, so its triggers are removed"
-                );
-            }
-            triggers::apply::<Db>(transaction.conn(), sql).await?;
+        triggers::apply::<Db>(transaction.conn(), sql.clone()).await?;
+        transaction.commit().await?;
+        if survey.removals.contains(sql) {
+            tracing::warn!(sql, "a table has no `Capture` rule here, so its triggers are removed");
         }
-        transaction.commit().await
+        Ok(())
     }
 }
 
 impl<Db: Database> Captured<Db> {
     /// `None` for a table that is not there, which the check of the rules reports.
-    async fn wanted(
+    async fn find<'a>(
         &self,
         conn: &mut Db::Connection,
         catalog: &Catalog,
-        tenant: Option<&Tenant>,
-        installed: &Installed,
-    ) -> Result<Option<Wanted>> {
+        tenant: Option<&'a Tenant>,
+    ) -> Result<Option<(Arc<Facts>, TenantFrom<'a>)>> {
         let table = self.shape.info.name;
         if catalog.read_again::<Db>(conn, table).await?.columns.is_empty() {
             return Ok(None);
@@ -99,37 +112,51 @@ impl<Db: Database> Captured<Db> {
             Some(name) => TenantFrom::Column(name),
             None => TenantFrom::Fixed(Tenant::stored(tenant.filter(|_| is_its_own))),
         };
-        Ok(Some(installed.wanted::<Db>(self.shape.info, &facts, tenant)))
+        Ok(Some((facts, tenant)))
     }
 }
 
 impl Survey {
     /// The SQL for each table whose triggers must change.
-    pub(crate) fn steps(&self) -> Vec<String> {
-        let behind = self.wanted.iter().filter(|(_, standing)| *standing != Standing::Current);
-        self.removals.iter().cloned().chain(behind.map(|(wanted, _)| wanted.sql.clone())).collect()
+    fn steps(&self) -> impl Iterator<Item = &String> {
+        let behind = self.wanted.iter().filter(|wanted| wanted.standing != Standing::Current);
+        self.removals.iter().chain(behind.map(|wanted| &wanted.sql))
     }
 
     /// The SQL that leaves all as wanted, whatever triggers the captured tables had.
     pub(crate) fn sql(&self) -> String {
-        let all = self.removals.iter().chain(self.wanted.iter().map(|(wanted, _)| &wanted.sql));
-        all.map(|sql| format!("BEGIN;\n{sql}\nCOMMIT;\n")).collect()
+        let hint = |table| {
+            format!(
+                "-- {table:?} is not on the search path. For a tenant's own schema, give the tenant.\n"
+            )
+        };
+        let all = self.removals.iter().chain(self.wanted.iter().map(|wanted| &wanted.sql));
+        self.unseen
+            .iter()
+            .map(hint)
+            .chain(all.map(|sql| format!("BEGIN;\n{sql}\nCOMMIT;\n")))
+            .collect()
     }
 
     /// For a process that leaves migrating to others. While a new release takes over, the triggers
     /// can only be right for one of the two.
-    pub(crate) fn accept(&self) -> Result<()> {
-        for (Wanted { kind, .. }, standing) in &self.wanted {
+    pub(crate) fn accept(&self, tenant: Option<&Tenant>) -> Result<()> {
+        for Wanted { kind, schema, standing, .. } in &self.wanted {
             match standing {
                 Standing::Current => {}
                 Standing::Outdated => tracing::warn!(
                     table = kind,
+                    schema,
                     "the triggers are older than the table or its record; run the migrations"
                 ),
                 Standing::Unusable => {
+                    let place = schema.as_ref().map(|schema| format!(" in the schema {schema:?}"));
+                    let option = tenant.map(|tenant| format!(" --tenant {:?}", tenant.as_str()));
                     return Err(Error::misuse(format!(
-                        "the triggers that capture {kind} are missing, or do not know its secrets; run `migrate`, \
-                         or the SQL of `Enact::capture_sql`"
+                        "the triggers that capture {kind} are missing{}, or were made for other secrets or another \
+                         schema; run `migrate{}`, or the SQL of `Enact::capture_sql`",
+                        place.unwrap_or_default(),
+                        option.unwrap_or_default(),
                     )));
                 }
             }

@@ -18,7 +18,7 @@ impl<Db: Database> Enact<Db> {
         match self.shared.migrates {
             _ if rules.captures.is_empty() && self.tenant.is_some() => {}
             true => self.install_capture().await?,
-            false => rules.captures.survey_through(access).await?.accept()?,
+            false => rules.captures.survey_through(access).await?.accept(self.tenant.as_ref())?,
         }
         if !is_left {
             catalog.note_that_rules_fit();

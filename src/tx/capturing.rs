@@ -64,14 +64,19 @@ impl<Db: Database> Tx<Db> {
         let unharvested = self.journal.ledger.writes.iter().skip(self.journal.harvested);
         let written = unharvested.rev().find_map(|write| captures.shape(write.table.name));
         let (mut next, mut after) = (written.or(captures.likeliest()), 0);
-        let (mut kept, mut tracked) = (Vec::new(), None);
+        let (mut kept, mut tracked, mut emptied) = (Vec::new(), None, Vec::new());
         while let Some(shape) = next {
             let page = self.take_page(shape, after).await?;
+            match page.changes.is_empty() {
+                true => emptied.push(shape.info.name),
+                false => emptied.clear(),
+            }
             match page.changes.get(PAGE - 1) {
                 Some(last) => after = last.id,
                 None => {
-                    (next, after) =
-                        (page.other_kinds.iter().find_map(|kind| captures.shape(kind)), 0)
+                    let mut others =
+                        page.other_kinds.iter().filter_map(|kind| captures.shape(kind));
+                    (next, after) = (others.find(|other| !emptied.contains(&other.info.name)), 0);
                 }
             }
             if page.changes.is_empty() {

@@ -16,7 +16,8 @@ pub(crate) async fn last<Db: Database>(conn: &mut Db::Connection) -> Result<i64>
     Ok(Query::<Db>::new().sql(sql).fetch(conn, |row| row.int()).await?.pop().unwrap_or_default())
 }
 
-/// Some of a transaction's own changes to one table, with all that it has for each of their rows.
+/// Some of a transaction's own changes to one table, with all that it has for each of their rows. Those to
+/// its namesakes in other schemas are left, as if they came from outside.
 #[derive(Default)]
 pub(crate) struct Page {
     /// In the order of their ids.
@@ -37,8 +38,10 @@ pub(crate) async fn take_own<Db: Database>(
     let (kind, after, most) =
         (query.bind(reading.shape.info.name), query.bind(after), query.bind(most));
     let since = Db::DIALECT.last_change().map_or(after, |_| query.bind(since));
+    let schema = reading.facts.and_then(|facts| facts.schema.as_deref());
+    let schema = schema.map_or(kind, |schema| query.bind(schema));
     let sql = Db::DIALECT.take_own_changes(
-        &Taking { kind: &kind, after: &after, most: &most, since: &since },
+        &Taking { kind: &kind, schema: &schema, after: &after, most: &most, since: &since },
         &reading.columns(),
     );
     query
@@ -67,8 +70,10 @@ pub(crate) struct Backlog {
 
 impl<Db: Database> Store<Db> {
     pub(crate) async fn backlogs(&self) -> Result<Vec<Backlog>> {
-        let sql =
-            format!("SELECT DISTINCT kind, tenant FROM enact_changes WHERE {}", is_due::<Db>());
+        let sql = format!(
+            "SELECT DISTINCT kind, tenant FROM enact_changes WHERE tenant IS NOT NULL AND {}",
+            is_due::<Db>()
+        );
         self.read(Query::new().sql(sql), |row| {
             Ok(Backlog { kind: row.text()?, tenant: Tenant::from_stored(row.text()?) })
         })

@@ -75,7 +75,7 @@ impl<Db: Database> Reading<'_, Db> {
 
     pub(super) fn read(&self, row: &mut Columns<'_, Db>) -> sqlx::Result<Reported> {
         let (id, writer, made_at) = (row.int()?, row.int()?, row.time()?);
-        let (tenant, row_key) = (Tenant::from_stored(row.text()?), row.text()?);
+        let (tenant, row_key) = (row.read(Db::text)?.and_then(Tenant::from_stored), row.text()?);
         let (role, secrets) = (row.read(Db::text)?, row.text()?);
         let images = [image(row)?, image(row)?];
         let is_reported =

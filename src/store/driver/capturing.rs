@@ -8,7 +8,6 @@ pub struct Triggers<'a> {
     pub(crate) name: String,
     /// The table, as its record names it.
     pub(crate) kind: &'a str,
-    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) schema: Option<&'a str>,
     /// The schema of the library's tables.
     pub(crate) library: Option<&'a str>,
@@ -33,6 +32,8 @@ pub(crate) struct Watched<'a> {
 pub(crate) enum TenantFrom<'a> {
     /// Empty for none.
     Fixed(&'a str),
+    /// The schema was copied or renamed, and no tenant has used it since.
+    Unknown,
     Column(&'a str),
 }
 
@@ -46,6 +47,8 @@ pub(crate) struct Unique<'a> {
 /// The placeholders of [`Capturing::take_own_changes`].
 pub struct Taking<'a> {
     pub(crate) kind: &'a dyn Display,
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
+    pub(crate) schema: &'a dyn Display,
     /// All changes to that table up to this id have been taken.
     pub(crate) after: &'a dyn Display,
     pub(crate) most: &'a dyn Display,
@@ -68,11 +71,21 @@ pub(crate) fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
+/// [`Capturing::rename_changes`], from the names as SQL. A row's key starts with its table's name.
+pub(crate) fn renaming(changes: &str, old: &str, new: &str) -> String {
+    format!(
+        "UPDATE {changes} SET kind = {new}, row_key = {new} || substr(row_key, length(kind) + 1) WHERE kind = {old};"
+    )
+}
+
 pub trait Capturing {
     /// Statements that replace a table's triggers. `note` is kept with them.
     fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String;
 
     fn drop_triggers(&self, schema: Option<&str>, name: &str) -> String;
+
+    /// A statement that moves the waiting changes of a table to its new name.
+    fn rename_changes(&self, library: Option<&str>, old: &str, new: &str) -> String;
 
     /// Selects the schema, the name and the note of each table's triggers, that table if they report
     /// its changes, and whether it has got other partitions or columns since they were made.

@@ -7,7 +7,10 @@ CREATE TABLE enact_changes (
     made_at    TIMESTAMPTZ NOT NULL,
     retry_at   TIMESTAMPTZ,
     kind       TEXT COLLATE "C" NOT NULL,
-    tenant     TEXT COLLATE "C" NOT NULL,
+    -- The table's schema.
+    place      TEXT COLLATE "C" NOT NULL,
+    -- Null while it is not known whose that schema is.
+    tenant     TEXT COLLATE "C",
     row_key    TEXT COLLATE "C" NOT NULL,
     role       TEXT,
     secrets    TEXT NOT NULL,
@@ -21,7 +24,7 @@ CREATE INDEX enact_changes_row ON enact_changes (row_key);
 -- After the last of them come rows without an id, which name the tables that have more.
 --
 -- The table is mostly empty, and a plan that was made for that would be kept when it is not.
-CREATE FUNCTION enact_take_changes(wanted TEXT, after BIGINT, most BIGINT)
+CREATE FUNCTION enact_take_changes(wanted TEXT, in_schema TEXT, after BIGINT, most BIGINT)
 RETURNS TABLE (change enact_changes, other_kind TEXT, has_earlier BOOLEAN)
 LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off AS $$
 DECLARE
@@ -35,7 +38,7 @@ BEGIN
     RETURN QUERY DELETE FROM enact_changes mine
     WHERE writer = own AND id + 0 >= first AND row_key = ANY(ARRAY(
         SELECT row_key FROM enact_changes
-        WHERE id >= GREATEST(first, after + 1) AND writer = own AND kind = wanted ORDER BY id LIMIT most
+        WHERE id >= GREATEST(first, after + 1) AND writer = own AND kind = wanted AND place = in_schema ORDER BY id LIMIT most
     ))
     RETURNING mine, NULL::TEXT, EXISTS (SELECT FROM enact_changes WHERE row_key = mine.row_key AND writer <> own);
     GET DIAGNOSTICS taken = ROW_COUNT;

@@ -2,7 +2,7 @@
 
 use super::dialect::Words;
 use crate::store::driver::capturing::{
-    Capturing, Taking, TenantFrom, Triggers, Watched, identifier, label, literal,
+    Capturing, Taking, TenantFrom, Triggers, Watched, identifier, label, literal, renaming,
 };
 use crate::store::rows::names::list;
 
@@ -51,13 +51,14 @@ BEGIN
     END LOOP;
 END
 $enact$;
-",
+{claim}",
             drop = self.drop_triggers(triggers.schema, &triggers.name),
             settings = if is_plain { "" } else { EXACT_TEXT },
             body = body(triggers),
             note = literal(note),
             table = text(&table),
             function_text = text(&function),
+            claim = claim(triggers),
             name = triggers.name,
             layout = layout("member.oid"),
             family = family("target"),
@@ -66,6 +67,10 @@ $enact$;
 
     fn drop_triggers(&self, schema: Option<&str>, name: &str) -> String {
         format!("DROP FUNCTION IF EXISTS {}() CASCADE;", qualified(schema, name))
+    }
+
+    fn rename_changes(&self, library: Option<&str>, old: &str, new: &str) -> String {
+        renaming(&qualified(library, "enact_changes"), &text(old), &text(new))
     }
 
     /// Each partition has a copy of the trigger for rows, and needs one of its own for `TRUNCATE`. A table
@@ -99,12 +104,12 @@ $enact$;
 
     fn take_own_changes(
         &self,
-        Taking { kind, after, most, .. }: &Taking<'_>,
+        Taking { kind, schema, after, most, .. }: &Taking<'_>,
         columns: &str,
     ) -> String {
         format!(
             "SELECT other_kind, has_earlier::int::bigint, {columns} FROM (
-                 SELECT other_kind, has_earlier, (change).* FROM enact_take_changes({kind}, {after}, {most})
+                 SELECT other_kind, has_earlier, (change).* FROM enact_take_changes({kind}, {schema}, {after}, {most})
              ) taken"
         )
     }
@@ -112,6 +117,18 @@ $enact$;
     fn reported_value(&self, row: &str, label: &str, sql_type: &str) -> String {
         format!("CAST({row} ->> {} AS {sql_type})", literal(label))
     }
+}
+
+/// Gives the tenant the changes that were made in its schema before that was known to be its own.
+fn claim(triggers: &Triggers<'_>) -> String {
+    let TenantFrom::Fixed(id) = triggers.tenant else { return String::new() };
+    format!(
+        "UPDATE {} SET tenant = {} WHERE tenant IS NULL AND kind = {} AND place = {};\n",
+        qualified(triggers.library, "enact_changes"),
+        text(id),
+        text(triggers.kind),
+        text(triggers.schema.unwrap_or_default()),
+    )
 }
 
 /// Selects a table, its partitions and the tables that inherit from it.
@@ -151,7 +168,7 @@ fn text_array<'a>(values: impl Iterator<Item = &'a str>) -> String {
 fn reported<'a>(triggers: &Triggers<'a>) -> Vec<(String, &'a str)> {
     let tenant = match triggers.tenant {
         TenantFrom::Column(name) => Some((TENANT.to_owned(), name)),
-        TenantFrom::Fixed(_) => None,
+        TenantFrom::Fixed(_) | TenantFrom::Unknown => None,
     };
     triggers.columns.iter().map(|column| (label(column.name), column.name)).chain(tenant).collect()
 }
@@ -163,15 +180,17 @@ fn labels(triggers: &Triggers<'_>, chosen: impl Fn(&Watched<'_>) -> bool) -> Vec
 
 fn body(triggers: &Triggers<'_>) -> String {
     let (kind, secrets) = (text(triggers.kind), labels(triggers, |column| column.is_secret));
+    let schema = text(triggers.schema.unwrap_or_default());
     let tenant = |row: &str| match triggers.tenant {
-        TenantFrom::Fixed(id) => text(id),
+        TenantFrom::Fixed(id) => format!("CASE WHEN its_schema = {schema} THEN {} END", text(id)),
+        TenantFrom::Unknown => "NULL".to_owned(),
         TenantFrom::Column(_) => format!("COALESCE({row} ->> '{TENANT}', '')"),
     };
     let key = |row: &str| {
         let parts = labels(triggers, |column| column.is_key)
             .into_iter()
             .map(|label| format!("{row} ->> {label}"));
-        format!("ARRAY[{kind}, {}, {}]::text", tenant(row), list(parts))
+        format!("({kind} || ARRAY[its_schema, {row} ->> '{TENANT}', {}]::text)", list(parts))
     };
     let changed_secrets =
         list(secrets.iter().map(|label| {
@@ -179,9 +198,9 @@ fn body(triggers: &Triggers<'_>) -> String {
         }));
     let insert = |row: &str, values: &str| {
         format!(
-            "INSERT INTO {} (writer, made_at, role, kind, tenant, row_key, secrets, old_row, new_row)
+            "INSERT INTO {} (writer, made_at, role, kind, place, tenant, row_key, secrets, old_row, new_row)
     VALUES (txid_current(), clock_timestamp(), COALESCE(NULLIF(current_setting('role'), 'none'), session_user),
-        {kind}, {}, {}, {values})
+        {kind}, its_schema, {}, {}, {values})
     RETURNING LEAST(id, first) INTO first;",
             qualified(triggers.library, "enact_changes"),
             tenant(row),
@@ -197,6 +216,7 @@ DECLARE
     either jsonb;
     first bigint;
     scratch text;
+    its_schema text := TG_TABLE_SCHEMA;
     source oid;
     noted text[];
     present text[];
@@ -218,6 +238,16 @@ BEGIN
 {read_rows}
     IF was - ARRAY[{derived}]::text[] = now_is - ARRAY[{derived}]::text[] THEN
         RETURN NULL;
+    END IF;
+    -- The schema has been copied or renamed, or this is a partition in another.
+    IF its_schema <> {schema} THEN
+        its_schema := (
+            WITH RECURSIVE upwards (oid, height) AS (
+                SELECT TG_RELID, 0 UNION
+                SELECT inhparent, height + 1 FROM upwards, {PARENTS} WHERE inhrelid = upwards.oid AND tgname = TG_NAME
+            ) SELECT nspname FROM upwards JOIN pg_class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
+            ORDER BY height DESC LIMIT 1
+        );
     END IF;
     IF {old_key} <> {new_key} AND TG_OP = 'UPDATE' THEN
         {insert_removal}

@@ -130,8 +130,16 @@ impl Catalog {
 }
 
 pub(crate) async fn describe<Db: Database>(conn: &mut Db::Connection, name: &str) -> Result<Facts> {
+    describe_quoted::<Db>(conn, name, quoted::<Db>(name)).await
+}
+
+pub(crate) async fn describe_quoted<Db: Database>(
+    conn: &mut Db::Connection,
+    name: &str,
+    quoted: String,
+) -> Result<Facts> {
     let mut query = Query::<Db>::new();
-    let (sql, values) = Db::DIALECT.describe(name, quoted::<Db>(name));
+    let (sql, values) = Db::DIALECT.describe(name, quoted);
     for value in &values {
         query.bind(value.as_deref());
     }

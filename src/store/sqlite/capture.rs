@@ -3,7 +3,7 @@
 
 use super::dialect::Words;
 use crate::store::driver::capturing::{
-    Capturing, Taking, TenantFrom, Triggers, Unique, identifier, label, literal,
+    Capturing, Taking, TenantFrom, Triggers, Unique, identifier, label, literal, renaming,
 };
 use crate::store::rows::names::list;
 
@@ -71,6 +71,10 @@ END;
         each.join("\n")
     }
 
+    fn rename_changes(&self, _: Option<&str>, old: &str, new: &str) -> String {
+        renaming("enact_changes", &literal(old), &literal(new))
+    }
+
     /// A name is `enact_capture_`, sixteen digits and an ending.
     fn list_triggers(&self) -> String {
         "SELECT NULL, substr(name, 1, 30),
@@ -89,7 +93,7 @@ END;
 
     fn take_own_changes(
         &self,
-        Taking { kind, after, most, since }: &Taking<'_>,
+        Taking { kind, after, most, since, .. }: &Taking<'_>,
         columns: &str,
     ) -> String {
         format!(
@@ -140,6 +144,7 @@ impl Triggers<'_> {
     fn tenant(&self, row: &str) -> String {
         let column = match self.tenant {
             TenantFrom::Fixed(id) => return literal(id),
+            TenantFrom::Unknown => return literal(""),
             TenantFrom::Column(name) => format!("{row}.{}", identifier(name)),
         };
         let parts = [(1, 8), (9, 4), (13, 4), (17, 4), (21, 12)]

@@ -138,3 +138,30 @@ async fn what_cannot_be_captured_is_refused_with_the_cause() {
     let by_owner = Capture::of(Post::table()).tenant_column("owner");
     assert_misuse(reopened(&db, |rules| rules.rule(by_owner)).await, "no column owner");
 }
+
+#[tokio::test]
+async fn the_changes_that_wait_while_a_table_is_renamed_go_with_it() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "articles")]
+    struct Article {
+        id: i64,
+        title: String,
+    }
+    let db = open().await;
+    execute(&db, "UPDATE posts SET title = 'a' WHERE id = 1; ALTER TABLE posts RENAME TO articles")
+        .await;
+    execute(&db, "UPDATE articles SET title = 'b' WHERE id = 1").await;
+    let new = |builder: Builder<Db>| {
+        builder.rule(Audit::of(Article::table())).rule(Capture::of(Article::table()))
+    };
+    let db = reopened(&db, new).await.unwrap();
+    in_a_run(&db, "UPDATE articles SET title = 'c' WHERE id = 1").await;
+    db.catch_up().await.unwrap();
+    let expected = [
+        "!articles 1 v1 update title:one>a",
+        "!articles 1 v2 update title:a>b",
+        "articles 1 v3 update title:b>c",
+    ];
+    assert_eq!(trail(&db).await, expected);
+    assert_eq!(count(&db, "enact_changes").await, 0);
+}

@@ -8,6 +8,8 @@ mod outside;
 mod reshaping;
 #[cfg(feature = "postgres")]
 mod roles;
+#[cfg(feature = "postgres")]
+mod schemas;
 mod tenants;
 mod values;
 
@@ -71,6 +73,10 @@ async fn reopened(
     set: impl FnOnce(Builder<Db>) -> Builder<Db>,
 ) -> Result<Enact<Db>> {
     set(Enact::builder(db.pool().clone())).open().await
+}
+
+fn of(db: &Enact<Db>, tenant: &str) -> Enact<Db> {
+    db.for_tenant(enact::Tenant::new(tenant).unwrap())
 }
 
 async fn raw(tx: &mut Tx<Db>, sql: &str) -> Result<()> {
