@@ -9,7 +9,7 @@ use super::policy::Policies;
 use super::record::{Pending, finish, new_entry, row_entry};
 use crate::actor::Actor;
 use crate::change::Action;
-use crate::change::log::{Site, Write};
+use crate::change::log::{Home, Site, Write};
 use crate::change::row::{TableInfo, withholding};
 use crate::error::Result;
 use crate::record::Unit;
@@ -86,6 +86,7 @@ fn entry(
                 new,
                 links: None,
                 is_link: false,
+                home: Home::Own,
                 site: SITE,
             };
             row_entry(policies, &frames, &[&write])?

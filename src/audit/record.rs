@@ -11,7 +11,7 @@ use super::frames::Frames;
 use super::merge;
 use super::policy::Policies;
 use crate::change::Key;
-use crate::change::log::{Site, Write};
+use crate::change::log::{Home, Site, Write};
 use crate::change::row::{TableInfo, differing};
 use crate::change::{Action, Subject, cancel_across_sides};
 use crate::error::{Error, Result};
@@ -26,6 +26,7 @@ pub(crate) struct Pending {
     pub(crate) entry: NewEntry,
     /// Whether the transaction holds the lock of the subject's row.
     pub(crate) is_row: bool,
+    pub(crate) home: Home,
     parents: BTreeSet<Subject>,
     /// Parents as the row's foreign keys spell them.
     references: Vec<Reference>,
@@ -40,7 +41,14 @@ struct Reference {
 
 impl Pending {
     pub(super) fn of_a_row(entry: NewEntry) -> Self {
-        Self { entry, is_row: true, parents: BTreeSet::new(), references: Vec::new(), keep: None }
+        Self {
+            entry,
+            is_row: true,
+            home: Home::Own,
+            parents: BTreeSet::new(),
+            references: Vec::new(),
+            keep: None,
+        }
     }
 
     /// Turns its references into parents, under the keys that those have.
@@ -86,7 +94,9 @@ pub(crate) fn entries(
     for write in writes.iter().filter(|write| {
         policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
     }) {
-        rows.entry((write.site.item, write.table.name, &write.key)).or_default().push(write);
+        rows.entry((write.site.item, write.table.name, &write.key, &write.home))
+            .or_default()
+            .push(write);
     }
     let mut pending = Vec::new();
     // A row that was deleted and the one that got its key are two rows.
@@ -112,6 +122,7 @@ pub(crate) fn entries(
         pending.push(Pending {
             entry,
             is_row: false,
+            home: Home::Own,
             parents: event.parents.clone(),
             references: Vec::new(),
             keep: None,
@@ -166,6 +177,7 @@ pub(super) fn row_entry(
     Ok(Some(Pending {
         entry,
         is_row: true,
+        home: writes.first().map(|write| write.home.clone()).unwrap_or_default(),
         parents: BTreeSet::new(),
         references,
         keep: policies.option(kind, |options| options.keep),

@@ -3,10 +3,11 @@
 use indexmap::IndexMap;
 
 use crate::change::Key;
-use crate::change::log::{Site, Write};
+use crate::change::log::{Home, Site, Write};
 use crate::change::row::{Row, TableInfo, withholding};
 use crate::error::Result;
 use crate::store::capture::Reported;
+use crate::tenant::Tenant;
 
 /// Sorts changes that are in the order of their ids. A statement that one of the application's triggers
 /// makes is reported before the one that fired it, so those to one row are joined end to end.
@@ -56,6 +57,8 @@ pub(crate) struct History {
 }
 
 pub(super) struct Step {
+    pub(super) id: i64,
+    pub(super) home: Home,
     pub(super) old: Option<Row>,
     pub(super) new: Option<Row>,
     /// The secret columns that it changed.
@@ -67,15 +70,28 @@ impl History {
     pub(crate) fn of_each_row(
         table: &'static TableInfo,
         changes: Vec<Reported>,
+        home_of: impl Fn(Option<Tenant>) -> Home,
     ) -> Result<Vec<Self>> {
         let mut rows = IndexMap::new();
-        for Reported { id, row_key, key, unknown, secrets, rows: states, .. } in changes {
+        for Reported { id, tenant, key, unknown, secrets, rows: states, .. } in changes {
             let ([old, new], steps) = (states?, Vec::new());
             let history =
-                rows.entry(row_key).or_insert(Self { table, key, first: id, unknown, steps });
-            history.steps.push(Step { old, new, secrets });
+                rows.entry(key.clone()).or_insert(Self { table, key, first: id, unknown, steps });
+            history.steps.push(Step { id, home: home_of(tenant), old, new, secrets });
         }
         Ok(rows.into_values().collect())
+    }
+
+    /// Adds what was reported about the same row under another tenant.
+    pub(super) fn join(&mut self, other: Self) {
+        self.steps.extend(other.steps);
+        self.steps.sort_by_key(|step| step.id);
+    }
+
+    /// `None` if the row has passed from one tenant to another.
+    pub(super) fn home(&self) -> Option<&Home> {
+        let home = &self.steps.first()?.home;
+        self.steps.iter().all(|step| step.home == *home).then_some(home)
     }
 
     /// Takes what was not reported from the row as it is now, back to where it came to be so.
@@ -105,7 +121,7 @@ impl History {
     }
 
     /// Rules log their own changes to derived values, so a step leaves those as they were.
-    pub(super) fn write(&self, Step { old, new, secrets }: Step, site: Site) -> Write {
+    pub(super) fn write(&self, Step { home, old, new, secrets, .. }: Step, site: Site) -> Write {
         let derived = Vec::from_iter(
             (0..self.table.columns.len()).filter(|&index| self.table.column(index).derived),
         );
@@ -120,6 +136,7 @@ impl History {
             links: None,
             is_link: false,
             site,
+            home,
         }
     }
 }

@@ -54,6 +54,26 @@ impl<Db: Database> Captures<Db> {
         Ok(Survey { wanted, removals, unseen })
     }
 
+    /// For an application with tenants.
+    pub(crate) async fn warn_of_policies(
+        &self,
+        conn: &mut Db::Connection,
+        catalog: &Catalog,
+    ) -> Result<()> {
+        for (table, _) in
+            self.tables.iter().filter(|(_, captured)| captured.tenant_column.is_none())
+        {
+            if catalog.table::<Db>(conn, table).await?.has_policies {
+                tracing::warn!(
+                    table,
+                    "this table has row-level security, and a write from outside will reach no tenant's trail; \
+                     give its `Capture` rule a `tenant_column`"
+                );
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) async fn survey_through(&self, access: Access<'_, Db>) -> Result<Survey> {
         let (mut session, catalog) = access.session().await?;
         let survey = self.survey(session.conn(), &catalog, access.tenant).await;

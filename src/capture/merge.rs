@@ -2,11 +2,13 @@
 //!
 //! The triggers report tracked writes too. So for a row that has some, only the gaps are filled: from
 //! the first reported state to the first tracked one, between tracked ones, and on to the last reported.
+//! Only the reports count for a row that has passed to another tenant, as those have it leave and arrive.
 
 use indexmap::IndexMap;
+use indexmap::map::Entry;
 
 use super::history::{History, Step, borrowing};
-use crate::change::log::{Site, Write};
+use crate::change::log::{Home, Site, Write};
 use crate::change::row::{Row, differing};
 
 /// Merges `histories` into the writes from `start` on, and returns the place of the first that is new.
@@ -17,10 +19,15 @@ pub(crate) fn merge(
     site: Site,
 ) -> Option<usize> {
     histories.sort_by_key(|history| history.first);
+    let mut joined = IndexMap::<_, History>::new();
+    for history in histories {
+        match joined.entry((history.table.name, history.key.clone())) {
+            Entry::Occupied(earlier) => earlier.into_mut().join(history),
+            Entry::Vacant(place) => drop(place.insert(history)),
+        }
+    }
     let mut rows = IndexMap::<_, _>::from_iter(
-        histories
-            .into_iter()
-            .map(|history| ((history.table.name, history.key.clone()), Gaps::new(history))),
+        joined.into_iter().map(|(row, history)| (row, Gaps::new(history))),
     );
     let (tracked, mut first_new) = (writes.split_off(start), None);
     for write in &tracked {
@@ -31,12 +38,25 @@ pub(crate) fn merge(
             });
         }
     }
-    for write in tracked {
-        let gap = rows
-            .get_mut(&(write.table.name, write.key.clone()))
-            .and_then(|row| row.before(&write, site));
-        first_new = first_new.or(gap.as_ref().map(|_| writes.len()));
-        writes.extend(gap.into_iter().chain([write]));
+    for mut write in tracked {
+        if let Some(row) = rows.get_mut(&(write.table.name, write.key.clone())) {
+            let place = Some(writes.len());
+            match row.home.clone() {
+                Some(home) => {
+                    write.home = home;
+                    if let Some(gap) = row.before(&write, site) {
+                        first_new = first_new.or(place);
+                        writes.push(gap);
+                    }
+                }
+                None if write.links.is_none() => {
+                    first_new = first_new.or(place);
+                    continue;
+                }
+                None => {}
+            }
+        }
+        writes.push(write);
     }
     let end = writes.len();
     writes.extend(rows.into_values().flat_map(|row| row.rest(site)));
@@ -45,6 +65,8 @@ pub(crate) fn merge(
 
 struct Gaps {
     history: History,
+    /// `None` if the row has had several.
+    home: Option<Home>,
     /// The row as its latest tracked write left it.
     tracked: Option<Option<Row>>,
     /// The secrets that changed, and that no write shows yet.
@@ -54,7 +76,7 @@ struct Gaps {
 impl Gaps {
     fn new(history: History) -> Self {
         let secrets = history.steps.iter().flat_map(|step| step.secrets.clone()).collect();
-        Self { history, tracked: None, secrets }
+        Self { home: history.home().cloned(), history, tracked: None, secrets }
     }
 
     fn before(&mut self, write: &Write, site: Site) -> Option<Write> {
@@ -89,7 +111,8 @@ impl Gaps {
         } else {
             Vec::new()
         };
-        let write = self.history.write(Step { old, new, secrets }, site);
+        let (id, home) = (self.history.first, self.home.clone()?);
+        let write = self.history.write(Step { id, home, old, new, secrets }, site);
         let is_a_change = differing(write.old.as_deref(), write.new.as_deref()).next().is_some();
         is_a_change.then_some(write)
     }

@@ -21,8 +21,8 @@ impl<R: Record> Capture<R> {
         Self { tenant_column: None, record: PhantomData }
     }
 
-    /// Names the column that says whose a row is, so that a write from outside reaches that
-    /// [tenant's](crate::Tenant) trail. The record need not have it.
+    /// Names the column that says whose a row is, so that each write to it reaches that
+    /// [tenant's](crate::Tenant) trail, whoever makes it. The record need not have it.
     pub fn tenant_column(self, name: &'static str) -> Self {
         Self { tenant_column: Some(name), ..self }
     }
@@ -80,6 +80,10 @@ impl<Db: Database> Captures<Db> {
 
     pub(crate) fn shape(&self, table: &str) -> Option<Shape<Db>> {
         self.tables.get(table).map(|captured| captured.shape)
+    }
+
+    pub(crate) fn has_tenant_column(&self, table: &str) -> bool {
+        self.tables.get(table).is_some_and(|captured| captured.tenant_column.is_some())
     }
 
     pub(crate) fn likeliest(&self) -> Option<Shape<Db>> {

@@ -5,6 +5,7 @@ use std::panic::Location;
 use super::Key;
 use super::LinkInfo;
 use super::row::{Row, TableInfo};
+use crate::tenant::Tenant;
 
 #[derive(Clone)]
 pub(crate) struct Write {
@@ -17,6 +18,17 @@ pub(crate) struct Write {
     /// Whether the row is a link, whose change another write has among its `links`.
     pub(crate) is_link: bool,
     pub(crate) site: Site,
+    pub(crate) home: Home,
+}
+
+/// Whose trail a write belongs in.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Home {
+    /// That of the transaction's tenant.
+    #[default]
+    Own,
+    /// That of another, or of none, as a column of the row says.
+    Other(Option<Tenant>),
 }
 
 #[derive(Clone)]

@@ -14,6 +14,9 @@ impl<Db: Database> Enact<Db> {
         if !is_left {
             rules.check(session.conn(), &catalog).await?;
         }
+        if self.tenant.is_none() && access.tenancy.sets_up() {
+            rules.captures.warn_of_policies(session.conn(), &catalog).await?;
+        }
         session.finish().await?;
         match self.shared.migrates {
             _ if rules.captures.is_empty() && self.tenant.is_some() => {}

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::insert::with_first_stamps;
 use super::unit::Unit;
 use crate::change::Key;
-use crate::change::log::{Links, Write};
+use crate::change::log::{Home, Links, Write};
 use crate::change::row::Row;
 use crate::error::Result;
 use crate::store::Database;
@@ -132,6 +132,7 @@ impl<Db: Database> Unit<'_, Db> {
             new,
             links: Some(links),
             is_link: false,
+            home: Home::Own,
             site,
         });
     }

@@ -8,7 +8,7 @@ use chrono::{DateTime, SubsecRound, Utc};
 use super::ledger::Ledger;
 use super::tables::Tables;
 use crate::change::Key;
-use crate::change::log::{Site, Write};
+use crate::change::log::{Home, Site, Write};
 use crate::change::row::{AnyRow, Row};
 use crate::error::{Error, Result};
 use crate::store::rows::catalog::generated;
@@ -127,7 +127,16 @@ impl<Db: Database> Unit<'_, Db> {
         let Some(row) = new.as_ref().or(old.as_ref()) else { return Ok(()) };
         let (table, key) = (row.info(), row.key()?);
         let site = self.site;
-        self.ledger.writes.push(Write { table, key, old, new, links: None, is_link: false, site });
+        self.ledger.writes.push(Write {
+            table,
+            key,
+            old,
+            new,
+            links: None,
+            is_link: false,
+            site,
+            home: Home::Own,
+        });
         Ok(())
     }
 

@@ -69,6 +69,11 @@ impl<Db: Database> Tenancy<Db> {
         Ok(Self { set_up, usual_path, catalog: Arc::default(), other_catalogs })
     }
 
+    /// Whether the application has a function for its tenants.
+    pub(crate) fn sets_up(&self) -> bool {
+        self.set_up.is_some()
+    }
+
     /// Whether some of `tables` are not there, and may be in each tenant's own schema.
     pub(crate) async fn leaves_to_tenants(
         &self,
@@ -106,7 +111,7 @@ pub(crate) struct Access<'a, Db: Database> {
 impl<Db: Database> Access<'_, Db> {
     /// Whether the application's function runs first.
     pub(crate) fn is_set_up(self) -> bool {
-        self.tenant.is_some() && self.tenancy.set_up.is_some()
+        self.tenant.is_some() && self.tenancy.sets_up()
     }
 
     /// Sets up a transaction that has just begun, and returns the catalog of the tables that it sees.

@@ -9,7 +9,7 @@ use super::commit::With;
 use super::settling::Versions;
 use crate::audit;
 use crate::capture::{History, in_true_order, merge};
-use crate::change::log::Site;
+use crate::change::log::{Home, Site};
 use crate::error::Result;
 use crate::store::capture::Reading;
 use crate::store::capture::changes::{self, Page};
@@ -119,7 +119,12 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn histories(&mut self, shape: Shape<Db>, page: Page) -> Result<Vec<History>> {
-        let mut histories = History::of_each_row(shape.info, in_true_order(page.changes))?;
+        let by_column = self.ctx.enact.rules().captures.has_tenant_column(shape.info.name);
+        let home_of = |tenant: Option<_>| match by_column && tenant.as_ref() != self.ctx.tenant() {
+            true => Home::Other(tenant),
+            false => Home::Own,
+        };
+        let mut histories = History::of_each_row(shape.info, in_true_order(page.changes), home_of)?;
         let incomplete = histories.iter().filter(|history| !history.unknown.is_empty());
         let keys = Vec::from_iter(incomplete.map(|history| history.key.clone()));
         let present = self.unit(None).load(shape, &keys, Lock::None).await?;

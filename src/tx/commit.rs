@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use super::Tx;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
@@ -9,6 +11,7 @@ use super::retry::Retries;
 use super::settling::Versions;
 use crate::audit::frames::Frames;
 use crate::audit::{self, Pending};
+use crate::change::log::Home;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Origin;
@@ -150,6 +153,22 @@ impl<Db: Database> Tx<Db> {
         mut pending: Vec<Pending>,
         with: With,
     ) -> Result<()> {
+        let mut others = IndexMap::<_, Vec<_>>::new();
+        for entry in pending.extract_if(.., |entry| entry.home != Home::Own) {
+            others.entry(entry.home.clone()).or_default().push(entry);
+        }
+        for (home, entries) in others {
+            Box::pin(self.write_for(&home, entries, With::Nothing)).await?;
+        }
+        self.write_for(&Home::Own, pending, with).await
+    }
+
+    async fn write_for(
+        &mut self,
+        home: &Home,
+        mut pending: Vec<Pending>,
+        with: With,
+    ) -> Result<()> {
         for pending in &mut pending {
             pending.find_parents(&mut self.unit(None)).await?;
         }
@@ -166,9 +185,13 @@ impl<Db: Database> Tx<Db> {
         let origin =
             serde_json::to_string(&Origin { run: Some(self.plan.run), ..ctx.origin.clone() })
                 .map_err(Error::internal)?;
+        let tenant = match home {
+            Home::Own => ctx.tenant(),
+            Home::Other(tenant) => tenant.as_ref(),
+        };
         let author = Author {
             transaction: self.plan.run,
-            tenant: ctx.tenant(),
+            tenant,
             actor: ctx.actor(),
             request_id: ctx.request_id(),
             remote_addr: ctx.remote_addr().map(|address| address.to_string()),
@@ -180,6 +203,6 @@ impl<Db: Database> Tx<Db> {
             outbox::write::<Db>(conn, jobs, outbox::Sender { origin: &origin, job }, Some(audited))
                 .await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
-        audit::finish::<Db>(conn, ctx.tenant(), &pending, &written).await
+        audit::finish::<Db>(conn, tenant, &pending, &written).await
     }
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::Tx;
 use crate::audit::{self, Auditing};
 use crate::capture::{History, in_true_order};
+use crate::change::log::Home;
 use crate::error::Result;
 use crate::store::capture::Reading;
 use crate::store::capture::changes::{self, Backlog};
@@ -87,7 +88,7 @@ impl<Db: Database> Tx<Db> {
         let site = journal.site(None);
         journal.frames.leave(outer);
         (journal.ledger.distrusts_totals, journal.ledger.is_after_the_fact) = (true, true);
-        let rows = History::of_each_row(shape.info, in_true_order(changes))?;
+        let rows = History::of_each_row(shape.info, in_true_order(changes), |_| Home::Own)?;
         journal.ledger.writes.extend(rows.into_iter().flat_map(|row| row.into_writes(site)));
         journal.harvested = journal.ledger.writes.len();
         Ok(taken)
