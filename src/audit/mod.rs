@@ -43,4 +43,5 @@ pub use revision::Revision;
 pub use search::{Cursor, Page, Search};
 pub use switch::Auditing;
 pub use trail::Trail;
+pub(crate) use trail::{Choice, Waiting};
 pub use wording::{English, Wording};

@@ -1,6 +1,7 @@
 use std::fmt;
 use std::io::Write;
 
+use async_trait::async_trait;
 use chrono::{DateTime, Utc};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
@@ -12,6 +13,7 @@ use crate::change::Subject;
 use crate::error::{Error, Result};
 use crate::store::Database;
 use crate::store::audit::Whose;
+use crate::store::capture::changes::Backlog;
 use crate::store::tenancy::Access;
 
 /// Reads and tends the audit trail. Get it from [`Enact::audit_trail`](crate::Enact::audit_trail).
@@ -19,6 +21,16 @@ pub struct Trail<'a, Db: Database> {
     pub(crate) access: Access<'a, Db>,
     pub(crate) has_all_tenants: bool,
     pub(crate) policies: &'a Policies,
+    pub(crate) waiting: &'a dyn Waiting,
+}
+
+pub(crate) type Choice<'a> = dyn Fn(&Backlog) -> bool + Sync + 'a;
+
+/// The writes from outside that may have no entry yet.
+#[async_trait]
+pub(crate) trait Waiting: Sync {
+    /// Catches up on some, also if they have been set aside.
+    async fn deal_with(&self, is_chosen: &Choice<'_>) -> Result<()>;
 }
 
 impl<'a, Db: Database> Trail<'a, Db> {
@@ -61,14 +73,34 @@ impl<'a, Db: Database> Trail<'a, Db> {
         exporter.finish().map(|()| count)
     }
 
-    /// Deletes the entries made before `time`, and returns their number.
+    /// Deletes the entries made before `time`, and returns their number. [Captured](crate::capture) writes of that
+    /// age that cannot be dealt with, as when their tenant's schema is gone, go too.
     pub async fn purge_before(self, time: DateTime<Utc>) -> Result<u64> {
+        let is_chosen = |backlog: &Backlog| {
+            self.has_all_tenants || backlog.tenant.as_ref() == self.access.tenant
+        };
+        match self.waiting.deal_with(&is_chosen).await {
+            Err(Error::Database(error)) if error.is_unavailable() => {
+                return Err(Error::Database(error));
+            }
+            _ => {}
+        }
+        let writes = self.access.store.purge_changes(self.whose(), time).await?;
+        if writes > 0 {
+            tracing::warn!(
+                writes,
+                "writes from outside were purged before the rules had followed them; repair the derived values"
+            );
+        }
         self.access.store.purge_entries(self.whose(), time).await
     }
 
     /// Deletes all of one subject's own entries, and returns their number. Its versions start again from 1.
     pub async fn erase(self, subject: &Subject) -> Result<u64> {
         let Whose::Of(tenant) = self.whose() else { return Err(subjects_have_one_tenant()) };
+        let is_chosen =
+            |backlog: &Backlog| backlog.kind == subject.kind && backlog.tenant.as_ref() == tenant;
+        self.waiting.deal_with(&is_chosen).await?;
         self.access.store.erase_entries(tenant, subject).await
     }
 }

@@ -1,8 +1,10 @@
+use std::collections::HashSet;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use indexmap::IndexMap;
+use parking_lot::Mutex;
 
 use crate::change::{Record, Table};
 use crate::error::{Error, Result};
@@ -43,11 +45,13 @@ pub(crate) struct Captures<Db: Database> {
     pub(super) tables: IndexMap<&'static str, Captured<Db>>,
     /// The place of the table that had changes last. Asking about it first often saves a round trip.
     latest: AtomicUsize,
+    /// The tables without a rule whose changes have been warned of.
+    unruled: Mutex<HashSet<String>>,
 }
 
 impl<Db: Database> Captures<Db> {
     pub(crate) fn new() -> Self {
-        Self { tables: IndexMap::new(), latest: AtomicUsize::new(0) }
+        Self { tables: IndexMap::new(), latest: AtomicUsize::new(0), unruled: Mutex::default() }
     }
 
     pub(crate) fn add<R: Stored<Db>>(&mut self, rule: Capture<R>) -> Result<()> {
@@ -90,6 +94,15 @@ impl<Db: Database> Captures<Db> {
         self.tables
             .get_index(self.latest.load(Ordering::Relaxed))
             .map(|(_, captured)| captured.shape)
+    }
+
+    pub(crate) fn warn_of_unruled(&self, table: &str) {
+        if self.unruled.lock().insert(table.to_owned()) {
+            tracing::warn!(
+                table,
+                "writes from outside wait for a process that has a rule for this table; `purge_before` removes them"
+            );
+        }
     }
 
     pub(crate) fn note_changes_in(&self, table: &str) {

@@ -85,7 +85,12 @@ impl<Db: Database> Enact<Db> {
 
     /// The audit trail: the entries of its tenant, or with none, those that have none.
     pub fn audit_trail(&self) -> Trail<'_, Db> {
-        Trail { access: self.access(), policies: &self.rules().audit, has_all_tenants: false }
+        Trail {
+            access: self.access(),
+            policies: &self.rules().audit,
+            has_all_tenants: false,
+            waiting: self,
+        }
     }
 
     /// A [cached value](crate::cache). If it is not stored, one caller in this process computes it,

@@ -1,11 +1,16 @@
 //! Brings the trail and the derived values up to date with writes from outside.
 
+use std::time::Duration;
+
+use async_trait::async_trait;
 use tokio::time::Instant;
 
+use crate::audit::{Choice, Waiting};
 use crate::context::Enact;
 use crate::error::{Error, Result};
-use crate::store::capture::changes::Backlog;
+use crate::store::capture::changes::{Backlog, RETRY_AFTER};
 use crate::store::{Database, Shape};
+use crate::tenant::Tenant;
 use crate::tx::{Plan, Tx, attempt_until_settled};
 
 const MOST: usize = 1000;
@@ -25,20 +30,32 @@ impl<Db: Database> Enact<Db> {
     ///
     /// Trouble with one table or tenant holds up no other, and is returned at the end.
     pub async fn catch_up(&self) -> Result<()> {
+        self.catch_up_on(&|backlog| self.tenant.is_none() || self.tenant == backlog.tenant).await
+    }
+
+    /// It does not go on for the sake of writes that were made after it began.
+    async fn catch_up_on(&self, is_chosen: &Choice<'_>) -> Result<()> {
+        let (mut last, mut trouble) = (None, Ok(()));
         loop {
-            let (mut has_moved, mut trouble) = (false, Ok(()));
-            for backlog in self.store().backlogs().await? {
-                let is_ours = self.tenant.is_none() || self.tenant == backlog.tenant;
-                let Some(shape) = self.rules().tables.ruled(&backlog.kind).filter(|_| is_ours)
-                else {
+            let (mut backlogs, mut has_moved) = (self.store().backlogs(false).await?, false);
+            last = last.or(backlogs.iter().map(|backlog| *backlog.ids.end()).max());
+            backlogs.retain(|backlog| is_chosen(backlog) && Some(*backlog.ids.start()) <= last);
+            for backlog in backlogs {
+                let Some(shape) = self.rules().tables.ruled(&backlog.kind) else {
+                    self.rules().captures.warn_of_unruled(&backlog.kind);
                     continue;
                 };
-                let mut enact = self.clone();
-                enact.tenant.clone_from(&backlog.tenant);
-                for stage in [Stage::Audit, Stage::Follow] {
-                    match enact.work_off(shape, &backlog, stage).await {
-                        Ok(moved) => has_moved |= moved,
-                        Err(error) => trouble = trouble.and(Err(error)),
+                match self.take_a_turn(shape, &backlog).await {
+                    Ok(moved) => has_moved |= moved,
+                    Err(Error::Database(error)) if error.is_unavailable() => {
+                        return Err(Error::Database(error));
+                    }
+                    Err(error) => {
+                        let Backlog { kind: table, tenant, .. } = &backlog;
+                        let tenant = tenant.as_ref().map(Tenant::as_str);
+                        tracing::error!(%error, table, tenant, "writes from outside have to wait for a minute");
+                        self.store().postpone_all(&backlog, RETRY_AFTER).await?;
+                        trouble = trouble.and(Err(error));
                     }
                 }
             }
@@ -46,6 +63,13 @@ impl<Db: Database> Enact<Db> {
                 return trouble;
             }
         }
+    }
+
+    async fn take_a_turn(&self, shape: Shape<Db>, backlog: &Backlog) -> Result<bool> {
+        let mut enact = self.clone();
+        enact.tenant.clone_from(&backlog.tenant);
+        let has_audited = enact.work_off(shape, backlog, Stage::Audit).await?;
+        Ok(enact.work_off(shape, backlog, Stage::Follow).await? || has_audited)
     }
 
     /// A batch that fails is halved, until the change that is to blame can be set aside.
@@ -91,5 +115,17 @@ impl<Db: Database> Enact<Db> {
         attempt_until_settled(&self.context(), &Plan::new(Some("catch_up")), work)
             .await
             .into_result()
+    }
+}
+
+#[async_trait]
+impl<Db: Database> Waiting for Enact<Db> {
+    async fn deal_with(&self, is_chosen: &Choice<'_>) -> Result<()> {
+        for backlog in
+            self.store().backlogs(true).await?.iter().filter(|backlog| is_chosen(backlog))
+        {
+            self.store().postpone_all(backlog, Duration::ZERO).await?;
+        }
+        self.catch_up_on(is_chosen).await
     }
 }

@@ -3,19 +3,15 @@
 //! The first writes their entries, and locks no row of the application's, so a run can do it for the rows
 //! that it holds. The second moves the derived values, and takes only changes that no run will wait for.
 
-use std::time::Duration;
-
 use super::Tx;
 use crate::audit::{self, Auditing};
 use crate::capture::{History, in_true_order};
 use crate::change::log::Home;
 use crate::error::Result;
 use crate::store::capture::Reading;
-use crate::store::capture::changes::{self, Backlog};
+use crate::store::capture::changes::{self, Backlog, RETRY_AFTER};
 use crate::store::rows::Lock;
 use crate::store::{Database, Shape};
-
-const RETRY_AFTER: Duration = Duration::from_secs(60);
 
 impl<Db: Database> Tx<Db> {
     /// Writes the entries that are missing for these rows, and returns the number of their changes.

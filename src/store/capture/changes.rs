@@ -2,13 +2,20 @@
 //!
 //! A change from outside is first *audited*, and stays until the derived values have *followed* it.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
+
+use chrono::{DateTime, Utc};
 
 use super::{Reading, Reported};
 use crate::error::Result;
+use crate::store::audit::Whose;
 use crate::store::driver::capturing::Taking;
 use crate::store::{Database, Query, Store};
 use crate::tenant::Tenant;
+
+/// How long a change that could not be dealt with is left alone.
+pub(crate) const RETRY_AFTER: Duration = Duration::from_secs(60);
 
 /// The id of the last change before this transaction, where the database needs that to tell its own.
 pub(crate) async fn last<Db: Database>(conn: &mut Db::Connection) -> Result<i64> {
@@ -66,18 +73,48 @@ pub(crate) async fn take_own<Db: Database>(
 pub(crate) struct Backlog {
     pub(crate) kind: String,
     pub(crate) tenant: Option<Tenant>,
+    /// The ids of its first and last change.
+    pub(crate) ids: RangeInclusive<i64>,
 }
 
 impl<Db: Database> Store<Db> {
-    pub(crate) async fn backlogs(&self) -> Result<Vec<Backlog>> {
+    /// A change that was set aside counts if it is due again, or `with_all`.
+    pub(crate) async fn backlogs(&self, with_all: bool) -> Result<Vec<Backlog>> {
         let sql = format!(
-            "SELECT DISTINCT kind, tenant FROM enact_changes WHERE tenant IS NOT NULL AND {}",
-            is_due::<Db>()
+            "SELECT kind, tenant, MIN(id), MAX(id) FROM enact_changes WHERE tenant IS NOT NULL AND {} GROUP BY kind, tenant",
+            if with_all { "1 = 1".to_owned() } else { is_due::<Db>() },
         );
         self.read(Query::new().sql(sql), |row| {
-            Ok(Backlog { kind: row.text()?, tenant: Tenant::from_stored(row.text()?) })
+            let (kind, tenant) = (row.text()?, Tenant::from_stored(row.text()?));
+            Ok(Backlog { kind, tenant, ids: row.int()?..=row.int()? })
         })
         .await
+    }
+
+    /// Lets all of a backlog wait for `delay`, which may be none.
+    pub(crate) async fn postpone_all(&self, backlog: &Backlog, delay: Duration) -> Result<()> {
+        let mut query = planned_afresh::<Db>();
+        let rows = format!(
+            "SELECT id FROM enact_changes WHERE {} {}",
+            backlog.rows(&mut query),
+            Db::DIALECT.skip_locked()
+        );
+        let sql = format!(
+            "UPDATE enact_changes SET retry_at = {} WHERE id {}",
+            query.after(delay),
+            Db::DIALECT.in_subquery(&rows)
+        );
+        self.write(query.sql(sql)).await.map(drop)
+    }
+
+    /// Deletes the changes that were made before `time`, and returns their number.
+    pub(crate) async fn purge_changes(&self, whose: Whose<'_>, time: DateTime<Utc>) -> Result<u64> {
+        let mut query = planned_afresh::<Db>();
+        let mut sql = format!("DELETE FROM enact_changes WHERE made_at < {}", query.bind(time));
+        if let Whose::Of(tenant) = whose {
+            sql = format!("{sql} AND tenant = {}", query.bind(Tenant::stored(tenant)));
+        }
+        self.write(query.sql(sql)).await
     }
 }
 
@@ -93,6 +130,11 @@ fn planned_afresh<Db: Database>() -> Query<Db> {
 }
 
 impl Backlog {
+    fn rows<Db: Database>(&self, query: &mut Query<Db>) -> String {
+        let tenant = query.bind(Tenant::stored(self.tenant.as_ref()));
+        format!("tenant = {tenant} AND kind = {}", query.bind(&self.kind))
+    }
+
     fn oldest<Db: Database>(
         &self,
         query: &mut Query<Db>,
@@ -101,9 +143,8 @@ impl Backlog {
         most: usize,
     ) -> String {
         format!(
-            "SELECT {column} FROM enact_changes WHERE kind = {} AND tenant = {} AND is_audited = {} AND {} ORDER BY id LIMIT {}",
-            query.bind(&self.kind),
-            query.bind(Tenant::stored(self.tenant.as_ref())),
+            "SELECT {column} FROM enact_changes WHERE {} AND is_audited = {} AND {} ORDER BY id LIMIT {}",
+            self.rows(query),
             query.bind(i64::from(is_audited)),
             is_due::<Db>(),
             query.bind(most),

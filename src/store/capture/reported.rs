@@ -115,6 +115,9 @@ impl<Db: Database> Reading<'_, Db> {
     }
 
     fn record(&self, row: &mut Columns<'_, Db>, first: usize, unknown: &[usize]) -> Result<Row> {
+        if self.facts.is_none() {
+            return Err(Error::misuse("a value is not one of its column's type any more"));
+        }
         let blank = |&column: &usize| Some((first + column, self.shape.blank(column)?));
         row.blanks = unknown.iter().filter_map(blank).collect();
         row.go_to(first);

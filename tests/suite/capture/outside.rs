@@ -221,3 +221,38 @@ async fn the_rows_that_a_replace_deletes_are_seen_and_those_that_are_ignored_are
         assert_all_is_followed(&db).await;
     }
 }
+
+#[tokio::test]
+async fn erasing_and_purging_reach_the_writes_that_are_still_waiting() {
+    let db = open().await;
+    execute(&db, &format!("{ADD}; UPDATE posts SET title = 'new' WHERE id = 2")).await;
+    assert_eq!(db.audit_trail().erase(&Comment::table().row(1)).await.unwrap(), 1);
+    assert_eq!(votes(&db).await, [3, 0]);
+    let soon = Utc::now() + TimeDelta::seconds(5);
+    assert_eq!(db.audit_trail().purge_before(soon).await.unwrap(), 1);
+    db.catch_up().await.unwrap();
+    assert_eq!(trail(&db).await, [""; 0]);
+    assert_all_is_followed(&db).await;
+}
+
+#[tokio::test]
+async fn those_to_a_table_that_has_no_rule_here_are_kept_and_warned_of_once() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "abandoned")]
+    struct Abandoned {
+        id: i64,
+    }
+    logs::capture();
+    let db = database_with("CREATE TABLE abandoned (id ID)", |rules| {
+        rules.rule(Capture::of(Abandoned::table()))
+    })
+    .await;
+    execute(&db, "INSERT INTO abandoned DEFAULT VALUES").await;
+    let db = reopened(&db, |rules| rules).await.unwrap();
+    for _ in 0..2 {
+        db.catch_up().await.unwrap();
+    }
+    let warnings = logs::lines_with("wait for a process that has a rule");
+    assert_eq!(warnings.iter().filter(|line| line.contains("abandoned")).count(), 1);
+    assert_eq!(count(&db, "enact_changes").await, 1);
+}

@@ -43,6 +43,11 @@ async fn a_schema_s_triggers_name_its_tenant_and_one_that_is_gone_holds_up_no_ot
     assert_eq!(trail(&of(&db, "a")).await, ["posts 2 v1 destroy", "!comments 1 v1 create"]);
     assert_eq!(trail(&of(&db, odd)).await, ["!comments 1 v1 create"]);
     assert_eq!([votes_of(&db, "a").await, votes_of(&db, odd).await], [2, 3]);
+
+    db.catch_up().await.unwrap();
+    assert_eq!(count(&db, "enact_changes").await, 1);
+    of(&db, "gone").audit_trail().purge_before(chrono::Utc::now()).await.unwrap();
+    assert_eq!(count(&db, "enact_changes").await, 0);
 }
 
 #[tokio::test]
