@@ -1,6 +1,6 @@
 //! Entries for the changes that were made outside any run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use uuid::Uuid;
 
@@ -14,11 +14,14 @@ use crate::change::row::{TableInfo, withholding};
 use crate::error::Result;
 use crate::record::Unit;
 use crate::store::Database;
-use crate::store::audit::{Author, EXTERNAL, Entry, FieldChange, NewEntry, made_by_runs_since};
+use crate::store::audit::{Author, EXTERNAL, Entry, FieldChange, made_by_runs_since};
 use crate::store::capture::Reported;
 use crate::store::jobs::outbox;
 
 const SITE: Site = Site { item: 0, frame: 0, source: None };
+
+/// So many changes to a row are added up, to see whether they have an entry already.
+const MOST_STEPS: usize = 64;
 
 /// Writes an entry for each of the `changes` to `table` that its policy wants. They are in their true order.
 pub(crate) async fn record<Db: Database>(
@@ -35,22 +38,18 @@ pub(crate) async fn record<Db: Database>(
     };
     let ids = Vec::from_iter(changes.iter().map(|change| table.subject(&change.key).id));
     let ids = Vec::from_iter(ids.iter().map(String::as_str));
-    let mut later = made_by_runs_since::<Db>(unit.conn(), table.name, &ids, earliest).await?;
+    let later = made_by_runs_since::<Db>(unit.conn(), table.name, &ids, earliest).await?;
+    let covered = covered_by(&later, policies, table, changes)?;
 
     let have_one_author = |a: &Reported, b: &Reported| {
         (a.writer, &a.role, &a.tenant) == (b.writer, &b.role, &b.tenant)
     };
     for changes in changes.chunk_by(have_one_author) {
         let mut entries = Vec::new();
-        for change in changes {
+        for change in changes.iter().filter(|change| !covered.contains(&change.id)) {
             let Some(mut pending) = entry(policies, table, change)? else { continue };
-            match later.iter().position(|entry| is_about(entry, &pending.entry, change)) {
-                Some(place) => drop(later.swap_remove(place)),
-                None => {
-                    pending.find_parents(unit).await?;
-                    entries.push(pending);
-                }
-            }
+            pending.find_parents(unit).await?;
+            entries.push(pending);
         }
         if let Some(first) = changes.first().filter(|_| !entries.is_empty()) {
             write::<Db>(unit.conn(), first, &entries).await?;
@@ -59,13 +58,56 @@ pub(crate) async fn record<Db: Database>(
     Ok(())
 }
 
-/// A process without the `Capture` rule, as in the deploy that adds it, makes entries for its own
-/// writes and leaves their reports behind.
-fn is_about(entry: &Entry, new: &NewEntry, change: &Reported) -> bool {
-    entry.created_at >= change.made_at
-        && (&entry.subject, &entry.action, &entry.changes)
-            == (&new.subject, &new.action, &new.changes)
-        && (change.tenant.is_none() || entry.tenant == change.tenant)
+/// A process without the `Capture` rule, as in the deploy that adds it, makes entries for its own writes and
+/// leaves their reports behind. These are the ids of the changes that add up to one of its `entries`.
+fn covered_by(
+    entries: &[Entry],
+    policies: &Policies,
+    table: &'static TableInfo,
+    changes: &[Reported],
+) -> Result<HashSet<i64>> {
+    let (mut covered, frames) = (HashSet::new(), Frames::new(Frame::default(), None));
+    let mut rows = HashMap::<_, Vec<_>>::new();
+    for change in changes.iter().filter(|_| !entries.is_empty()) {
+        let step = as_a_write(table, change).map(|write| (change, write));
+        rows.entry(table.subject(&change.key).id).or_default().extend(step);
+    }
+    for entry in entries {
+        let steps = rows.get(&entry.subject.id).into_iter().flatten().filter(|(change, _)| {
+            change.made_at <= entry.created_at
+                && (change.tenant.is_none() || change.tenant == entry.tenant)
+                && !covered.contains(&change.id)
+        });
+        let (ids, writes): (Vec<_>, Vec<_>) =
+            steps.map(|(change, write)| (change.id, write)).unzip();
+        let spans = (0..ids.len())
+            .rev()
+            .flat_map(|last| (0..=last).rev().take(MOST_STEPS).map(move |first| first..=last));
+        for span in spans.take(MOST_STEPS * MOST_STEPS) {
+            let net =
+                row_entry(policies, &frames, &writes[span.clone()])?.map(|pending| pending.entry);
+            if net.is_some_and(|net| net.action == entry.action && net.changes == entry.changes) {
+                covered.extend(&ids[span]);
+                break;
+            }
+        }
+    }
+    Ok(covered)
+}
+
+/// `None` for a row that does not fit its record.
+fn as_a_write(table: &'static TableInfo, change: &Reported) -> Option<Write> {
+    let [old, new] = change.rows.as_ref().ok()?;
+    Some(Write {
+        table,
+        key: change.key.clone(),
+        old: old.as_ref().map(|old| withholding(old, &change.secrets)),
+        new: new.clone(),
+        links: None,
+        is_link: false,
+        home: Home::Own,
+        site: SITE,
+    })
 }
 
 fn entry(
@@ -75,23 +117,9 @@ fn entry(
 ) -> Result<Option<Pending>> {
     let frames = Frames::new(Frame::default(), None);
     let former = former_fields(policies, table, change);
-    let mut pending = match &change.rows {
-        Ok([old, new]) => {
-            let (old, new) =
-                (old.as_ref().map(|old| withholding(old, &change.secrets)), new.clone());
-            let write = Write {
-                table,
-                key: change.key.clone(),
-                old,
-                new,
-                links: None,
-                is_link: false,
-                home: Home::Own,
-                site: SITE,
-            };
-            row_entry(policies, &frames, &[&write])?
-        }
-        Err(_) => None,
+    let mut pending = match as_a_write(table, change) {
+        Some(write) => row_entry(policies, &frames, &[&write])?,
+        None => None,
     };
     if pending.is_none() && (change.rows.is_err() || !former.is_empty()) {
         pending = as_reported(policies, &frames, table, change);

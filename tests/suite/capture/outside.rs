@@ -181,10 +181,29 @@ async fn a_comment_that_runs_must_give_is_not_asked_of_them() {
 async fn the_write_of_a_process_that_does_not_have_the_rule_yet_gets_one_entry() {
     let old = database_with(SCHEMA, uncaptured).await;
     let new = rules(Enact::builder(old.pool().clone())).open().await.unwrap();
-    let row = old.insert(comment("a", 1)).await;
-    save(&old, &row, |row| row.votes = 2).await;
+    let vote_twice = async |tx: &mut Tx<Db>| {
+        for _ in 0..2 {
+            let row = tx.find(Comment::ID, 1).await?;
+            tx.update(edited(&row, |row| row.votes += 1)).await?;
+        }
+        Ok(())
+    };
+    commit(&old, async |tx| {
+        tx.insert(comment("a", 1)).await?;
+        vote_twice(tx).await
+    })
+    .await;
+    commit(&old, vote_twice).await;
+    save(&old, &old.find(Comment::ID, 1).await.unwrap(), |row| row.votes = 3).await;
+    execute(&old, "UPDATE comments SET votes = 5").await;
     new.catch_up().await.unwrap();
-    assert_eq!(trail(&new).await, ["comments 1 v1 create", "comments 1 v2 update votes:1>2"]);
+    let expected = [
+        "comments 1 v1 create",
+        "comments 1 v2 update votes:3>5",
+        "comments 1 v3 update votes:5>3",
+        "!comments 1 v4 update votes:3>5",
+    ];
+    assert_eq!(trail(&new).await, expected);
     assert_all_is_followed(&new).await;
 }
 
