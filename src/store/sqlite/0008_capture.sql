@@ -19,10 +19,15 @@ CREATE INDEX enact_changes_row ON enact_changes (row_key);
 
 -- OR REPLACE deletes rows without firing a trigger. These are the rows that a write may be about to replace.
 CREATE TABLE enact_replaceable (
-    write   TEXT NOT NULL,
-    tenant  TEXT NOT NULL,
-    row_key TEXT NOT NULL,
-    old_row TEXT NOT NULL
+    noted_at INTEGER NOT NULL,
+    kind     TEXT NOT NULL,
+    tenant   TEXT NOT NULL,
+    row_key  TEXT NOT NULL,
+    old_row  TEXT NOT NULL,
+    -- The first parts of the row's key, to look it up by.
+    key_0    ANY,
+    key_1    ANY,
+    key_2    ANY
 ) STRICT;
 
 -- While it has a row, nothing is captured.

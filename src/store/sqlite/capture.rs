@@ -13,6 +13,10 @@ const NOW: &str = "CAST((julianday('now') - 2440587.5) * 86400000 + 0.5 AS INTEG
 
 const IS_ON: &str = "NOT EXISTS (SELECT 1 FROM enact_capture_off)";
 
+/// So many rows are kept that earlier writes of the statement had in their way. Most of those were ignored, but
+/// one may belong to a write whose triggers are making this one.
+const EARLIER_NOTES: usize = 16;
+
 impl Capturing for Words {
     fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String {
         let (name, table) = (&triggers.name, identifier(triggers.kind));
@@ -40,9 +44,10 @@ CREATE TRIGGER {name}_insert AFTER INSERT ON {table} WHEN {IS_ON} BEGIN /* {note
     {inserted};
 END;
 CREATE TRIGGER {name}_before_update BEFORE UPDATE ON {table} WHEN {moved} AND {IS_ON} BEGIN
-    {before_update} AND {own_key} <> {old_key};
+    {before_update};
 END;
 CREATE TRIGGER {name}_update AFTER UPDATE ON {table} WHEN ({changed} OR {moved} OR {old_key} <> {new_key}) AND {IS_ON} BEGIN
+    DELETE FROM enact_replaceable WHERE row_key = {old_key} AND {old_key} <> {new_key};
     {replaced_by_update};
     {deleted} WHERE {old_key} <> {new_key};
     {updated};
@@ -53,11 +58,10 @@ CREATE TRIGGER {name}_delete AFTER DELETE ON {table} WHEN {IS_ON} BEGIN
 END;
 ",
             drop = self.drop_triggers(None, name),
-            own_key = triggers.key(&table),
-            before_insert = triggers.note_replaceable("insert"),
-            before_update = triggers.note_replaceable("update"),
-            replaced_by_insert = triggers.report_replaced("insert", "1"),
-            replaced_by_update = triggers.report_replaced("update", &moved),
+            before_insert = triggers.note_replaceable("1"),
+            before_update = triggers.note_replaceable(&format!("{} <> {old_key}", triggers.key(&table))),
+            replaced_by_insert = triggers.report_replaced("1"),
+            replaced_by_update = triggers.report_replaced(&format!("{old_key} <> {new_key}")),
             inserted = triggers.report_row("NEW", &format!("'', NULL, {new}")),
             deleted = triggers.report_row("OLD", &format!("'', {old}, NULL")),
             updated = triggers.report_row("NEW", &format!("{secrets}, CASE WHEN {old_key} = {new_key} THEN {old} END, {new}")),
@@ -84,10 +88,12 @@ END;
             .to_owned()
     }
 
-    /// Capture is off for one transaction at most, also if that forgot to turn it on again.
+    /// Capture is off for one transaction at most, also if that forgot to turn it on again. The copies of
+    /// rows that were not replaced after all go too.
     fn last_change(&self) -> Option<&'static str> {
         Some(
-            "DELETE FROM enact_capture_off WHERE 1; SELECT COALESCE(MAX(id), 0) FROM enact_changes",
+            "DELETE FROM enact_capture_off WHERE 1; DELETE FROM enact_replaceable WHERE 1; \
+             SELECT COALESCE(MAX(id), 0) FROM enact_changes",
         )
     }
 
@@ -190,32 +196,46 @@ impl Triggers<'_> {
         )
     }
 
-    fn note_replaceable(&self, write: &str) -> String {
-        let (table, write) = (identifier(self.kind), literal(&format!("{write} {}", self.kind)));
+    fn first_key_columns(&self) -> Vec<String> {
+        let keys = self.columns.iter().filter(|column| column.is_key).take(3);
+        keys.map(|column| format!("{}.{}", identifier(self.kind), identifier(column.name)))
+            .collect()
+    }
+
+    /// The time stands still during a statement, and so tells its notes from older ones.
+    fn note_replaceable(&self, condition: &str) -> String {
+        let (table, mut parts) = (identifier(self.kind), self.first_key_columns());
+        let (key, rows) =
+            (self.key(&table), format!("{table} WHERE {} AND {condition}", self.is_in_the_way()));
+        parts.resize(3, "NULL".to_owned());
         format!(
-            "DELETE FROM enact_replaceable WHERE write = {write};
-    INSERT INTO enact_replaceable SELECT {write}, {}, {}, {} FROM {table} WHERE {}",
+            "DELETE FROM enact_replaceable WHERE noted_at <> {NOW} OR row_key IN (SELECT {key} FROM {rows})
+        OR rowid <= (SELECT MAX(rowid) FROM enact_replaceable) - {EARLIER_NOTES};
+    INSERT INTO enact_replaceable SELECT {NOW}, {}, {}, {key}, {}, {} FROM {rows}",
+            literal(self.kind),
             self.tenant(&table),
-            self.key(&table),
             self.image(&table),
-            self.is_in_the_way()
+            list(parts),
         )
     }
 
-    /// Reports those of the noted rows that are gone. Before an insert, a key that SQLite makes reads as -1.
-    fn report_replaced(&self, write: &str, condition: &str) -> String {
-        let (table, write) = (identifier(self.kind), literal(&format!("{write} {}", self.kind)));
-        let primary = self.unique.first().and_then(|index| index.columns.first());
-        let or_minus_one =
-            primary.map(|name| format!(" OR {} = -1", identifier(name))).unwrap_or_default();
-        format!(
-            "{} FROM enact_replaceable WHERE write = {write} AND {condition} AND (row_key = {} OR row_key NOT IN (
-        SELECT {} FROM {table} WHERE {}{or_minus_one}));
-    DELETE FROM enact_replaceable WHERE write = {write} AND {condition}",
-            self.report("tenant, row_key, '', old_row, NULL"),
+    /// Reports those of the noted rows that are gone, and the one with the new row's key if that `is_new`.
+    fn report_replaced(&self, is_new: &str) -> String {
+        let (table, parts) =
+            (identifier(self.kind), self.first_key_columns().into_iter().enumerate());
+        let lookup =
+            parts.map(|(place, column)| format!("{column} IS enact_replaceable.key_{place} AND "));
+        let replaced = format!(
+            "FROM enact_replaceable WHERE kind = {} AND noted_at = {NOW} AND (row_key = {} AND {is_new} OR NOT EXISTS (
+        SELECT 1 FROM {table} WHERE {}{} = enact_replaceable.row_key))",
+            literal(self.kind),
             self.key("NEW"),
+            String::from_iter(lookup),
             self.key(&table),
-            self.is_in_the_way()
+        );
+        format!(
+            "{} {replaced};\n    DELETE {replaced}",
+            self.report("tenant, row_key, '', old_row, NULL")
         )
     }
 }

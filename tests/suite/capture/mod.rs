@@ -4,6 +4,8 @@ mod bulk;
 mod in_runs;
 mod migrating;
 mod outside;
+#[cfg(not(feature = "postgres"))]
+mod replacing;
 #[cfg(feature = "postgres")]
 mod reshaping;
 #[cfg(feature = "postgres")]

@@ -207,40 +207,6 @@ async fn the_write_of_a_process_that_does_not_have_the_rule_yet_gets_one_entry()
     assert_all_is_followed(&new).await;
 }
 
-#[cfg(not(feature = "postgres"))]
-#[tokio::test]
-async fn the_rows_that_a_replace_deletes_are_seen_and_those_that_are_ignored_are_not() {
-    for pragma in ["OFF", "ON"] {
-        let index =
-            "CREATE UNIQUE INDEX loud ON comments (abs(votes) DESC, post_id) WHERE votes > 100;";
-        let db = database_with(&format!("{SCHEMA} {index}"), rules).await;
-        let statements = [
-            "INSERT INTO comments VALUES (-1, 1, 'z', 0), (1, 1, 'a', 1), (2, 1, 'b', 2), (3, 1, 'c', 300)",
-            "INSERT OR IGNORE INTO comments VALUES (1, 2, 'b', 9)",
-            "REPLACE INTO comments VALUES (1, 2, 'b', 4)",
-            "REPLACE INTO comments VALUES (NULL, 1, 'd', 300), (NULL, 2, 'e', 4)",
-            "UPDATE OR REPLACE comments SET body = 'd' WHERE id = 1",
-        ];
-        execute(&db, &format!("PRAGMA recursive_triggers = {pragma}; {}", statements.join(";")))
-            .await;
-        db.catch_up().await.unwrap();
-        let expected = [
-            "1 v2 destroy",
-            "2 v2 destroy",
-            "1 v3 create",
-            "3 v2 destroy",
-            "4 v1 create",
-            "5 v1 create",
-            "4 v2 destroy",
-            "1 v4 update body:b>d",
-        ];
-        let mut found = trail(&db).await.split_off(4);
-        found[..2].sort();
-        assert_eq!(found, expected.map(|entry| format!("!comments {entry}")), "{pragma}");
-        assert_all_is_followed(&db).await;
-    }
-}
-
 #[tokio::test]
 async fn erasing_and_purging_reach_the_writes_that_are_still_waiting() {
     let db = open().await;
