@@ -1,6 +1,7 @@
 //! Keeping the triggers as the rules want them.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::rule::{Captured, Captures};
 use crate::error::{Error, Result};
@@ -47,6 +48,10 @@ impl<Db: Database> Captures<Db> {
                     installed.wanted_elsewhere::<Db>(conn, rule, seen.as_deref(), &kinds).await?,
                 );
             }
+        }
+        if !self.is_empty() {
+            self.has_deferred_triggers
+                .store(triggers::some_are_deferrable::<Db>(conn).await?, Ordering::Relaxed);
         }
         // Removing is for opening, which has no tenant.
         let removals =

@@ -1,7 +1,7 @@
 use std::collections::HashSet;
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use indexmap::IndexMap;
 use parking_lot::Mutex;
@@ -45,13 +45,20 @@ pub(crate) struct Captures<Db: Database> {
     pub(super) tables: IndexMap<&'static str, Captured<Db>>,
     /// The place of the table that had changes last. Asking about it first often saves a round trip.
     latest: AtomicUsize,
+    /// Whether a trigger of the application's could write after a run has taken in its reports.
+    pub(super) has_deferred_triggers: AtomicBool,
     /// The tables without a rule whose changes have been warned of.
     unruled: Mutex<HashSet<String>>,
 }
 
 impl<Db: Database> Captures<Db> {
     pub(crate) fn new() -> Self {
-        Self { tables: IndexMap::new(), latest: AtomicUsize::new(0), unruled: Mutex::default() }
+        Self {
+            tables: IndexMap::new(),
+            latest: AtomicUsize::new(0),
+            has_deferred_triggers: AtomicBool::new(false),
+            unruled: Mutex::default(),
+        }
     }
 
     pub(crate) fn add<R: Stored<Db>>(&mut self, rule: Capture<R>) -> Result<()> {
@@ -88,6 +95,10 @@ impl<Db: Database> Captures<Db> {
 
     pub(crate) fn has_tenant_column(&self, table: &str) -> bool {
         self.tables.get(table).is_some_and(|captured| captured.tenant_column.is_some())
+    }
+
+    pub(crate) fn has_deferred_triggers(&self) -> bool {
+        self.has_deferred_triggers.load(Ordering::Relaxed)
     }
 
     pub(crate) fn likeliest(&self) -> Option<Shape<Db>> {

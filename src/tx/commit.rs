@@ -8,7 +8,6 @@ use super::Tx;
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
 use super::retry::Retries;
-use super::settling::Versions;
 use crate::audit::frames::Frames;
 use crate::audit::{self, Pending};
 use crate::change::log::Home;
@@ -130,7 +129,7 @@ impl<Db: Database> Tx<Db> {
         if in_passing.is_none() {
             self.transaction.verify_last().await?;
         }
-        self.settle_and(Versions::Renew).await?;
+        self.settle_for_good().await?;
         let (pending, isolation) =
             (self.journal.entries(&self.ctx.enact.rules().audit)?, self.plan.isolation);
         self.unit(None).exchange_traces(isolation).await?;

@@ -1,5 +1,7 @@
 //! Bringing derived values up to date inside a transaction.
 
+use std::panic::Location;
+
 use super::Tx;
 use crate::cache::{Cached, Source};
 use crate::change::Key;
@@ -7,6 +9,7 @@ use crate::derived::{Drift, Recompute, settle, versions};
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::Database;
+use crate::store::capture::triggers;
 use crate::store::rows::keys;
 
 const MOST_ROUNDS: usize = 100;
@@ -17,6 +20,10 @@ pub(super) enum Versions {
     /// Their locks come last in the order, so they wait for the commit. A cycle is refused now.
     Check,
     Renew,
+}
+
+fn unsettled() -> Error {
+    Error::misuse("the derived values do not settle: a trigger keeps changing what a rule reads")
 }
 
 impl<Db: Database> Tx<Db> {
@@ -41,9 +48,28 @@ impl<Db: Database> Tx<Db> {
                 return Ok(());
             }
         }
-        Err(Error::misuse(
-            "the derived values do not settle: a trigger keeps changing what a rule reads",
-        ))
+        Err(unsettled())
+    }
+
+    /// Settles for the last time. What a deferred trigger writes is the run's too, so those fire now. They
+    /// see the derived values as they would at the commit.
+    pub(super) async fn settle_for_good(&mut self) -> Result<()> {
+        self.settle_and(Versions::Renew).await?;
+        if !self.ctx.enact.rules().captures.has_deferred_triggers() {
+            return Ok(());
+        }
+        for _ in 0..MOST_ROUNDS {
+            let before = self.journal.ledger.writes.len();
+            triggers::fire_deferred::<Db>(self.transaction.conn()).await?;
+            let latest =
+                self.journal.ledger.writes.iter().rev().find_map(|write| write.site.source);
+            self.journal.lent_at = latest.or(Some(Location::caller()));
+            self.settle_and(Versions::Renew).await?;
+            if self.journal.ledger.writes.len() == before {
+                return Ok(());
+            }
+        }
+        Err(unsettled())
     }
 
     /// Applies the rules to the writes after the first `settled`, and renews for those after the first `renewed`.

@@ -238,3 +238,13 @@ pub(crate) async fn lock<Db: Database>(transaction: &mut Transaction<Db>) -> Res
 pub(crate) async fn apply<Db: Database>(conn: &mut Db::Connection, sql: String) -> Result<()> {
     script::<Db>(conn, sqlx::AssertSqlSafe(sql)).await
 }
+
+pub(crate) async fn some_are_deferrable<Db: Database>(conn: &mut Db::Connection) -> Result<bool> {
+    let Some(sql) = Db::DIALECT.find_deferrable_triggers() else { return Ok(false) };
+    Ok(!Query::<Db>::new().sql(sql).fetch(conn, |row| row.int()).await?.is_empty())
+}
+
+/// Fires the triggers that are waiting for the commit, and lets later ones wait again.
+pub(crate) async fn fire_deferred<Db: Database>(conn: &mut Db::Connection) -> Result<()> {
+    script::<Db>(conn, "SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED").await
+}

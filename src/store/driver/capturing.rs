@@ -91,6 +91,9 @@ pub trait Capturing {
     /// its changes, and whether it has got other partitions or columns since they were made.
     fn list_triggers(&self) -> String;
 
+    /// Selects a row if the application has a trigger that can wait for the commit. `None` if there is no such thing.
+    fn find_deferrable_triggers(&self) -> Option<&'static str>;
+
     /// Where changes do not name their transaction, selects the id of the last before this one.
     fn last_change(&self) -> Option<&'static str>;
 

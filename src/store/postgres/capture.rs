@@ -98,6 +98,10 @@ $enact$;
         )
     }
 
+    fn find_deferrable_triggers(&self) -> Option<&'static str> {
+        Some("SELECT 1::bigint FROM pg_trigger WHERE tgdeferrable AND NOT tgisinternal LIMIT 1")
+    }
+
     fn last_change(&self) -> Option<&'static str> {
         None
     }

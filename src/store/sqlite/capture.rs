@@ -88,6 +88,10 @@ END;
             .to_owned()
     }
 
+    fn find_deferrable_triggers(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Capture is off for one transaction at most, also if that forgot to turn it on again. The copies of
     /// rows that were not replaced after all go too.
     fn last_change(&self) -> Option<&'static str> {

@@ -220,3 +220,19 @@ async fn a_secret_that_changes_beside_a_tracked_write_is_not_missed() {
         .map(|entry| Vec::from_iter(entry.changes.into_keys()).join(" "));
     assert_eq!(Vec::from_iter(fields), ["password title", "password title", "title"]);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn the_work_of_a_trigger_that_waits_for_the_commit_is_the_run_s() {
+    let trigger = "
+        CREATE FUNCTION echo() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO comments (post_id, body, votes) SELECT 2, 'echo', votes FROM posts WHERE id = 1; RETURN NULL;
+        END $$;
+        CREATE CONSTRAINT TRIGGER echo AFTER INSERT ON comments INITIALLY DEFERRED
+        FOR EACH ROW WHEN (NEW.post_id = 1) EXECUTE FUNCTION echo()";
+    let db = database_with(&format!("{SCHEMA} {trigger}"), rules).await;
+    db.insert(comment("a", 3)).await;
+    assert_eq!(trail(&db).await, ["comments 1 v1 create", "comments 2 v1 create"]);
+    assert_eq!(votes(&db).await, [3, 3]);
+    assert_all_is_followed(&db).await;
+}
