@@ -25,7 +25,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::context::migrating_anyway;
+use crate::context::{Migrating, migrating_as};
 use crate::error::{Error, Result};
 use crate::store::Database;
 use crate::worker::Worker;
@@ -91,10 +91,10 @@ async fn execute<Db: Database, S: Send + Sync + 'static>(
             output.text(&crate::context::Enact::<Db>::migration_sql(after))?
         }
         Command::Migrate { print_triggers: true, .. } => {
-            output.text(&setup.await?.enact.capture_sql().await?)?
+            output.text(&migrating_as(Migrating::Look, setup).await?.enact.capture_sql().await?)?
         }
         Command::Migrate { .. } => {
-            migrating_anyway(setup).await?.enact.install_capture().await?;
+            migrating_as(Migrating::Apply, setup).await?.enact.install_capture().await?;
             output.done("The database is up to date.")?;
         }
         Command::Jobs(command) => return jobs::execute(command, &setup.await?, output).await,

@@ -5,6 +5,7 @@ use std::time::Duration;
 use sqlx::Pool;
 
 use super::enact::{Enact, Shared};
+use super::migrating::Migrating;
 use super::services::Services;
 use crate::cache::{self, CacheStore, MemoryStore};
 use crate::context::secret_key::SecretKey;
@@ -14,21 +15,11 @@ use crate::rules::{Rule, Rules};
 use crate::store::tenancy::{OnTenant, SetUp, Tenancy};
 use crate::store::{Database, Store, migrate};
 
-tokio::task_local! {
-    static MIGRATE_ANYWAY: ();
-}
-
-/// Lets the `migrate` command use an application's set-up, even one that says not to migrate.
-#[cfg(feature = "cli")]
-pub(crate) async fn migrating_anyway<T>(setup: impl Future<Output = T>) -> T {
-    MIGRATE_ANYWAY.scope((), setup).await
-}
-
 /// The settings of an [`Enact`]. Give the server and the worker the same ones.
 #[must_use]
 pub struct Builder<Db: Database> {
     pool: Pool<Db>,
-    migrate: bool,
+    migrating: Migrating,
     behind_pooler: bool,
     jobs: job::Settings,
     requests_remembered: Duration,
@@ -55,7 +46,7 @@ impl<Db: Database> Builder<Db> {
     fn new(pool: Pool<Db>) -> Self {
         Self {
             pool,
-            migrate: true,
+            migrating: Migrating::Apply,
             behind_pooler: false,
             jobs: job::Settings::default(),
             requests_remembered: Duration::from_secs(24 * 60 * 60),
@@ -127,7 +118,7 @@ impl<Db: Database> Builder<Db> {
 
     /// Leaves the `enact_` tables, and the triggers of captured ones, to the deployment: opening then fails if they are out of date.
     pub fn without_migrating(self) -> Self {
-        Self { migrate: false, ..self }
+        Self { migrating: Migrating::Check, ..self }
     }
 
     /// For a pool that goes through PgBouncer, or the like, in transaction mode. The library then
@@ -170,8 +161,8 @@ impl<Db: Database> Builder<Db> {
         let secret_key = self.secret_key.transpose()?;
         let store = Store::new(self.pool, self.behind_pooler);
         let tables = self.rules.table_names();
-        let migrates = self.migrate || MIGRATE_ANYWAY.try_with(|()| ()).is_ok();
-        if migrates {
+        let migrating = self.migrating.unless_overruled();
+        if migrating == Migrating::Apply {
             migrate::run(&store, &tables).await?;
         } else if migrate::missing(&store, &tables).await? > 0 {
             return Err(Error::misuse(
@@ -186,7 +177,7 @@ impl<Db: Database> Builder<Db> {
             rules,
             store,
             tenancy,
-            migrates,
+            migrating,
             wakes: Arc::default(),
             jobs: self.jobs,
             requests_remembered: self.requests_remembered,

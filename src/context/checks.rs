@@ -1,6 +1,7 @@
 //! Making sure that the rules and the database fit together.
 
 use super::enact::Enact;
+use super::migrating::Migrating;
 use crate::error::Result;
 use crate::store::Database;
 
@@ -18,10 +19,13 @@ impl<Db: Database> Enact<Db> {
             rules.captures.warn_of_policies(session.conn(), &catalog).await?;
         }
         session.finish().await?;
-        match self.shared.migrates {
+        match self.shared.migrating {
             _ if rules.captures.is_empty() && self.tenant.is_some() => {}
-            true => self.install_capture().await?,
-            false => rules.captures.survey_through(access).await?.accept(self.tenant.as_ref())?,
+            Migrating::Look => {}
+            Migrating::Apply => self.install_capture().await?,
+            Migrating::Check => {
+                rules.captures.survey_through(access).await?.accept(self.tenant.as_ref())?
+            }
         }
         if !is_left {
             catalog.note_that_rules_fit();

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use sqlx::Pool;
 
+use super::migrating::Migrating;
 use super::services::Services;
 use crate::audit::Trail;
 use crate::cache::{self, Cache, Cached};
@@ -33,8 +34,7 @@ pub struct Enact<Db: Database> {
 pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
     pub(super) tenancy: Tenancy<Db>,
-    /// Whether it may change the schema.
-    pub(super) migrates: bool,
+    pub(super) migrating: Migrating,
     pub(crate) wakes: Arc<Wakes>,
     pub(crate) jobs: job::Settings,
     pub(crate) requests_remembered: Duration,

@@ -3,6 +3,7 @@
 mod builder;
 mod checks;
 mod enact;
+mod migrating;
 pub(crate) mod secret_key;
 mod services;
 
@@ -12,9 +13,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 pub use self::builder::Builder;
-#[cfg(feature = "cli")]
-pub(crate) use self::builder::migrating_anyway;
 pub use self::enact::Enact;
+#[cfg(feature = "cli")]
+pub(crate) use self::migrating::{Migrating, migrating_as};
 use crate::actor::Actor;
 use crate::audit::Auditing;
 use crate::audit::frames::Frame;
