@@ -1,11 +1,23 @@
 //! A pooled connection that goes back to the pool only if it is known to be outside any transaction.
 
+use std::time::Duration;
+
 use sqlx::pool::PoolConnection;
 use sqlx_core::transaction::TransactionManager;
 
 use super::Database;
 use super::query::script;
 use super::turns::Turn;
+
+const LONGEST_RETURN: Duration = Duration::from_secs(2);
+
+/// A pool pings each connection that comes back, and waits for ever. If the network goes silent just
+/// then, the pool would be one connection short from there on.
+pub(super) fn return_or_close<Db: Database>(conn: &mut PoolConnection<Db>) {
+    if !Db::DIALECT.single_writer() {
+        tokio::spawn(tokio::time::timeout(LONGEST_RETURN, conn.return_to_pool()));
+    }
+}
 
 pub(super) struct Lent<Db: Database>(Option<Held<Db>>);
 
@@ -34,6 +46,7 @@ impl<Db: Database> Lent<Db> {
     pub(super) fn give_back(mut self) {
         if let Some(mut held) = self.0.take() {
             held.clean = true;
+            return_or_close(&mut held.conn);
         }
     }
 

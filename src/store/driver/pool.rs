@@ -5,7 +5,7 @@ use sqlx::Pool;
 use sqlx::pool::PoolConnection;
 
 use super::dialect::Label;
-use super::lent::Lent;
+use super::lent::{Lent, return_or_close};
 use super::query::script;
 use super::turns::{Turn, Turns, Writer};
 use super::{Columns, Database, Isolation, Query, Transaction};
@@ -243,6 +243,7 @@ impl<Db: Database> Borrowed<Db> {
             return;
         }
         self.own_since = None;
+        return_or_close(&mut self.conn);
     }
 }
 

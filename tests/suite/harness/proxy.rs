@@ -20,6 +20,7 @@ pub(crate) struct Proxy {
 struct Cuts {
     next_commit: AtomicBool,
     silent_at: Mutex<Option<&'static str>>,
+    silent_at_pings: AtomicBool,
     silent_connections: AtomicUsize,
     /// A connection that was opened on an earlier route is silent.
     route: AtomicUsize,
@@ -71,6 +72,11 @@ impl Proxy {
         self.cuts.route.fetch_add(1, Ordering::SeqCst);
     }
 
+    /// The same for each that sends a ping, as a pool does when it gets a connection back.
+    pub(crate) fn set_silent_at_pings(&self, is_silent: bool) {
+        self.cuts.silent_at_pings.store(is_silent, Ordering::SeqCst);
+    }
+
     /// How many such connections their clients have not closed.
     pub(crate) fn silent_connections(&self) -> usize {
         self.cuts.silent_connections.load(Ordering::SeqCst)
@@ -79,6 +85,9 @@ impl Proxy {
 
 impl Cuts {
     fn silences(&self, request: &[u8]) -> bool {
+        if request == b"S\0\0\0\x04" && self.silent_at_pings.load(Ordering::SeqCst) {
+            return true;
+        }
         let mut awaited = self.silent_at.lock().unwrap();
         awaited.take_if(|text| String::from_utf8_lossy(request).contains(*text)).is_some()
     }

@@ -68,6 +68,24 @@ async fn a_renewal_that_gets_no_answer_is_made_again_on_a_new_connection_within_
 }
 
 #[tokio::test]
+async fn a_connection_that_goes_silent_on_its_way_back_to_the_pool_is_replaced() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxy = Proxy::to(db.url()).await;
+    enqueue(&db, task("wait")).await;
+    let worker =
+        start(stage.worker(&reopen(&proxy.url).await).job(outside::<Task>).lease(LEASE * 2));
+    stage.wait_for_starts(1).await;
+    proxy.set_silent_at_pings(true);
+    wait_for_renewals(&db, 2).await;
+    eventually("a ping has had no answer", async || proxy.silent_connections() > 0).await;
+    proxy.set_silent_at_pings(false);
+    stage.let_through(1);
+    wait_for_states(&db, &[State::Done]).await;
+    worker.stop().await;
+    assert_eq!(stage.scene().starts.len(), 1);
+}
+
+#[tokio::test]
 async fn a_lost_connection_costs_a_job_in_a_transaction_no_attempt_unless_that_keeps_happening() {
     async fn cut(_: Task, tx: &mut Tx<Db>) -> JobResult {
         sqlx::query("SELECT pg_terminate_backend(pg_backend_pid())").execute(tx.conn()).await?;
