@@ -1,13 +1,16 @@
 use crate::harness::*;
 
+const VERSION: i64 = 9;
+
+const TABLES: &str = match POSTGRES {
+    true => "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'",
+    false => "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'",
+};
+
 #[tokio::test]
 async fn every_table_is_ours_by_name_and_a_table_called_jobs_is_no_obstacle() {
     let db = database("CREATE TABLE jobs (id ID, title TEXT)").await;
-    let tables = match POSTGRES {
-        true => "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'",
-        false => "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'",
-    };
-    let mut tables = texts(&db, tables).await;
+    let mut tables = texts(&db, TABLES).await;
     tables.retain(|table| !table.starts_with("enact_"));
     assert_eq!(tables, ["jobs"]);
 }
@@ -36,14 +39,9 @@ async fn a_url_for_the_other_database_is_refused_by_name_without_its_password() 
 /// A database with no table at all.
 async fn bare() -> (enact::testing::TestDb<Db>, sqlx::Pool<Db>) {
     let db = database("SELECT 1").await;
-    let tables = "audit audit_parents audit_unlock compatibility job_keys job_tickets jobs migrations paused_queues requests schedules versions workers";
-    let own = if POSTGRES {
-        "changes CASCADE"
-    } else {
-        "changes; DROP TABLE enact_replaceable; DROP TABLE enact_capture_off"
-    };
-    for table in tables.split(' ').chain([own]) {
-        execute(&db, &format!("DROP TABLE enact_{table}")).await;
+    for table in texts(&db, TABLES).await {
+        execute(&db, &format!("DROP TABLE {table} {}", if POSTGRES { "CASCADE" } else { "" }))
+            .await;
     }
     if POSTGRES {
         execute(&db, "DROP FUNCTION enact_audit_guard").await;
@@ -85,7 +83,7 @@ async fn many_pools_can_migrate_at_once() {
         async move { reopen(&url).await }
     })
     .await;
-    assert_eq!(count(&db, "enact_migrations").await, 8);
+    assert_eq!(count(&db, "enact_migrations").await, VERSION);
 }
 
 #[tokio::test]
@@ -173,7 +171,7 @@ async fn an_upgrade_holds_no_table_while_it_waits_for_another() {
             writer.commit().await.unwrap();
         };
         tokio::join!(reopen(db.url()), meanwhile);
-        assert_eq!(count(&db, "enact_migrations").await, 8);
+        assert_eq!(count(&db, "enact_migrations").await, VERSION);
     }
 }
 
@@ -190,5 +188,5 @@ async fn the_printed_upgrade_cannot_pass_over_a_migration() {
     assert_eq!(count(&db, "enact_migrations").await, 4);
 
     upgrade(4).execute(&mut conn).await.unwrap();
-    assert_eq!(count(&db, "enact_migrations").await, 8);
+    assert_eq!(count(&db, "enact_migrations").await, VERSION);
 }
