@@ -8,6 +8,7 @@ pub struct Triggers<'a> {
     pub(crate) name: String,
     /// The table, as its record names it.
     pub(crate) kind: &'a str,
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) schema: Option<&'a str>,
     /// The schema of the library's tables.
     pub(crate) library: Option<&'a str>,
