@@ -140,3 +140,28 @@ async fn a_tenant_s_jobs_and_entries_are_shown_apart() {
     site.worker("audit search --tenant acme --all-tenants", 1);
     assert!(site.worker("--tenant acme --until-empty", 1).contains("for all tenants"));
 }
+
+#[tokio::test]
+async fn printing_the_triggers_installs_none() {
+    let site = Site::empty().await;
+    site.worker("migrate", 0);
+    let (triggers, drop) = match cfg!(feature = "postgres") {
+        true => (
+            "pg_trigger WHERE tgrelid = 'users'::regclass AND NOT tgisinternal",
+            "DO $$ DECLARE name TEXT; BEGIN
+                 FOR name IN SELECT tgname FROM pg_trigger WHERE tgrelid = 'users'::regclass AND NOT tgisinternal
+                 LOOP EXECUTE format('DROP TRIGGER %I ON users', name); END LOOP;
+             END $$",
+        ),
+        false => (
+            "sqlite_schema WHERE type = 'trigger' AND tbl_name = 'users'",
+            "PRAGMA writable_schema = ON; DELETE FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = 'users'",
+        ),
+    };
+    let installed = site.count(triggers).await;
+    site.execute(drop).await;
+    assert!(site.worker("migrate --print-triggers", 0).contains("CREATE TRIGGER"));
+    assert_eq!(site.count(triggers).await, 0);
+    site.worker("migrate", 0);
+    assert!(installed > 0 && site.count(triggers).await == installed);
+}
