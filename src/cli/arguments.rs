@@ -115,11 +115,20 @@ pub(super) enum JobCommand {
         #[arg(long, default_value_t = 50)]
         limit: usize,
     },
+    /// Count the members of a batch by how they ended
+    Batch {
+        /// The batch's ticket
+        #[arg(value_parser = ticket)]
+        ticket: Ticket,
+        /// First cancel those that have not ended
+        #[arg(long)]
+        cancel: bool,
+    },
     /// Make jobs ready now
     #[command(group(ArgGroup::new("which").args(["ids", "parked", "state"]).multiple(true).required(true)))]
     Retry {
         /// The jobs' ids
-        #[arg(conflicts_with_all = ["parked", "state", "queue", "name"])]
+        #[arg(conflicts_with_all = ["parked", "state", "queue", "name", "batch"])]
         ids: Vec<i64>,
         /// All parked jobs, or those of one queue or name
         #[arg(long)]
@@ -133,7 +142,7 @@ pub(super) enum JobCommand {
     /// End jobs that are waiting, running or parked
     Cancel {
         /// The jobs' ids
-        #[arg(required_unless_present_any = ["state", "queue", "name"], conflicts_with_all = ["state", "queue", "name"])]
+        #[arg(required_unless_present_any = ["state", "queue", "name", "batch"], conflicts_with_all = ["state", "queue", "name", "batch"])]
         ids: Vec<i64>,
         /// Those in these states: blocked, scheduled, retrying, ready, running or parked
         #[arg(long, value_delimiter = ',')]
@@ -179,6 +188,9 @@ pub(super) struct JobFilter {
     /// Only those with this name
     #[arg(long)]
     pub(super) name: Option<String>,
+    /// Only the members of this batch
+    #[arg(long, value_name = "TICKET", value_parser = ticket)]
+    pub(super) batch: Option<Ticket>,
 }
 
 #[derive(Subcommand)]
@@ -271,6 +283,10 @@ fn queue(text: &str) -> Result<(String, Option<usize>), &'static str> {
 fn job(text: &str) -> Result<JobName, &'static str> {
     let ticket = |_| text.parse().map(JobName::Ticket);
     text.parse().map(JobName::Id).or_else(ticket).map_err(|_| "expected a number or a ticket")
+}
+
+fn ticket(text: &str) -> Result<Ticket, &'static str> {
+    text.parse().map_err(|_| "expected a ticket, which is a UUID")
 }
 
 fn subject(text: &str) -> Result<Subject, &'static str> {

@@ -4,7 +4,7 @@ use super::arguments::{JobCommand, JobFilter, JobName};
 use super::output::{Output, of_tenant, short, table, time};
 use super::{Verdict, no_such_job};
 use crate::error::{Error, Result};
-use crate::job::{Blockage, Filter, LiveWorker, QueueStats, State, StoredJob};
+use crate::job::{BatchCounts, Blockage, Filter, LiveWorker, QueueStats, State, StoredJob};
 use crate::store::Database;
 use crate::worker::Worker;
 
@@ -33,6 +33,17 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
         JobCommand::Blocked { limit } => {
             let blockages = jobs.blockages(limit).await?;
             output.either(&blockages, || blockages_table(&blockages))?
+        }
+        JobCommand::Batch { ticket, cancel } => {
+            let missing = |error| match error {
+                Error::NotFound => Error::misuse(format!("there is no batch {ticket}")),
+                other => other,
+            };
+            if cancel {
+                jobs.cancel_batch(ticket).await.map_err(missing)?;
+            }
+            let counts = jobs.batch(ticket).await.map_err(missing)?;
+            output.either(&counts, || batch_table(&counts))?
         }
         JobCommand::Retry { ids, parked, state, jobs: which } if ids.is_empty() => {
             let kind = if state.is_empty() { "Parked jobs" } else { "Jobs" };
@@ -93,9 +104,9 @@ fn begins_with_name(id: &str, name: &str) -> bool {
 
 impl JobFilter {
     fn filter(self) -> Filter {
-        self.name
-            .into_iter()
-            .fold(self.queue.into_iter().fold(Filter::default(), Filter::queue), Filter::name)
+        let filter = self.queue.into_iter().fold(Filter::default(), Filter::queue);
+        let filter = self.name.into_iter().fold(filter, Filter::name);
+        self.batch.into_iter().fold(filter, Filter::batch)
     }
 }
 
@@ -176,7 +187,17 @@ fn list_table(jobs: &[StoredJob]) -> String {
 }
 
 fn state(job: &StoredJob) -> String {
-    job.blocked_by.map_or(job.state.to_string(), |head| format!("blocked by {head}"))
+    match job.blocked_by {
+        Some(head) => format!("blocked by {head}"),
+        None if job.state == State::Blocked => format!("blocked by the batch {}", job.key),
+        None => job.state.to_string(),
+    }
+}
+
+fn batch_table(counts: &BatchCounts) -> String {
+    let BatchCounts { pending, succeeded, failed, discarded, cancelled } = counts;
+    let row = [pending, succeeded, failed, discarded, cancelled].map(u64::to_string);
+    table(&["pending", "succeeded", "failed", "discarded", "cancelled"], [row.into()], "")
 }
 
 fn blockages_table(blockages: &[Blockage]) -> String {
@@ -206,15 +227,14 @@ fn details(job: &StoredJob) -> String {
         ("payload", job.payload.to_string()),
         ("last error", job.last_error.clone().unwrap_or_default()),
     ];
+    let optional = [("batch", job.batch.map(|batch| batch.to_string()))];
+    let optional = optional.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    let rows = rows.into_iter().chain(optional);
     let failures = job.failures.iter().map(|failure| {
         let (start, end) = (time(failure.started_at), time(failure.ended_at));
         vec![format!("attempt {}", failure.number), format!("{start} to {end}: {}", failure.error)]
     });
-    table(
-        &[],
-        rows.map(|(name, value)| vec![name.to_owned(), value]).into_iter().chain(failures),
-        "",
-    )
+    table(&[], rows.map(|(name, value)| vec![name.to_owned(), value]).chain(failures), "")
 }
 
 fn workers_table(workers: &[LiveWorker]) -> String {

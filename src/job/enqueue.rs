@@ -4,7 +4,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::Job;
+use super::{Job, Ticket};
 use crate::error::{Error, Result, json_fault};
 use crate::store::digest::digest_for;
 use crate::store::jobs::keys::JobKey;
@@ -40,6 +40,8 @@ pub struct Enqueue<J> {
     key: Key,
     tenant: Option<Tenant>,
     order: Option<(String, IfParked)>,
+    batch: Option<Ticket>,
+    opens_a_batch: bool,
 }
 
 /// What the jobs behind one that is [in order](Enqueue::in_order) do while it is parked.
@@ -69,6 +71,8 @@ impl<J: Job> From<J> for Enqueue<J> {
             key: Key::None,
             tenant: None,
             order: None,
+            batch: None,
+            opens_a_batch: false,
         }
     }
 }
@@ -118,13 +122,31 @@ impl<J: Job> Enqueue<J> {
         Self { order: Some((key.to_string(), if_parked)), ..self }
     }
 
+    /// Makes it a member of a [batch](crate::Tx::open_batch). If that has ended by the commit, the
+    /// transaction fails with [`Error::Conflict`]. A member cannot be `unique` or debounced.
+    pub fn in_batch(self, batch: Ticket) -> Self {
+        Self { batch: Some(batch), ..self }
+    }
+
+    pub(crate) fn opening_a_batch(self) -> Self {
+        Self { opens_a_batch: true, ..self }
+    }
+
     fn ties(&self, tenant: Option<&Tenant>) -> Result<Ties, &'static str> {
-        if self.order.is_some() && matches!(self.key, Key::Unique(_) | Key::Debounce(_)) {
+        let merges = matches!(self.key, Key::Unique(_) | Key::Debounce(_));
+        if merges && (self.order.is_some() || self.batch.is_some()) {
             return Err(
-                "a job that is `in_order` cannot merge into another, as `unique` and `debounce` make it",
+                "a job that is `in_order` or `in_batch` cannot merge into another, as `unique` and `debounce` make it",
+            );
+        }
+        if self.opens_a_batch && (self.order.is_some() || !matches!(self.key, Key::None)) {
+            return Err(
+                "a completion job cannot have a key or be `in_order`; give that to a job that opens the batch",
             );
         }
         Ok(Ties {
+            batch: self.batch.map(|Ticket(batch)| batch),
+            opens_a_batch: self.opens_a_batch,
             order_key: self.order.as_ref().map(|(key, _)| digest_for(tenant, &[key])),
             lets_pass: matches!(self.order, Some((_, IfParked::GoOn))),
         })

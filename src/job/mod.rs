@@ -2,6 +2,7 @@
 //!
 //! This module is for enqueueing them and looking after them. [`Worker`](crate::Worker) performs them.
 
+mod batches;
 mod enqueue;
 mod manage;
 mod origin;
@@ -25,6 +26,7 @@ pub(crate) use performing::Performing;
 pub use retry::Retry;
 pub use ticket::Ticket;
 
+pub use crate::store::jobs::batches::BatchCounts;
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
 pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 use crate::tenant::Tenant;
@@ -93,6 +95,11 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
     /// See [`Enqueue::in_order`].
     fn in_order(self, key: impl ToString, if_parked: IfParked) -> Enqueue<Self> {
         Enqueue::from(self).in_order(key, if_parked)
+    }
+
+    /// See [`Enqueue::in_batch`].
+    fn in_batch(self, batch: Ticket) -> Enqueue<Self> {
+        Enqueue::from(self).in_batch(batch)
     }
 
     /// See [`Enqueue::once`].

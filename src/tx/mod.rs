@@ -90,6 +90,13 @@ impl<Db: Database> Tx<Db> {
         self.add_job(job.into(), true)
     }
 
+    /// Opens a batch, which jobs join with [`in_batch`](Enqueue::in_batch). The job `completion` is blocked
+    /// until all of them have ended, and is [told how](crate::Attempt::batch_counts). The ticket
+    /// names both that job and the batch.
+    pub fn open_batch<J: Job>(&mut self, completion: impl Into<Enqueue<J>>) -> Result<Ticket> {
+        self.add_job(completion.into().opening_a_batch(), true)
+    }
+
     fn add_job<J: Job>(&mut self, job: Enqueue<J>, has_ticket: bool) -> Result<Ticket> {
         let step = self.journal.begin_step("enqueueing a job");
         let job = NewJob {

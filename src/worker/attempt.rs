@@ -5,6 +5,7 @@ use uuid::Uuid;
 
 use super::stop::{Signal, Stop};
 use crate::context::Context;
+use crate::job::{BatchCounts, Ticket};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 
@@ -47,6 +48,16 @@ impl<Db: Database, S> Attempt<Db, S> {
     /// Whether the job is parked if this attempt fails.
     pub fn is_last(&self) -> bool {
         self.number().saturating_sub(self.job.excused) >= self.attempts
+    }
+
+    /// The [batch](crate::Tx::open_batch) that the job is a member of, and can add to.
+    pub fn batch(&self) -> Option<Ticket> {
+        self.job.batch.map(Ticket)
+    }
+
+    /// For the completion job of a batch, how its members ended. For any other job, all are zero.
+    pub fn batch_counts(&self) -> BatchCounts {
+        self.job.outcomes.unwrap_or_default()
     }
 
     /// Ends when the attempt has to stop, so that the job can tidy up before it is dropped.

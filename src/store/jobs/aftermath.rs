@@ -2,9 +2,10 @@
 //!
 //! A job that was cancelled or lost may still be running. Then it *lingers*, and this follows when its lease is over.
 
-use super::orders;
+use super::life::Step;
 use super::stored::{State, read_state};
 use super::wake::Freed;
+use super::{batches, orders};
 use crate::error::Result;
 use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Isolation, Query, Store};
@@ -18,6 +19,8 @@ pub(super) struct Changed {
     pub(super) end: Option<State>,
     pub(super) order_key: Option<String>,
     lets_pass: bool,
+    is_a_member: bool,
+    has_an_open_batch: bool,
     is_leased: bool,
 }
 
@@ -30,10 +33,10 @@ pub(super) async fn changed_by<Db: Database>(
 }
 
 fn columns<Db: Database>() -> String {
-    format!(
-        "id, state, order_key, lets_pass, CAST(CASE WHEN lease_until >= {} THEN 1 ELSE 0 END AS BIGINT)",
-        Db::DIALECT.now()
-    )
+    let is_leased = format!("lease_until >= {}", Db::DIALECT.now());
+    let facts = ["batch IS NOT NULL", "outcomes = ''", &is_leased]
+        .map(|fact| format!("CAST(CASE WHEN {fact} THEN 1 ELSE 0 END AS BIGINT)"));
+    format!("id, state, order_key, lets_pass, {}", facts.join(", "))
 }
 
 async fn read<Db: Database>(conn: &mut Db::Connection, query: Query<Db>) -> Result<Vec<Changed>> {
@@ -44,6 +47,8 @@ async fn read<Db: Database>(conn: &mut Db::Connection, query: Query<Db>) -> Resu
                 end: Some(read_state(row)?).filter(|state| state.has_ended()),
                 order_key: row.read(Db::text)?,
                 lets_pass: row.int()? != 0,
+                is_a_member: row.int()? != 0,
+                has_an_open_batch: row.int()? != 0,
                 is_leased: row.int()? != 0,
             })
         })
@@ -52,7 +57,20 @@ async fn read<Db: Database>(conn: &mut Db::Connection, query: Query<Db>) -> Resu
 
 impl Changed {
     fn is_awaited(&self) -> bool {
-        self.order_key.is_some()
+        self.order_key.is_some() || self.is_a_member
+    }
+
+    /// A job that someone has deleted.
+    fn missing(id: i64, order_key: Option<String>) -> Self {
+        Self {
+            id,
+            end: Some(State::Cancelled),
+            order_key,
+            lets_pass: true,
+            is_a_member: true,
+            has_an_open_batch: false,
+            is_leased: false,
+        }
     }
 
     pub(super) fn in_order(&self) -> Option<(i64, &str)> {
@@ -76,41 +94,74 @@ pub(super) async fn follow<Db: Database>(
         query.sql(sql).execute(conn).await?;
     }
     let passed = over.iter().filter(|job| job.end != Some(State::Parked) || job.lets_pass);
-    orders::release::<Db>(conn, &Vec::from_iter(passed.filter_map(|job| job.in_order()))).await
+    let passed = Vec::from_iter(passed.filter_map(|job| job.in_order()));
+    let members = over.iter().filter(|job| job.is_a_member);
+    let members = Vec::from_iter(members.filter_map(|job| Some((job.id, job.end?))));
+
+    let mut freed = orders::release::<Db>(conn, &passed).await?;
+    freed.extend(batches::leave::<Db>(conn, &members).await?);
+    Ok(freed)
 }
 
 /// Takes back what it can of that, for jobs that an operator has retried.
 pub(super) async fn undo<Db: Database>(conn: &mut Db::Connection, jobs: &[Changed]) -> Result<()> {
-    orders::rejoin::<Db>(conn, &Vec::from_iter(jobs.iter().filter_map(Changed::in_order))).await
+    orders::rejoin::<Db>(conn, &Vec::from_iter(jobs.iter().filter_map(Changed::in_order))).await?;
+    let ids = |is_wanted: fn(&&Changed) -> bool| {
+        Vec::from_iter(jobs.iter().filter(is_wanted).map(|job| job.id))
+    };
+    batches::rejoin::<Db>(conn, &ids(|job| job.is_a_member)).await?;
+    let completions = ids(|job| job.has_an_open_batch);
+    if !completions.is_empty() {
+        Step::Block.for_ids::<Db>(&completions).execute(conn).await?;
+    }
+    Ok(())
 }
 
 impl<Db: Database> Store<Db> {
     /// Follows the lingering jobs whose attempts have stopped.
     pub(crate) async fn follow_lingering(&self) -> Result<Vec<Freed>> {
-        self.follow_late(&format!(
+        let late = self.find_late(&format!(
             "SELECT job_id, order_key FROM enact_job_lingering
              WHERE NOT COALESCE((SELECT lease_until >= {} FROM enact_jobs WHERE id = job_id), FALSE)",
             Db::DIALECT.now()
-        ))
-        .await
+        )).await?;
+        self.follow_late(late).await
     }
 
     /// Follows the jobs that a worker of format 5 has ended, or that someone has deleted.
     pub(super) async fn follow_forgotten(&self) -> Result<()> {
         self.follow_lingering().await?;
-        self.follow_late(
-            "SELECT head, key FROM enact_job_orders WHERE COALESCE((
-                 SELECT finished_at IS NOT NULL AND (state <> 'parked' OR lets_pass = 1) FROM enact_jobs WHERE id = head
-             ), TRUE)",
-        )
-        .await
-        .map(drop)
+        let is_over = format!(
+            "finished_at IS NOT NULL AND NOT COALESCE(lease_until >= {}, FALSE)",
+            Db::DIALECT.now()
+        );
+        let heads = format!(
+            "SELECT head, key FROM enact_job_orders WHERE head IS NOT NULL AND COALESCE((
+                 SELECT {is_over} AND (state <> 'parked' OR lets_pass = 1) FROM enact_jobs WHERE id = head
+             ), TRUE)"
+        );
+        let members = format!(
+            "SELECT job_id, CAST(NULL AS TEXT) FROM enact_job_members
+             WHERE outcome = '' AND COALESCE((SELECT {is_over} FROM enact_jobs WHERE id = job_id), TRUE)"
+        );
+        for jobs in [heads, members] {
+            let mut may_be_more = true;
+            while may_be_more {
+                let late = self.find_late(&jobs).await?;
+                may_be_more = late.len() == PAGE;
+                self.follow_late(late).await?;
+            }
+        }
+        Ok(())
     }
 
     /// `jobs` selects their ids and ordering keys.
-    async fn follow_late(&self, jobs: &str) -> Result<Vec<Freed>> {
+    async fn find_late(&self, jobs: &str) -> Result<Vec<(i64, Option<String>)>> {
         let query = Query::new().sql(format!("{jobs} LIMIT {PAGE}"));
-        let late = self.read(query, |row| Ok((row.int()?, row.read(Db::text)?))).await?;
+        self.read(query, |row| Ok((row.int()?, row.read(Db::text)?))).await
+    }
+
+    async fn follow_late(&self, late: Vec<(i64, Option<String>)>) -> Result<Vec<Freed>> {
         if late.is_empty() {
             return Ok(Vec::new());
         }
@@ -126,8 +177,7 @@ impl<Db: Database> Store<Db> {
         let mut jobs = read(transaction.conn(), query.sql(sql)).await?;
         for (id, order_key) in late {
             if jobs.iter().all(|job| job.id != id) {
-                let end = Some(State::Cancelled);
-                jobs.push(Changed { id, end, order_key, lets_pass: true, is_leased: false });
+                jobs.push(Changed::missing(id, order_key));
             }
         }
         let mut query = Query::<Db>::new();

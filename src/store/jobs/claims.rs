@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 use uuid::Uuid;
 
+use super::batches::BatchCounts;
 use super::life::{Hindrances, Hold, Step, is_free};
 use crate::error::Result;
 use crate::store::{Database, Query, Store};
@@ -66,12 +67,15 @@ pub(crate) struct Claimed {
     pub(crate) origin: String,
     pub(crate) tenant: Option<Tenant>,
     pub(crate) order_key: Option<String>,
+    pub(crate) batch: Option<Uuid>,
+    /// Of the batch that it completes.
+    pub(crate) outcomes: Option<BatchCounts>,
 }
 
 impl Claimed {
     /// Whether other jobs may be waiting for its end.
     pub(crate) fn is_awaited(&self) -> bool {
-        self.order_key.is_some()
+        self.order_key.is_some() || self.batch.is_some()
     }
 }
 
@@ -177,7 +181,8 @@ impl<Db: Database> Store<Db> {
             step.starts_from::<Db>(),
             query.bind(limit),
         ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant, order_key";
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant,
+             order_key, batch, outcomes";
         let mut jobs = self
             .write_returning(step.statement(query, &chosen, returning), |row| {
                 Ok(Claimed {
@@ -196,6 +201,8 @@ impl<Db: Database> Store<Db> {
                     origin: row.text()?,
                     tenant: Tenant::from_stored(row.text()?),
                     order_key: row.read(Db::text)?,
+                    batch: row.read(Db::uuid)?,
+                    outcomes: row.read(Db::text)?.and_then(|json| serde_json::from_str(&json).ok()),
                 })
             })
             .await?;

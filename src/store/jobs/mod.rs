@@ -1,6 +1,7 @@
 //! The job queue's tables. [`life`] has every change of a job's state.
 
 pub(crate) mod aftermath;
+pub(crate) mod batches;
 pub(crate) mod claims;
 pub(crate) mod holds;
 pub(crate) mod keys;

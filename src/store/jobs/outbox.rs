@@ -1,6 +1,6 @@
 //! Writes a transaction's jobs and audit entries, just before it commits.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::claims::Claimed;
 use super::keys::{self, JobKey};
-use super::orders;
+use super::{batches, orders};
 use crate::error::Result;
 use crate::store::audit::{Author, NewEntry, Written, insert_entries};
 use crate::store::driver::query::Placeholder;
@@ -36,6 +36,10 @@ pub(crate) struct Ties {
     pub(crate) order_key: Option<String>,
     /// Whether those behind it go on while it is parked.
     pub(crate) lets_pass: bool,
+    /// The batch that it joins.
+    pub(crate) batch: Option<Uuid>,
+    /// Whether it is the completion job of a new one.
+    pub(crate) opens_a_batch: bool,
 }
 
 /// Who enqueues.
@@ -125,14 +129,16 @@ pub(crate) async fn write<Db: Database>(
     audited: Option<Audited<'_>>,
 ) -> Result<Vec<Written>> {
     let mut keys = Vec::from_iter(jobs.iter().filter_map(|job| job.ties.order_key.as_deref()));
-    if keys.is_empty() {
-        return write_rows::<Db>(conn, jobs, sender.origin, audited).await;
+    if !keys.is_empty() {
+        // Its end would lock its own key later, out of order.
+        keys.extend(sender.job.and_then(|job| job.order_key.as_deref()));
     }
-    // Its end would lock its own key later, out of order.
-    keys.extend(sender.job.and_then(|job| job.order_key.as_deref()));
     let orders = orders::enter::<Db>(conn, keys).await?;
+    batches::admit::<Db>(conn, jobs, sender.job).await?;
     let written = write_rows::<Db>(conn, jobs, sender.origin, audited).await?;
-    orders::start::<Db>(conn, &orders).await.map(|_| written)
+    orders::start::<Db>(conn, &orders).await?;
+    batches::close_empty::<Db>(conn, jobs).await?;
+    Ok(written)
 }
 
 async fn write_rows<Db: Database>(
@@ -154,8 +160,13 @@ async fn write_rows<Db: Database>(
         let id = merge::<Db>(conn, job, key, replace, origin).await?;
         ticketed.extend(id.filter(|_| job.has_ticket).map(|id| (job.uid, id)));
     }
-    if plain.iter().any(|job| job.has_ticket) {
-        ticketed.extend(insert_for_tickets::<Db>(conn, &std::mem::take(&mut plain), origin).await?);
+    if plain.iter().any(|job| job.has_ticket || job.ties.batch.is_some()) {
+        let mut members = Vec::new();
+        for (job, id) in insert_for_ids::<Db>(conn, &std::mem::take(&mut plain), origin).await? {
+            ticketed.extend(job.has_ticket.then_some((job.uid, id)));
+            members.extend(job.ties.batch.map(|batch| (id, batch)));
+        }
+        batches::enrol::<Db>(conn, &members).await?;
     }
     write_tickets::<Db>(conn, &ticketed).await?;
 
@@ -216,21 +227,19 @@ async fn merge<Db: Database>(
     Ok(query.sql(sql).fetch(conn, |row| row.int()).await?.pop())
 }
 
-/// Inserts `jobs`, and returns the tickets among them with their ids.
-async fn insert_for_tickets<Db: Database>(
+/// Inserts `jobs`, and returns each with its id.
+async fn insert_for_ids<'a, Db: Database>(
     conn: &mut Db::Connection,
-    jobs: &[&NewJob],
+    jobs: &[&'a NewJob],
     origin: &str,
-) -> Result<Vec<(Uuid, i64)>> {
-    let mut tickets = Vec::new();
+) -> Result<Vec<(&'a NewJob, i64)>> {
+    let mut ids = HashMap::new();
     for chunk in jobs.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         let sql = format!("{} RETURNING uid, id", insert_jobs(&mut query, chunk, origin));
-        let ids = query.sql(sql).fetch(conn, |row| Ok((row.uuid()?, row.int()?))).await?;
-        let is_wanted = |uid: &Uuid| chunk.iter().any(|job| job.has_ticket && job.uid == *uid);
-        tickets.extend(ids.into_iter().filter(|(uid, _)| is_wanted(uid)));
+        ids.extend(query.sql(sql).fetch(conn, |row| Ok((row.uuid()?, row.int()?))).await?);
     }
-    Ok(tickets)
+    Ok(jobs.iter().filter_map(|job| Some((*job, *ids.get(&job.uid)?))).collect())
 }
 
 async fn write_tickets<Db: Database>(
@@ -253,7 +262,8 @@ async fn write_tickets<Db: Database>(
 }
 
 const INSERT: &str = "INSERT INTO enact_jobs
-    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key, order_key, lets_pass) VALUES";
+    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key, order_key,
+     lets_pass, batch, outcomes) VALUES";
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
@@ -274,20 +284,23 @@ fn values<Db: Database>(
         Start::After(delay) => ("scheduled", query.after(delay)),
         Start::At(time) => ("scheduled", query.bind(time).to_string()),
     };
-    let state = if job.ties.order_key.is_some() { "blocked" } else { state };
+    let Ties { order_key, lets_pass, batch, opens_a_batch } = &job.ties;
+    let state = if order_key.is_some() || *opens_a_batch { "blocked" } else { state };
+    let batch = batch.map_or("NULL".to_owned(), |batch| query.bind(batch).to_string());
+    let outcomes = if *opens_a_batch { "''" } else { "NULL" };
     let once_key = match &job.repeat {
         Repeat::Once { key, .. } => Some(&*key.present),
         _ => None,
     };
-    let keys = [waiting_key, once_key, job.ties.order_key.as_deref()]
+    let keys = [waiting_key, once_key, order_key.as_deref()]
         .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
     let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
     let tenant = query.bind(Tenant::stored(job.tenant.as_ref()));
     let (queue, name, payload) =
         (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
     format!(
-        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {}, {})",
+        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {}, {}, {batch}, {outcomes})",
         keys.join(", "),
-        u8::from(job.ties.lets_pass),
+        u8::from(*lets_pass),
     )
 }

@@ -9,6 +9,7 @@ use serde_json::Value;
 use uuid::Uuid;
 
 use crate::error::{Error, Result};
+use crate::job::Ticket;
 use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;
 
@@ -156,6 +157,12 @@ pub struct StoredJob {
     /// If it waits [in order](crate::job::Enqueue::in_order), the id of the job whose turn it is.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub blocked_by: Option<i64>,
+    /// The [batch](crate::Tx::open_batch) that it is a member of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub batch: Option<Ticket>,
+    /// Whether it is the completion job of a batch. That goes by its `key`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub completes_a_batch: bool,
 }
 
 /// An attempt that did not succeed.
@@ -187,6 +194,7 @@ impl FailedAttempt {
 pub struct Filter {
     id: Option<i64>,
     ticket: Option<Uuid>,
+    batch: Option<Ticket>,
     states: Vec<State>,
     queue: Option<String>,
     name: Option<String>,
@@ -224,6 +232,11 @@ impl Filter {
         Self { name: Some(name.into()), ..self }
     }
 
+    /// The members of `batch`.
+    pub fn batch(self, batch: Ticket) -> Self {
+        Self { batch: Some(batch), ..self }
+    }
+
     /// Those with an id below `id`: the next page of a list.
     pub fn before(self, id: i64) -> Self {
         Self { before: Some(id), ..self }
@@ -238,6 +251,10 @@ impl Filter {
                     "id = (SELECT job_id FROM enact_job_tickets WHERE ticket = {})",
                     query.bind(ticket)
                 )
+            }),
+            self.batch.map(|Ticket(batch)| {
+                let batch = query.bind(batch);
+                format!("batch = {batch} AND id > (SELECT job_id FROM enact_job_tickets WHERE ticket = {batch})")
             }),
             self.states
                 .iter()
@@ -259,44 +276,7 @@ impl<Db: Database> Store<Db> {
         limit: usize,
         skip: usize,
     ) -> Result<Vec<StoredJob>> {
-        let mut query = Query::<Db>::new();
-        let (filter, limit, skip, state) =
-            (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
-        let sql = format!(
-            "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
-             created_at, run_at, started_at, finished_at,
-             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked')
-             FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
-        );
-        let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
-        let job = |row: &mut Columns<'_, Db>| {
-            Ok(StoredJob {
-                id: row.int()?,
-                name: row.text()?,
-                tenant: Tenant::from_stored(row.text()?),
-                queue: row.text()?,
-                state: read_state(row)?,
-                priority: row.int()?,
-                attempts: row.int()?,
-                key: row.uuid()?,
-                payload: json(row.text()?),
-                origin: json(row.text()?),
-                last_error: row.read(Db::text)?,
-                failures: row
-                    .read(Db::text)?
-                    .unwrap_or_default()
-                    .lines()
-                    .filter_map(FailedAttempt::parse)
-                    .collect(),
-                worker: row.read(Db::text)?,
-                created_at: row.time()?,
-                run_at: row.time()?,
-                started_at: row.read(Db::time)?,
-                finished_at: row.read(Db::time)?,
-                blocked_by: row.read(Db::int)?,
-            })
-        };
-        self.read(query.sql(sql), job).await
+        self.read(listing(filter, limit, skip), read_job).await
     }
 
     /// The heads that the most jobs wait for, each with their number.
@@ -334,4 +314,48 @@ impl<Db: Database> Store<Db> {
 
 pub(super) fn read_state<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<State> {
     row.text()?.parse().map_err(|error: Error| sqlx::Error::Decode(error.into()))
+}
+
+pub(super) fn listing<Db: Database>(filter: &Filter, limit: usize, skip: usize) -> Query<Db> {
+    let mut query = Query::<Db>::new();
+    let (filter, limit, skip, state) =
+        (filter.sql(&mut query), query.bind(limit), query.bind(skip), shown_state::<Db>());
+    let sql = format!(
+            "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
+             created_at, run_at, started_at, finished_at,
+             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked'), batch, outcomes
+             FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
+        );
+    query.sql(sql)
+}
+
+pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<StoredJob> {
+    let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
+    Ok(StoredJob {
+        id: row.int()?,
+        name: row.text()?,
+        tenant: Tenant::from_stored(row.text()?),
+        queue: row.text()?,
+        state: read_state(row)?,
+        priority: row.int()?,
+        attempts: row.int()?,
+        key: row.uuid()?,
+        payload: json(row.text()?),
+        origin: json(row.text()?),
+        last_error: row.read(Db::text)?,
+        failures: row
+            .read(Db::text)?
+            .unwrap_or_default()
+            .lines()
+            .filter_map(FailedAttempt::parse)
+            .collect(),
+        worker: row.read(Db::text)?,
+        created_at: row.time()?,
+        run_at: row.time()?,
+        started_at: row.read(Db::time)?,
+        finished_at: row.read(Db::time)?,
+        blocked_by: row.read(Db::int)?,
+        batch: row.read(Db::uuid)?.map(Ticket),
+        completes_a_batch: row.read(Db::text)?.is_some(),
+    })
 }

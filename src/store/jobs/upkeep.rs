@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde_json::json;
 use tokio::time::Instant;
 
+use super::batches;
 use super::claims::unlocked;
 use crate::error::Result;
 use crate::store::driver::query::microseconds;
@@ -16,6 +17,8 @@ use crate::store::{Database, Isolation, Query, Store};
 pub(crate) const SILENCE: Duration = Duration::from_secs(30);
 
 const PRUNE_BATCH: u64 = 1000;
+
+const ABOUT_JOBS: &[&str] = &["enact_job_tickets"];
 
 /// A worker that has been heard from in the last 30 seconds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -92,7 +95,7 @@ impl<Db: Database> Store<Db> {
         .await
     }
 
-    /// Parked jobs are never pruned, nor a cancelled one that is still being stopped.
+    /// Parked jobs are never pruned, nor a cancelled one that is still being stopped, or whose batch is open.
     pub(crate) async fn prune(&self, keep_jobs: Duration) -> Result<Pruned> {
         self.follow_forgotten().await?;
         let mut pruned = Pruned::default();
@@ -101,7 +104,8 @@ impl<Db: Database> Store<Db> {
                 .prune_table(
                     "enact_jobs",
                     &format!(
-                        "state = '{state}' AND NOT COALESCE(lease_until >= {}, FALSE) AND",
+                        "state = '{state}' AND NOT COALESCE(lease_until >= {}, FALSE)
+                         AND NOT COALESCE(outcomes = '', FALSE) AND",
                         Db::DIALECT.now()
                     ),
                     "finished_at",
@@ -115,13 +119,21 @@ impl<Db: Database> Store<Db> {
         self.prune_table("enact_workers", "", "seen_at", SILENCE * 10).await.map(|_| pruned)
     }
 
-    async fn delete_with_tickets(&self, delete: Query<Db>) -> Result<u64> {
+    /// Also deletes what other tables have about those jobs.
+    async fn delete_jobs(&self, delete: Query<Db>) -> Result<u64> {
         let mut transaction = self.begin(Isolation::ReadCommitted).await?;
-        let ids = delete.fetch(transaction.conn(), |row| row.int()).await?;
-        if !ids.is_empty() {
+        let jobs = delete
+            .returning("id, CASE WHEN outcomes IS NOT NULL THEN uid END")
+            .fetch(transaction.conn(), |row| Ok((row.int()?, row.read(Db::uuid)?)))
+            .await?;
+        let ids = Vec::from_iter(jobs.iter().map(|(id, _)| *id));
+        for table in if ids.is_empty() { &[] } else { ABOUT_JOBS } {
             let mut query = Query::<Db>::new();
-            let sql = format!("DELETE FROM enact_job_tickets WHERE job_id {}", query.among(&*ids));
+            let sql = format!("DELETE FROM {table} WHERE job_id {}", query.among(&*ids));
             query.sql(sql).execute(transaction.conn()).await?;
+        }
+        for batch in jobs.into_iter().filter_map(|(_, batch)| batch) {
+            batches::forget::<Db>(transaction.conn(), batch).await?;
         }
         transaction.commit().await?;
         Ok(ids.len() as u64)
@@ -137,9 +149,7 @@ impl<Db: Database> Store<Db> {
             ));
             let delete = format!("DELETE FROM {table} WHERE {old}");
             let removed = match table {
-                "enact_jobs" => {
-                    self.delete_with_tickets(query.sql(delete + " RETURNING id")).await?
-                }
+                "enact_jobs" => self.delete_jobs(query.sql(delete)).await?,
                 _ => self.write(query.sql(delete)).await?,
             };
             total += removed;

@@ -4,7 +4,9 @@ SET LOCAL lock_timeout = '1s';
 -- None of these rewrites the table.
 ALTER TABLE enact_jobs
     ADD COLUMN order_key  TEXT COLLATE "C",
-    ADD COLUMN lets_pass  BIGINT NOT NULL DEFAULT 0;
+    ADD COLUMN lets_pass  BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN batch      UUID,
+    ADD COLUMN outcomes   TEXT;
 
 -- On a long queue, these can be built beforehand with CREATE INDEX CONCURRENTLY.
 CREATE INDEX IF NOT EXISTS enact_jobs_blocked ON enact_jobs (order_key, id) WHERE state = 'blocked';
@@ -20,5 +22,15 @@ CREATE TABLE enact_job_lingering (
     job_id    BIGINT PRIMARY KEY,
     order_key TEXT COLLATE "C"
 );
+
+-- The members of batches, which outlast their jobs. The outcome is empty until one has ended.
+CREATE TABLE enact_job_members (
+    job_id  BIGINT PRIMARY KEY,
+    lot     BIGINT NOT NULL,
+    batch   UUID NOT NULL,
+    outcome TEXT COLLATE "C" NOT NULL DEFAULT ''
+);
+
+CREATE INDEX enact_job_members_by_batch ON enact_job_members (batch, outcome, lot);
 
 INSERT INTO enact_compatibility VALUES (9, 5);
