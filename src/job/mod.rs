@@ -33,6 +33,11 @@ use crate::tenant::Tenant;
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);
 
+/// Its name, and then its earlier ones.
+pub(crate) fn names_of<J: Job>() -> Vec<&'static str> {
+    [&[J::NAME], J::ALIASES].concat()
+}
+
 /// A job's payload and settings. The payload is stored as JSON.
 ///
 /// [`#[job]`](macro@crate::job) makes one of a function. [`#[derive(Job)]`](macro@crate::Job) is for a

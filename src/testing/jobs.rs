@@ -128,7 +128,8 @@ impl<Db: Database> TestDb<Db> {
         let hold = job.hold;
         let Some(delivery) = worker.registry.delivery(job) else { return Ok(None) };
         if let Some(ending) = delivery.conclude(delivery.clone().perform()).await {
-            self.store().settle(&[delivery.performing.settling(&ending)]).await?;
+            let ending = delivery.performing.settling(&ending);
+            self.store().settle(&[ending], &worker.registry.reactions).await?;
         }
         self.jobs().get(hold.id).await.map(Some)
     }

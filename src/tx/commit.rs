@@ -137,9 +137,9 @@ impl<Db: Database> Tx<Db> {
             self.write_outbox(pending, With::Jobs).await?;
         }
         let Some(job) = self.plan.hold.and(self.ctx.performing.as_deref()) else { return Ok(()) };
-        if let Some(freed) =
-            holds::fence::<Db>(self.transaction.conn(), job.settling(&ending), in_passing).await?
-        {
+        let (conn, job, reactions) =
+            (self.transaction.conn(), job.settling(&ending), &job.reactions);
+        if let Some(freed) = holds::fence::<Db>(conn, job, reactions, in_passing).await? {
             self.freed = freed;
             return Ok(());
         }

@@ -121,7 +121,7 @@ impl<Db: Database> Running<Db> {
         if endings.iter().any(|job| matches!(job.ending, Ending::Postponed { .. })) {
             self.store.close_idle_connections();
         }
-        let freed = self.patiently(self.store.settle(&endings)).await?;
+        let freed = self.patiently(self.store.settle(&endings, &self.registry.reactions)).await?;
 
         self.leases.forget(reports.iter().map(|report| report.hold));
         self.wakes.announce_freed(&self.store, freed);

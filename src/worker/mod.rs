@@ -7,6 +7,7 @@ mod endings;
 mod error;
 mod fetch;
 mod floors;
+mod given_up;
 mod health;
 mod keeper;
 mod later;

@@ -67,7 +67,8 @@ impl<Db: Database> Running<Db> {
         if endings.is_empty() {
             return Ok(Round { has_lost: false, deferred });
         }
-        let lost = self.store.lose(&endings, self.settings.terms.handover()).await?;
+        let handover = self.settings.terms.handover();
+        let lost = self.store.lose(&endings, handover, &self.registry.reactions).await?;
         for (job, ending) in endings.iter().filter(|(job, _)| lost.contains(&job.id)) {
             if let Some(definition) = self.registry.definition(&job.name) {
                 definition.observe(job.id, job.attempt, ending);

@@ -18,6 +18,7 @@ use crate::error::{BoxError, Error, Result};
 use crate::job::{Origin, Performing};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
+use crate::store::jobs::given_up::Reactions;
 use crate::store::jobs::life::{Ending, LOST};
 use crate::tenant::Tenant;
 
@@ -32,6 +33,7 @@ struct Known {
 pub(crate) struct Registry {
     jobs: HashMap<&'static str, Arc<Known>>,
     twice: Option<&'static str>,
+    pub(crate) reactions: Arc<Reactions>,
 }
 
 impl Registry {
@@ -78,6 +80,13 @@ impl Registry {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        let mut awaited =
+            self.reactions.0.iter().filter_map(|reaction| reaction.to.as_ref()?.first());
+        if let Some(name) = awaited.find(|name| !self.jobs.contains_key(*name)) {
+            return Err(Error::misuse(format!(
+                "only a worker that performs `{name}` can give it up; move `when_given_up` there"
+            )));
+        }
         match self.twice {
             Some(name) => {
                 Err(Error::misuse(format!("two jobs were registered under the name `{name}`")))
@@ -114,7 +123,7 @@ impl Registry {
     pub(crate) fn delivery(&self, job: Claimed) -> Option<Delivery> {
         let known = self.jobs.get(&*job.name)?.clone();
         let job = Arc::new(job);
-        let performing = Arc::new(Performing::new(job.clone()));
+        let performing = Arc::new(Performing::new(job.clone(), self.reactions.clone()));
         Some(Delivery { known, job, signal: Arc::default(), performing })
     }
 }

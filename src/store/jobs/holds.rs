@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::aftermath;
+use super::aftermath::{self, Changed};
 use super::claims::unlocked;
+use super::given_up::Reactions;
 use super::life::{Ending, Hold, Step};
 use super::wake::Freed;
 use crate::error::Result;
@@ -29,8 +30,9 @@ pub(crate) struct Settling<'a> {
 }
 
 impl Settling<'_> {
-    fn has_an_aftermath(&self) -> bool {
-        self.is_awaited && self.ending.is_final()
+    fn has_an_aftermath(&self, reactions: &Reactions) -> bool {
+        let may_be_reacted_to = matches!(self.ending, Ending::Parked(_)) && !reactions.0.is_empty();
+        may_be_reacted_to || (self.is_awaited && self.ending.is_final())
     }
 }
 
@@ -75,8 +77,12 @@ impl<Db: Database> Store<Db> {
     }
 
     /// Records the endings of those jobs that are still held, and lets go of the cancelled ones.
-    pub(crate) async fn settle(&self, endings: &[Settling<'_>]) -> Result<Vec<Freed>> {
-        let (ended, mut freed) = self.end_all(endings).await?;
+    pub(crate) async fn settle(
+        &self,
+        endings: &[Settling<'_>],
+        reactions: &Reactions,
+    ) -> Result<Vec<Freed>> {
+        let (ended, mut freed) = self.end_all(endings, reactions).await?;
         if ended < endings.len() {
             let (mut query, holds) =
                 (Query::<Db>::new(), Vec::from_iter(endings.iter().map(|job| job.hold)));
@@ -93,7 +99,11 @@ impl<Db: Database> Store<Db> {
     }
 
     /// Returns how many it has ended.
-    async fn end_all(&self, endings: &[Settling<'_>]) -> Result<(usize, Vec<Freed>)> {
+    async fn end_all(
+        &self,
+        endings: &[Settling<'_>],
+        reactions: &Reactions,
+    ) -> Result<(usize, Vec<Freed>)> {
         let mut statements = Vec::new();
         for common in Ending::COMMON {
             let holds = Vec::from_iter(
@@ -106,7 +116,7 @@ impl<Db: Database> Store<Db> {
         let mut statements =
             statements.into_iter().map(|statement| statement.and(Db::DIALECT.unless_held_up()));
 
-        if statements.len() <= 1 && !endings.iter().any(Settling::has_an_aftermath) {
+        if statements.len() <= 1 && !endings.iter().any(|job| job.has_an_aftermath(reactions)) {
             let Some(only) = statements.next() else { return Ok((0, Vec::new())) };
             return Ok((self.write(only).await?.try_into().unwrap_or(usize::MAX), Vec::new()));
         }
@@ -115,7 +125,7 @@ impl<Db: Database> Store<Db> {
         for statement in statements {
             ended.extend(aftermath::changed_by(transaction.conn(), statement).await?);
         }
-        let freed = aftermath::follow::<Db>(transaction.conn(), &ended).await?;
+        let freed = follow::<Db>(transaction.conn(), &ended, reactions).await?;
         transaction.commit().await.map(|()| (ended.len(), freed))
     }
 }
@@ -125,16 +135,27 @@ impl<Db: Database> Store<Db> {
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     job: Settling<'_>,
+    reactions: &Reactions,
     condition: Option<&'static str>,
 ) -> Result<Option<Vec<Freed>>> {
     let statement = end::<Db>(&[job.hold], job.ending).and(condition);
-    if !job.has_an_aftermath() {
+    if !job.has_an_aftermath(reactions) {
         let is_held = statement.execute(conn).await? == 1;
         return Ok(is_held.then(Vec::new));
     }
     let ended = aftermath::changed_by(conn, statement).await?;
-    let freed = aftermath::follow::<Db>(conn, &ended).await?;
+    let freed = follow::<Db>(conn, &ended, reactions).await?;
     Ok((!ended.is_empty()).then_some(freed))
+}
+
+async fn follow<Db: Database>(
+    conn: &mut Db::Connection,
+    ended: &[Changed],
+    reactions: &Reactions,
+) -> Result<Vec<Freed>> {
+    let mut freed = reactions.enqueue::<Db>(conn, ended, Duration::ZERO).await?;
+    freed.extend(aftermath::follow::<Db>(conn, ended).await?);
+    Ok(freed)
 }
 
 /// Keeps renewals and claims off a job until the transaction ends.

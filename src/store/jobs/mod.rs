@@ -3,6 +3,7 @@
 pub(crate) mod aftermath;
 pub(crate) mod batches;
 pub(crate) mod claims;
+pub(crate) mod given_up;
 pub(crate) mod holds;
 pub(crate) mod keys;
 pub(crate) mod life;

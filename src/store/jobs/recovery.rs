@@ -10,6 +10,7 @@ use chrono::{DateTime, Utc};
 
 use super::aftermath;
 use super::claims::{Stretch, at, first_jobs, unlocked};
+use super::given_up::Reactions;
 use super::life::{Ending, Step};
 use crate::error::Result;
 use crate::store::driver::dialect::Lock;
@@ -77,6 +78,7 @@ impl<Db: Database> Store<Db> {
         &self,
         jobs: &[(Lapsed, Ending)],
         handover: Duration,
+        reactions: &Reactions,
     ) -> Result<Vec<i64>> {
         let (mut transaction, mut lost) = (self.begin(Isolation::ReadCommitted).await?, Vec::new());
         for (job, ending) in jobs {
@@ -88,6 +90,7 @@ impl<Db: Database> Store<Db> {
             let lose = Step::Lose { ending, handover }.statement(query, &row, "");
             lost.extend(aftermath::changed_by(transaction.conn(), lose).await?);
         }
+        reactions.enqueue::<Db>(transaction.conn(), &lost, handover).await?;
         aftermath::follow::<Db>(transaction.conn(), &lost).await?;
         transaction.commit().await?;
         Ok(lost.into_iter().map(|job| job.id).collect())

@@ -20,6 +20,13 @@ pub(crate) struct Freed {
     pub(crate) id: i64,
 }
 
+impl Freed {
+    /// A new one, which no claim has passed.
+    pub(super) fn any_in(queue: &str) -> Self {
+        Self { queue: queue.to_owned(), id: i64::MAX }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Wakes {
     /// For each queue, the lowest id among the jobs that this process has lately freed.

@@ -4,6 +4,7 @@ mod batches;
 mod capacity;
 mod deploys;
 mod endings;
+mod given_up;
 mod growth;
 mod history;
 mod keys;
