@@ -107,6 +107,8 @@ pub use enact_macros::Insert;
 /// | The time for one attempt | `timeout = "30s"`, or a constant `Duration` |
 /// | How often it is tried in all | `attempts = 5` |
 /// | The first and the longest wait in between | `backoff = ["10s", "1h"]` |
+/// | [Limits](job::Limits) over all workers | `at_once = 3`, `rate = (5, "1s")` |
+/// | The same for each key | `at_once_per_key = 1`, `rate_per_key = (5, "1s")`, with `limit_key = self.account_id` |
 pub use enact_macros::Job;
 /// Makes a struct a [`Record`](trait@Record) of the table named in `#[record(table = "…")]`.
 ///

@@ -11,7 +11,7 @@ use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::form::encoder::Encoder;
 use crate::form::{Form, Input};
-use crate::job::{Job, Retry};
+use crate::job::{Job, Limits, Retry};
 use crate::store::Database;
 
 /// The job that [`Interaction::later`](super::Interaction::later) makes. Its settings are those of `I` as a [`Job`].
@@ -74,6 +74,11 @@ impl<I: Job> Job for Later<I> {
     const PRIORITY: i16 = I::PRIORITY;
     const TIMEOUT: Duration = I::TIMEOUT;
     const RETRY: Retry = I::RETRY;
+    const LIMITS: Limits = I::LIMITS;
+
+    fn limit_key(&self) -> String {
+        self.interaction.limit_key()
+    }
 }
 
 impl<I: Job> fmt::Debug for Later<I> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::{Job, Ticket};
+use super::{Job, Ticket, stored_key};
 use crate::error::{Error, Result, json_fault};
 use crate::store::digest::digest_for;
 use crate::store::jobs::keys::JobKey;
@@ -145,6 +145,7 @@ impl<J: Job> Enqueue<J> {
             );
         }
         Ok(Ties {
+            limit_key: stored_key(&self.job, tenant),
             batch: self.batch.map(|Ticket(batch)| batch),
             opens_a_batch: self.opens_a_batch,
             order_key: self.order.as_ref().map(|(key, _)| digest_for(tenant, &[key])),

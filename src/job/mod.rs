@@ -4,6 +4,7 @@
 
 mod batches;
 mod enqueue;
+mod limits;
 mod manage;
 mod origin;
 pub(crate) mod payload;
@@ -20,6 +21,8 @@ use serde::de::DeserializeOwned;
 
 pub(crate) use enqueue::Settings;
 pub use enqueue::{Enqueue, Enqueued, IfParked};
+pub use limits::Limits;
+pub(crate) use limits::{KeyOf, Limit, stored_key, stored_key_of};
 pub use manage::{Blockage, Jobs, QueueStats};
 pub(crate) use origin::Origin;
 pub(crate) use performing::Performing;
@@ -76,6 +79,14 @@ pub trait Job: Serialize + DeserializeOwned + Send + 'static {
 
     /// How often it is tried, and how long it waits in between.
     const RETRY: Retry = Retry::DEFAULT;
+
+    /// How many jobs of this type may run or start, over all workers.
+    const LIMITS: Limits = Limits::NONE;
+
+    /// What the limits for each key tell jobs apart by. Each tenant has its own keys.
+    fn limit_key(&self) -> String {
+        String::new()
+    }
 
     /// See [`Enqueue::delay`].
     fn delay(self, delay: Duration) -> Enqueue<Self> {

@@ -8,13 +8,13 @@ use super::assertions::{described, listed, sound};
 use crate::error::Result;
 use crate::job::{Filter, Job, State, StoredJob};
 use crate::store::Database;
-use crate::store::jobs::claims::{Stretch, Wanted};
+use crate::store::jobs::claims::{Claimant, Stretch, Wanted};
 use crate::worker::Worker;
 
 const MOST_ATTEMPTS: usize = 10_000;
 
 impl<Db: Database> TestDb<Db> {
-    /// Makes one attempt at the next job that `worker` knows, even one that is not due yet, and
+    /// Makes one attempt at the next job that `worker` knows, even one that is not due yet or over a rate, and
     /// returns that job as it is afterwards. The worker's layers are not used.
     pub async fn run_one<S: Send + Sync + 'static>(
         &self,
@@ -120,9 +120,8 @@ impl<Db: Database> TestDb<Db> {
         worker: &Worker<Db, S>,
         wanted: &Wanted<'_>,
     ) -> Result<Option<StoredJob>> {
-        let Some(job) =
-            self.store().claim(wanted, "test", Duration::from_secs(24 * 60 * 60)).await?.pop()
-        else {
+        let claimant = Claimant { worker: "test", lease: Duration::from_secs(24 * 60 * 60) };
+        let Some(job) = self.store().claim(wanted, claimant).await?.pop() else {
             return Ok(None);
         };
         let hold = job.hold;

@@ -13,13 +13,14 @@ use tokio_util::sync::DropGuard;
 use super::connections::Connections;
 use super::floors::{Floors, Lane};
 use super::lease::{Lease, Room};
+use super::limited::LimitedLanes;
 use super::outage::pause;
 use super::pace::Pace;
 use super::state::Running;
 use super::stop::Stop;
 use crate::error::Result;
 use crate::store::Database;
-use crate::store::jobs::claims::{Suspect, Wanted};
+use crate::store::jobs::claims::{Claimed, Suspect, Wanted};
 
 /// How long to wait for more slots under load, so that jobs are claimed in batches.
 const GATHER: Duration = Duration::from_millis(2);
@@ -35,6 +36,7 @@ pub(super) struct Fetcher<Db: Database> {
     deliveries: mpsc::UnboundedSender<Lease>,
     wakes: watch::Receiver<()>,
     floors: Floors,
+    limited: LimitedLanes,
     pace: Pace,
     hopes: Hopes,
     connections: Connections,
@@ -56,6 +58,11 @@ struct Hopes {
     crowd: u32,
 }
 
+struct SuspectTurn {
+    ends: DropGuard,
+    is_alone: bool,
+}
+
 impl<Db: Database> Fetcher<Db> {
     pub(super) fn new(
         running: Arc<Running<Db>>,
@@ -63,11 +70,12 @@ impl<Db: Database> Fetcher<Db> {
         concurrency: usize,
         deliveries: mpsc::UnboundedSender<Lease>,
     ) -> Self {
-        let lanes = running.registry.by_name().map(|(name, job)| {
-            (name, Lane::new(job.in_transaction, job.queue == queue, job.priority))
-        });
+        let lanes = running.registry.by_name().filter(|(_, job)| !job.limits.has_any()).map(
+            |(name, job)| (name, Lane::new(job.in_transaction, job.queue == queue, job.priority)),
+        );
         Self {
             floors: Floors::new(lanes, !Db::DIALECT.single_writer()),
+            limited: LimitedLanes::new(&running.registry, &queue),
             wakes: running.wakes.subscribe(&queue),
             connections: Connections::new(running.connections.clone()),
             slots: Arc::new(Semaphore::new(concurrency)),
@@ -132,7 +140,9 @@ impl<Db: Database> Fetcher<Db> {
         let turn = OptionFuture::from(self.next_suspect_s_turns().map(Semaphore::acquire_owned));
         let (wants_a_connection, suspect_waits) =
             (self.wants_a_connection(), self.suspect_waits_for_a_connection());
+        let limited_due = OptionFuture::from(self.limited.next_due().map(tokio::time::sleep_until));
         tokio::select! {
+            Some(()) = limited_due => {}
             () = self.connections.one_more(), if wants_a_connection => {}
             Some(_) = turn, if !suspect_waits => {}
             _ = slots.acquire_many(2), if self.hopes.outside_transactions && self.concurrency > 1 => {}
@@ -142,7 +152,9 @@ impl<Db: Database> Fetcher<Db> {
     }
 
     fn wants_a_connection(&self) -> bool {
-        self.hopes.in_transactions || self.suspect_waits_for_a_connection()
+        self.hopes.in_transactions
+            || self.suspect_waits_for_a_connection()
+            || self.limited.lack_a_connection()
     }
 
     fn next_suspect_s_turns(&self) -> Option<Arc<Semaphore>> {
@@ -167,7 +179,9 @@ impl<Db: Database> Fetcher<Db> {
         self.wakes.mark_unchanged();
         self.hopes.outside_transactions = self.floors.has_kind(false);
         self.hopes.in_transactions = self.floors.has_kind(true);
-        if !(self.hopes.outside_transactions || self.hopes.in_transactions) {
+        if self.limited.note_wake()
+            || !(self.hopes.outside_transactions || self.hopes.in_transactions)
+        {
             self.pace.look_within(Duration::ZERO);
         }
     }
@@ -192,7 +206,15 @@ impl<Db: Database> Fetcher<Db> {
         else {
             return Ok(());
         };
-        running.patiently(self.claim_the_first(has_looked)).await
+        let limited_go_first = self.limited.begin_round();
+        if limited_go_first {
+            self.claim_the_limited().await?;
+        }
+        running.patiently(self.claim_the_first(has_looked)).await?;
+        if !limited_go_first {
+            self.claim_the_limited().await?;
+        }
+        Ok(())
     }
 
     async fn look(&mut self) -> Result<()> {
@@ -213,6 +235,7 @@ impl<Db: Database> Fetcher<Db> {
         let next_look = outlook.next_due.unwrap_or(Duration::MAX).min(settings.poll_interval);
         self.pace.note_look(cost + started.elapsed(), next_look);
         self.floors.note_look(&outlook);
+        self.limited.note_look(&outlook);
         self.hopes = Hopes {
             outside_transactions: self.floors.has_jobs(false),
             in_transactions: self.floors.has_jobs(true),
@@ -243,7 +266,10 @@ impl<Db: Database> Fetcher<Db> {
         let spare = if self.wide_claims > 0 { most.min(self.concurrency) + 8 } else { 0 };
         let wanted =
             Wanted::First { queue: &queue, stretches: &stretches, jobs, connections, spare };
-        let claimed = self.claim(&wanted, None).await?;
+        let sent = Instant::now();
+        let claimed = self.running.store.claim(&wanted, self.running.claimant()).await?;
+        claimed.iter().for_each(|job| self.floors.note_claim(&job.name, job.priority, job.hold.id));
+        let claimed = self.hand_on(claimed, sent, None).await?;
         let is_short = claimed < jobs && (self.hopes.outside_transactions || claimed < connections);
         self.wide_claims = if is_short { 32 } else { self.wide_claims.saturating_sub(1) };
         if claimed < jobs && (spare > 0 || !is_short) {
@@ -258,6 +284,29 @@ impl<Db: Database> Fetcher<Db> {
             }
             (self.hopes.outside_transactions, self.hopes.in_transactions) =
                 (false, lacks_connections);
+        }
+        Ok(())
+    }
+
+    async fn claim_the_limited(&mut self) -> Result<()> {
+        let running = self.running.clone();
+        for place in 0..self.limited.lanes.len() {
+            let (lane, mut most) = (&mut self.limited.lanes[place], self.slots.available_permits());
+            if most == 0 || !lane.is_due() {
+                continue;
+            }
+            if lane.needs_connection {
+                most = self.connections.take_up_to(most).min(most);
+            }
+            lane.lacks_connection = most == 0;
+            if lane.lacks_connection {
+                continue;
+            }
+            running.patiently(lane.supply_keys(&running.store)).await?;
+            let (sent, poll_interval) = (Instant::now(), running.settings.poll_interval);
+            let claim = lane.claim(&running.store, most, running.claimant(), poll_interval);
+            let jobs = running.patiently(claim).await?;
+            running.patiently(self.hand_on(jobs, sent, None)).await?;
         }
         Ok(())
     }
@@ -278,6 +327,12 @@ impl<Db: Database> Fetcher<Db> {
         };
         let has_room = self.connections.take_up_to(needed) >= needed;
         let Some(job) = self.hopes.suspects.pop_front_if(|_| has_room) else { return Ok(()) };
+        let (store, key) = (&running.store, job.limit_key.as_deref());
+        if let Some(limited) = self.limited.of(&job.name)
+            && !running.patiently(store.has_room(limited, key)).await?
+        {
+            return Ok(());
+        }
         if self.hopes.suspects.is_empty() {
             self.pace.look_within(Duration::ZERO);
         }
@@ -290,26 +345,33 @@ impl<Db: Database> Fetcher<Db> {
         let Some((alone, _shared)) = stop.run_until_cancelled(claim).await else { return Ok(()) };
         let wanted = Wanted::Suspect { id: job.id, is_alone: alone.is_some() };
         let ended = suspects.begin_turn(turn, &job, self.hopes.crowd);
-        running.patiently(self.claim(&wanted, Some(ended.clone().drop_guard()))).await?;
+        let turn = SuspectTurn { ends: ended.clone().drop_guard(), is_alone: alone.is_some() };
+        let (sent, claimant) = (Instant::now(), running.claimant());
+        let jobs = match self.limited.of(&job.name) {
+            Some(limited) => {
+                running.patiently(store.claim_if_room(limited, &wanted, key, claimant)).await?
+            }
+            None => running.patiently(store.claim(&wanted, claimant)).await?,
+        };
+        running.patiently(self.hand_on(jobs, sent, Some(turn))).await?;
         if alone.is_some() {
             stop.run_until_cancelled(suspects.leave_alone(&job, &ended)).await;
         }
         Ok(())
     }
 
-    /// Claims jobs and hands them on, and returns their number.
-    async fn claim(
+    /// Hands on the jobs of a claim that was `sent` then, and returns their number.
+    async fn hand_on(
         &mut self,
-        wanted: &Wanted<'_>,
-        mut suspect_s_turn: Option<DropGuard>,
+        jobs: Vec<Claimed>,
+        sent: Instant,
+        mut suspect_s_turn: Option<SuspectTurn>,
     ) -> Result<usize> {
-        let Running { store, leases, keeper, registry, id, settings, stop, suspects, .. } =
+        let Running { store, leases, keeper, registry, settings, stop, suspects, .. } =
             &*self.running;
-        let (lease, sent, mut held) = (settings.terms.lease, Instant::now(), Vec::new());
-        for job in store.claim(wanted, id, lease).await? {
-            if suspect_s_turn.is_none() {
-                self.floors.note_claim(&job.name, job.priority, job.hold.id);
-            }
+        let (lease, mut held) = (settings.terms.lease, Vec::new());
+        let is_alone = suspect_s_turn.as_ref().is_some_and(|turn| turn.is_alone);
+        for job in jobs {
             let Some(delivery) = registry.delivery(job) else { continue };
             let room = Room {
                 _slot: self.slots.clone().try_acquire_owned().ok(),
@@ -318,7 +380,7 @@ impl<Db: Database> Fetcher<Db> {
                     .in_transaction
                     .then(|| self.connections.pop())
                     .flatten(),
-                suspect_s_turn: suspect_s_turn.take(),
+                suspect_s_turn: suspect_s_turn.take().map(|turn| turn.ends),
             };
             held.push((delivery, room));
         }
@@ -333,12 +395,10 @@ impl<Db: Database> Fetcher<Db> {
                 .check(store, &Vec::from_iter(held.iter().map(|lease| lease.delivery.job.hold)))
                 .await?;
         }
-        match (held.first(), wanted) {
-            (None, _) => {}
-            (Some(job), Wanted::Suspect { is_alone: true, .. }) => {
-                suspects.note_alone(job.delivery.job.hold)
-            }
-            (Some(_), _) => suspects.end_solitude(store).await?,
+        match held.first() {
+            None => {}
+            Some(job) if is_alone => suspects.note_alone(job.delivery.job.hold),
+            Some(_) => suspects.end_solitude(store).await?,
         }
         let claimed = held.len();
         for lease in held {

@@ -39,7 +39,7 @@ pub(super) struct Report {
     pub(super) was_cut_off: bool,
     /// Whether other jobs may be waiting for its end.
     pub(super) is_awaited: bool,
-    /// The queue in which a follow-up may be waiting for it.
+    /// The queue in which a follow-up may be waiting for it, or another job for its slot.
     pub(super) follow_up_in: Option<&'static str>,
 }
 
@@ -61,12 +61,14 @@ pub(super) struct Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         let Delivery { job, performing, .. } = &self.delivery;
+        let definition = self.delivery.definition();
         let report = Report {
             hold: job.hold,
             ending: self.ending.take(),
             was_cut_off: performing.stopwatch.was_cut_off(),
             is_awaited: job.is_awaited(),
-            follow_up_in: job.has_key.then(|| self.delivery.definition().queue),
+            follow_up_in: (job.has_key || definition.limits.has_slots())
+                .then_some(definition.queue),
         };
         if report.ending.is_none() && report.follow_up_in.is_none() {
             self.leases.forget([report.hold]);

@@ -12,6 +12,7 @@ mod health;
 mod keeper;
 mod later;
 mod lease;
+mod limited;
 mod outage;
 mod pace;
 mod perform;

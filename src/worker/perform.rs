@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::error::{Failure, undecodable};
 use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
-use crate::job::{DEFAULT_TIMEOUT, Job, Retry};
+use crate::job::{DEFAULT_TIMEOUT, Job, KeyOf, Limits, Retry, stored_key_of};
 use crate::store::Database;
 use crate::store::jobs::life::Ending;
 use crate::tx::{Ended, Plan, Tx, attempt_until_settled};
@@ -46,6 +46,8 @@ pub struct Definition {
     pub(crate) priority: i16,
     pub(super) timeout: Duration,
     pub(super) retry: Retry,
+    pub(super) limits: Limits,
+    pub(super) key_of: KeyOf,
     /// Whether a successful attempt has marked the job done by itself.
     pub(super) in_transaction: bool,
 }
@@ -59,6 +61,8 @@ impl Definition {
             queue: J::QUEUE,
             timeout: J::TIMEOUT,
             retry: J::RETRY,
+            limits: J::LIMITS,
+            key_of: stored_key_of::<J>,
             in_transaction,
         }
     }

@@ -87,6 +87,12 @@ impl Registry {
                 "only a worker that performs `{name}` can give it up; move `when_given_up` there"
             )));
         }
+        if let Some((_, job)) = self.by_name().find(|(_, job)| job.limits.has_a_zero()) {
+            return Err(Error::misuse(format!(
+                "a limit of `{}` is zero; to keep its jobs from starting, pause their queue",
+                job.name
+            )));
+        }
         match self.twice {
             Some(name) => {
                 Err(Error::misuse(format!("two jobs were registered under the name `{name}`")))

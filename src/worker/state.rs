@@ -16,6 +16,7 @@ use super::registry::Registry;
 use super::suspects::Suspects;
 use crate::context::Enact;
 use crate::error::{Error, Result};
+use crate::store::jobs::claims::Claimant;
 use crate::store::jobs::wake::Wakes;
 use crate::store::{Database, Store};
 
@@ -84,6 +85,10 @@ impl<Db: Database> Running<Db> {
             most_connections,
         };
         Ok((Arc::new(running), reports))
+    }
+
+    pub(super) fn claimant(&self) -> Claimant<'_> {
+        Claimant { worker: &self.id, lease: self.settings.terms.lease }
     }
 
     pub(super) fn queue_names(&self) -> Vec<&str> {

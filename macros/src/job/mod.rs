@@ -1,6 +1,7 @@
 //! `#[derive(Job)]`, and `#[job]` on a function.
 
 pub(crate) mod function;
+mod limits;
 mod parameters;
 mod payload;
 
@@ -10,6 +11,7 @@ use quote::quote;
 use syn::meta::ParseNestedMeta;
 use syn::{DeriveInput, Error, Expr, Result};
 
+use self::limits::Limits;
 use crate::settings::{self, Given};
 
 #[derive(Default)]
@@ -18,13 +20,15 @@ struct Settings {
     constants: TokenStream,
     attempts: Option<Expr>,
     backoff: Option<TokenStream>,
+    limits: Limits,
 }
 
 /// After a mistake the type is a job all the same, so that its uses give no further errors.
 pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
     let mut settings = Settings::default();
     let mistake = settings.read(input).err().map(Error::into_compile_error);
-    let Settings { name, constants, attempts, backoff } = settings;
+    let Settings { name, constants, attempts, backoff, limits } = settings;
+    let limits = limits.items();
     let name = name.map_or(quote!(""), |name| quote!(#name));
     let retry = match attempts {
         Some(attempts) => quote!(::enact::job::Retry::attempts(#attempts)),
@@ -39,6 +43,7 @@ pub(crate) fn derive(input: &DeriveInput) -> TokenStream {
             const NAME: &'static str = #name;
             const RETRY: ::enact::job::Retry = #retry #backoff;
             #constants
+            #limits
         }
     }
 }
@@ -56,7 +61,7 @@ impl Settings {
             );
             return Err(Error::new_spanned(&input.ident, cure));
         }
-        Ok(())
+        self.limits.check()
     }
 
     fn read_one(&mut self, setting: &str, meta: &ParseNestedMeta<'_>) -> Result<()> {
@@ -81,7 +86,8 @@ impl Settings {
                 let timeout = settings::duration(value()?)?;
                 self.constants.extend(quote!(const TIMEOUT: ::core::time::Duration = #timeout;));
             }
-            _ => return Err(meta.error("unknown setting for a job; expected one of: name, aliases, queue, priority, timeout, attempts, backoff")),
+            _ if limits::SETTINGS.contains(&setting) => self.limits.read(meta)?,
+            _ => return Err(meta.error("unknown setting for a job; expected one of: name, aliases, queue, priority, timeout, attempts, backoff, at_once, at_once_per_key, rate, rate_per_key, limit_key")),
         }
         Ok(())
     }

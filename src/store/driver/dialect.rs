@@ -191,7 +191,8 @@ pub trait Locking {
 
     fn skip_locked(&self) -> &'static str;
 
-    /// A condition that holds, and makes its statement fail if it has to wait long for a row.
+    /// A condition that holds, and makes its statement fail if it has to wait long for a row. The transaction
+    /// also ends if its worker falls silent, so that its locks do not hold up the others.
     fn unless_held_up(&self) -> Option<&'static str>;
 
     /// Selects how long a statement may wait for a lock, and sets that to `next` for the transaction.

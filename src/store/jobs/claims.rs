@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::batches::BatchCounts;
 use super::life::{Hindrances, Hold, Step, is_free};
 use crate::error::Result;
-use crate::store::{Database, Query, Store};
+use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;
 
 const PROMOTED_PER_NAME: usize = 1000;
@@ -44,12 +44,26 @@ pub(crate) enum Wanted<'a> {
         /// How many more to consider, since other workers may be claiming the first at this moment.
         spare: usize,
     },
+    /// The first with one key of their limits.
+    OfKey {
+        queue: &'a str,
+        name: &'a str,
+        key: &'a str,
+        jobs: usize,
+    },
     Suspect {
         id: i64,
         is_alone: bool,
     },
     #[cfg(feature = "testing")]
     Only(i64),
+}
+
+/// Who claims, and for how long.
+#[derive(Clone, Copy)]
+pub(crate) struct Claimant<'a> {
+    pub(crate) worker: &'a str,
+    pub(crate) lease: Duration,
 }
 
 #[derive(Debug)]
@@ -101,6 +115,7 @@ pub(crate) struct Suspect {
     pub(crate) id: i64,
     pub(crate) name: String,
     pub(crate) losses: i64,
+    pub(crate) limit_key: Option<String>,
     /// How many suspects its queue has.
     pub(crate) among: u32,
 }
@@ -141,13 +156,20 @@ impl<Db: Database> Store<Db> {
         let mut query = Query::<Db>::new();
         let (can_start, known) = (can_start::<Db>(&query.bind(queue)), query.among(names));
         let sql = format!(
-            "SELECT id, name, losses, COUNT(*) OVER () FROM enact_jobs job
+            "SELECT id, name, losses, limit_key, COUNT(*) OVER () FROM enact_jobs job
              WHERE state = 'ready' AND losses > 0 AND {can_start} AND name || '' {known}
              ORDER BY losses, priority DESC, id LIMIT 500"
         );
         self.read(query.sql(sql), |row| {
             let (id, name, losses) = (row.int()?, row.text()?, row.int()?);
-            Ok(Suspect { id, name, losses, among: row.int()?.try_into().unwrap_or(u32::MAX) })
+            let limit_key = row.read(Db::text)?;
+            Ok(Suspect {
+                id,
+                name,
+                losses,
+                limit_key,
+                among: row.int()?.try_into().unwrap_or(u32::MAX),
+            })
         })
         .await
     }
@@ -169,45 +191,10 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn claim(
         &self,
         wanted: &Wanted<'_>,
-        worker: &str,
-        lease: Duration,
+        claimant: Claimant<'_>,
     ) -> Result<Vec<Claimed>> {
-        let (mut query, token) = (Query::<Db>::new(), crate::store::random());
-        let is_alone = matches!(wanted, Wanted::Suspect { is_alone: true, .. });
-        let step = Step::Claim { token, worker, lease, is_alone };
-        let (candidates, limit) = wanted.candidates(&mut query);
-        let chosen = unlocked::<Db>(&format!(
-            "FROM enact_jobs job WHERE {candidates} AND {} ORDER BY priority DESC, id LIMIT (SELECT {})",
-            step.starts_from::<Db>(),
-            query.bind(limit),
-        ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant,
-             order_key, batch, outcomes";
-        let mut jobs = self
-            .write_returning(step.statement(query, &chosen, returning), |row| {
-                Ok(Claimed {
-                    hold: Hold { id: row.int()?, token },
-                    priority: row.int()?,
-                    attempt: row.int()?.try_into().unwrap_or(u32::MAX),
-                    excused: row.int()?.try_into().unwrap_or_default(),
-                    hindrances: Hindrances {
-                        refusals: row.int()?.try_into().unwrap_or(u32::MAX),
-                        outages: row.int()?.try_into().unwrap_or(u32::MAX),
-                    },
-                    has_key: row.read(Db::text)?.is_some(),
-                    uid: row.uuid()?,
-                    name: row.text()?,
-                    payload: row.text()?,
-                    origin: row.text()?,
-                    tenant: Tenant::from_stored(row.text()?),
-                    order_key: row.read(Db::text)?,
-                    batch: row.read(Db::uuid)?,
-                    outcomes: row.read(Db::text)?.and_then(|json| serde_json::from_str(&json).ok()),
-                })
-            })
-            .await?;
-        jobs.sort_unstable_by_key(|job| (std::cmp::Reverse(job.priority), job.hold.id));
-        Ok(jobs)
+        let (statement, token) = wanted.statement(claimant);
+        self.write_returning(statement, |row| read_claimed(row, token)).await.map(by_urgency)
     }
 
     /// Whether any of these jobs is running, or could start now.
@@ -231,7 +218,62 @@ impl<Db: Database> Store<Db> {
     }
 }
 
+fn read_claimed<Db: Database>(row: &mut Columns<'_, Db>, token: i64) -> sqlx::Result<Claimed> {
+    Ok(Claimed {
+        hold: Hold { id: row.int()?, token },
+        priority: row.int()?,
+        attempt: row.int()?.try_into().unwrap_or(u32::MAX),
+        excused: row.int()?.try_into().unwrap_or_default(),
+        hindrances: Hindrances {
+            refusals: row.int()?.try_into().unwrap_or(u32::MAX),
+            outages: row.int()?.try_into().unwrap_or(u32::MAX),
+        },
+        has_key: row.read(Db::text)?.is_some(),
+        uid: row.uuid()?,
+        name: row.text()?,
+        payload: row.text()?,
+        origin: row.text()?,
+        tenant: Tenant::from_stored(row.text()?),
+        order_key: row.read(Db::text)?,
+        batch: row.read(Db::uuid)?,
+        outcomes: row.read(Db::text)?.and_then(|json| serde_json::from_str(&json).ok()),
+    })
+}
+
+fn by_urgency(mut jobs: Vec<Claimed>) -> Vec<Claimed> {
+    jobs.sort_unstable_by_key(|job| (std::cmp::Reverse(job.priority), job.hold.id));
+    jobs
+}
+
 impl Wanted<'_> {
+    pub(super) async fn claim<Db: Database>(
+        &self,
+        conn: &mut Db::Connection,
+        claimant: Claimant<'_>,
+    ) -> Result<Vec<Claimed>> {
+        let (statement, token) = self.statement::<Db>(claimant);
+        statement.fetch(conn, |row| read_claimed(row, token)).await.map(by_urgency)
+    }
+
+    /// The statement that claims them, and the token that it gives them.
+    fn statement<Db: Database>(
+        &self,
+        Claimant { worker, lease }: Claimant<'_>,
+    ) -> (Query<Db>, i64) {
+        let (mut query, token) = (Query::<Db>::new(), crate::store::random());
+        let is_alone = matches!(self, Self::Suspect { is_alone: true, .. });
+        let step = Step::Claim { token, worker, lease, is_alone };
+        let (candidates, limit) = self.candidates(&mut query);
+        let chosen = unlocked::<Db>(&format!(
+            "FROM enact_jobs job WHERE {candidates} AND {} ORDER BY priority DESC, id LIMIT (SELECT {})",
+            step.starts_from::<Db>(),
+            query.bind(limit),
+        ));
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant,
+             order_key, batch, outcomes";
+        (step.statement(query, &chosen, returning), token)
+    }
+
     /// A condition for the jobs to choose from, and how many to choose. They are not locked yet.
     fn candidates<Db: Database>(&self, query: &mut Query<Db>) -> (String, usize) {
         let (queue, stretches, jobs, connections, spare) = match *self {
@@ -241,6 +283,18 @@ impl Wanted<'_> {
             }
             #[cfg(feature = "testing")]
             Self::Only(id) => return (format!("id = {}", query.bind(id)), 1),
+            Self::OfKey { queue, name, key, jobs } => {
+                let (can_start, name, key) =
+                    (can_start::<Db>(&query.bind(queue)), query.bind(name), query.bind(key));
+                // With `=`, a planner that has seen one busy key would walk all jobs of the name.
+                let first = format!(
+                    "SELECT {} FROM enact_jobs job WHERE state = 'ready' AND name = {name} AND {can_start} AND losses = 0
+                     AND limit_key BETWEEN {key} AND {key} ORDER BY limit_key, -priority, id LIMIT {}",
+                    Db::DIALECT.row_address(),
+                    size_class(jobs),
+                );
+                return (at::<Db>(&first), jobs);
+            }
             Self::First { queue, stretches, jobs, connections, spare } => {
                 (queue, stretches, jobs, connections, spare)
             }

@@ -7,6 +7,7 @@ pub(crate) mod given_up;
 pub(crate) mod holds;
 pub(crate) mod keys;
 pub(crate) mod life;
+pub(crate) mod limits;
 pub(crate) mod orders;
 pub(crate) mod outbox;
 pub(crate) mod recovery;

@@ -40,6 +40,7 @@ pub(crate) struct Ties {
     pub(crate) batch: Option<Uuid>,
     /// Whether it is the completion job of a new one.
     pub(crate) opens_a_batch: bool,
+    pub(crate) limit_key: Option<String>,
 }
 
 /// Who enqueues.
@@ -214,7 +215,7 @@ async fn merge<Db: Database>(
     let set = match replace {
         true => {
             "name = excluded.name, payload = excluded.payload, origin = excluded.origin,
-             run_at = excluded.run_at, state = excluded.state"
+             run_at = excluded.run_at, state = excluded.state, limit_key = excluded.limit_key"
         }
         false => "waiting_key = excluded.waiting_key",
     };
@@ -263,7 +264,7 @@ async fn write_tickets<Db: Database>(
 
 const INSERT: &str = "INSERT INTO enact_jobs
     (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key, order_key,
-     lets_pass, batch, outcomes) VALUES";
+     limit_key, lets_pass, batch, outcomes) VALUES";
 
 fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
     query.for_rows(jobs.len());
@@ -284,7 +285,7 @@ fn values<Db: Database>(
         Start::After(delay) => ("scheduled", query.after(delay)),
         Start::At(time) => ("scheduled", query.bind(time).to_string()),
     };
-    let Ties { order_key, lets_pass, batch, opens_a_batch } = &job.ties;
+    let Ties { order_key, lets_pass, batch, opens_a_batch, limit_key } = &job.ties;
     let state = if order_key.is_some() || *opens_a_batch { "blocked" } else { state };
     let batch = batch.map_or("NULL".to_owned(), |batch| query.bind(batch).to_string());
     let outcomes = if *opens_a_batch { "''" } else { "NULL" };
@@ -292,7 +293,7 @@ fn values<Db: Database>(
         Repeat::Once { key, .. } => Some(&*key.present),
         _ => None,
     };
-    let keys = [waiting_key, once_key, order_key.as_deref()]
+    let keys = [waiting_key, once_key, order_key.as_deref(), limit_key.as_deref()]
         .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
     let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
     let tenant = query.bind(Tenant::stored(job.tenant.as_ref()));

@@ -2,7 +2,8 @@
 //! start for a while.
 //!
 //! Neither has an index, which every claim would have to write. They are found among the first jobs
-//! of each name. One that is further back would not be claimed yet anyway.
+//! of each name. One that is further back would not be claimed yet anyway, unless it has one of the
+//! slots of a limit, so those are looked at too.
 
 use std::time::Duration;
 
@@ -48,12 +49,18 @@ impl<Db: Database> Store<Db> {
             query.bind(queue)
         );
         let head = first_jobs(&mut query, &whole, &is_idle, HEAD);
+        let in_slots = format!(
+            "SELECT (SELECT {} FROM enact_jobs WHERE id = job_id AND state || '' = 'ready' AND {is_idle})
+             FROM enact_job_slots WHERE name {}",
+            Db::DIALECT.row_address(),
+            query.among(names),
+        );
         let sql = format!(
             "SELECT id, name, attempts, losses, is_alone, {}, lease_until FROM enact_jobs job WHERE {}
              AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END
              ORDER BY priority DESC, id",
             Db::DIALECT.microseconds_until("lease_until"),
-            at::<Db>(&format!("SELECT address FROM ({head}) head")),
+            at::<Db>(&format!("SELECT address FROM ({head}) head UNION ALL {in_slots}")),
             twin_s_time(&mut query),
         );
         let mut found = Obstacles::default();

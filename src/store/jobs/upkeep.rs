@@ -18,7 +18,7 @@ pub(crate) const SILENCE: Duration = Duration::from_secs(30);
 
 const PRUNE_BATCH: u64 = 1000;
 
-const ABOUT_JOBS: &[&str] = &["enact_job_tickets"];
+const ABOUT_JOBS: &[&str] = &["enact_job_tickets", "enact_job_slots"];
 
 /// A worker that has been heard from in the last 30 seconds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -116,6 +116,7 @@ impl<Db: Database> Store<Db> {
         for table in ["enact_job_keys", "enact_requests"] {
             pruned.keys += self.prune_table(table, "", "expires_at", Duration::ZERO).await?;
         }
+        self.prune_table("enact_job_starts", "", "expires_at", Duration::ZERO).await?;
         self.prune_table("enact_workers", "", "seen_at", SILENCE * 10).await.map(|_| pruned)
     }
 

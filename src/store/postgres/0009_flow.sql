@@ -3,13 +3,16 @@ SET LOCAL lock_timeout = '1s';
 
 -- None of these rewrites the table.
 ALTER TABLE enact_jobs
-    ADD COLUMN order_key  TEXT COLLATE "C",
+    ADD COLUMN IF NOT EXISTS order_key TEXT COLLATE "C",
     ADD COLUMN lets_pass  BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN batch      UUID,
-    ADD COLUMN outcomes   TEXT;
+    ADD COLUMN outcomes   TEXT,
+    ADD COLUMN IF NOT EXISTS limit_key TEXT COLLATE "C";
 
--- On a long queue, these can be built beforehand with CREATE INDEX CONCURRENTLY.
+-- Both start empty, but building each reads the table. That can be done beforehand with CREATE INDEX CONCURRENTLY.
 CREATE INDEX IF NOT EXISTS enact_jobs_blocked ON enact_jobs (order_key, id) WHERE state = 'blocked';
+CREATE INDEX IF NOT EXISTS enact_jobs_ready_by_key ON enact_jobs (queue, name, limit_key, (-priority), id)
+    WHERE state = 'ready' AND limit_key IS NOT NULL;
 
 -- For each ordering key that is in use, the job whose turn it is.
 CREATE TABLE enact_job_orders (
@@ -32,5 +35,22 @@ CREATE TABLE enact_job_members (
 );
 
 CREATE INDEX enact_job_members_by_batch ON enact_job_members (batch, outcome, lot);
+
+-- The jobs that may be running, of the types that limit how many do.
+CREATE TABLE enact_job_slots (
+    job_id BIGINT PRIMARY KEY,
+    name   TEXT NOT NULL,
+    key    TEXT COLLATE "C" NOT NULL
+);
+
+-- The attempts that count against a rate.
+CREATE TABLE enact_job_starts (
+    expires_at TIMESTAMPTZ NOT NULL,
+    name       TEXT NOT NULL,
+    key        TEXT COLLATE "C" NOT NULL
+);
+
+CREATE INDEX enact_job_starts_by_key ON enact_job_starts (name, key, expires_at);
+CREATE INDEX enact_job_starts_expiry ON enact_job_starts (expires_at);
 
 INSERT INTO enact_compatibility VALUES (9, 5);

@@ -268,7 +268,10 @@ impl Locking for Words {
     }
 
     fn unless_held_up(&self) -> Option<&'static str> {
-        Some("(SELECT set_config('lock_timeout', '500ms', true)) IS NOT NULL")
+        Some(
+            "(SELECT set_config('lock_timeout', '500ms', true)
+                 || set_config('idle_in_transaction_session_timeout', '10s', true)) IS NOT NULL",
+        )
     }
 
     fn swap_lock_timeout(&self, next: &dyn Display) -> Option<String> {

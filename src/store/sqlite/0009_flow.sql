@@ -2,8 +2,11 @@ ALTER TABLE enact_jobs ADD COLUMN order_key TEXT;
 ALTER TABLE enact_jobs ADD COLUMN lets_pass INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE enact_jobs ADD COLUMN batch BLOB;
 ALTER TABLE enact_jobs ADD COLUMN outcomes TEXT;
+ALTER TABLE enact_jobs ADD COLUMN limit_key TEXT;
 
 CREATE INDEX enact_jobs_blocked ON enact_jobs (order_key, id) WHERE state = 'blocked';
+CREATE INDEX enact_jobs_ready_by_key ON enact_jobs (queue, name, limit_key, (-priority), id)
+    WHERE state = 'ready' AND limit_key IS NOT NULL;
 
 -- For each ordering key that is in use, the job whose turn it is.
 CREATE TABLE enact_job_orders (
@@ -26,5 +29,22 @@ CREATE TABLE enact_job_members (
 ) STRICT;
 
 CREATE INDEX enact_job_members_by_batch ON enact_job_members (batch, outcome, lot);
+
+-- The jobs that may be running, of the types that limit how many do.
+CREATE TABLE enact_job_slots (
+    job_id INTEGER PRIMARY KEY,
+    name   TEXT NOT NULL,
+    key    TEXT NOT NULL
+) STRICT;
+
+-- The attempts that count against a rate.
+CREATE TABLE enact_job_starts (
+    expires_at INTEGER NOT NULL,
+    name       TEXT NOT NULL,
+    key        TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX enact_job_starts_by_key ON enact_job_starts (name, key, expires_at);
+CREATE INDEX enact_job_starts_expiry ON enact_job_starts (expires_at);
 
 INSERT INTO enact_compatibility VALUES (9, 5);

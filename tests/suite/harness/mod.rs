@@ -80,12 +80,12 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}, enact_changes CASCADE")).await;
-    for table in ["orders", "lingering", "members"] {
+    for table in ["orders", "lingering", "members", "slots", "starts"] {
         execute(db, &format!("DROP TABLE enact_job_{table}")).await;
     }
     for column in
         "started_at revoked losses is_alone excused refusals outages unique_key once_key tenant failures \
-         order_key lets_pass batch outcomes"
+         order_key lets_pass batch outcomes limit_key"
             .split(' ')
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;

@@ -8,6 +8,7 @@ mod given_up;
 mod growth;
 mod history;
 mod keys;
+mod limits;
 mod model;
 #[cfg(feature = "postgres")]
 mod network;

@@ -28,6 +28,26 @@ struct OneWait;
 #[job(name = "e", aliases = "old")]
 struct NoList;
 
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "limited", at_once_per_key = 1)]
+struct NoKey;
+
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "limited", at_once = 1, limit_key = 7)]
+struct NeedlessKey;
+
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "limited", at_once_per_key = 1, limit_key = "id")]
+struct QuotedKey;
+
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "limited", at_once = 0)]
+struct NoneAtOnce;
+
+#[derive(Job, Serialize, Deserialize)]
+#[job(name = "limited", rate = 5)]
+struct NoPeriod;
+
 fn main() {
     println!("{}", SendReceipt::NAME);
 }
