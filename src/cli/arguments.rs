@@ -103,7 +103,7 @@ pub(super) enum JobCommand {
         #[arg(long, default_value_t = 50)]
         limit: usize,
     },
-    /// Show one job with its payload and its failed attempts
+    /// Show one job with its payload, its steps and its failed attempts
     Show {
         /// The job's id, or its ticket
         #[arg(value_parser = job)]

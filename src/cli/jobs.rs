@@ -4,7 +4,9 @@ use super::arguments::{JobCommand, JobFilter, JobName};
 use super::output::{Output, of_tenant, short, table, time};
 use super::{Verdict, no_such_job};
 use crate::error::{Error, Result};
-use crate::job::{BatchCounts, Blockage, Filter, LiveWorker, QueueStats, State, StoredJob};
+use crate::job::{
+    BatchCounts, Blockage, Filter, LiveWorker, QueueStats, State, StoredJob, StoredStep,
+};
 use crate::store::Database;
 use crate::worker::Worker;
 
@@ -28,7 +30,8 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
                 JobName::Id(id) => jobs.get(id).await.map_err(no_such_job(id))?,
                 JobName::Ticket(ticket) => jobs.find(ticket).await.map_err(no_such_job(ticket))?,
             };
-            output.either(&job, || details(&job))?
+            let shown = Shown { steps: jobs.steps(job.id).await?, job };
+            output.either(&shown, || details(&shown))?
         }
         JobCommand::Blocked { limit } => {
             let blockages = jobs.blockages(limit).await?;
@@ -209,7 +212,15 @@ fn blockages_table(blockages: &[Blockage]) -> String {
     table(&["waiting", "for id", "name", "state", "last error"], rows, "No job waits for another.")
 }
 
-fn details(job: &StoredJob) -> String {
+#[derive(serde::Serialize)]
+struct Shown {
+    #[serde(flatten)]
+    job: StoredJob,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    steps: Vec<StoredStep>,
+}
+
+fn details(Shown { job, steps }: &Shown) -> String {
     let rows = [
         ("id", job.id.to_string()),
         ("name", of_tenant(&job.name, job.tenant.as_ref())),
@@ -230,11 +241,22 @@ fn details(job: &StoredJob) -> String {
     let optional = [("batch", job.batch.map(|batch| batch.to_string()))];
     let optional = optional.into_iter().filter_map(|(name, value)| Some((name, value?)));
     let rows = rows.into_iter().chain(optional);
+    let steps = steps.iter().map(|step| {
+        let state = if step.is_done { "done" } else { "under way" };
+        vec![
+            format!("step {}", step.name),
+            format!("{state} at {}: {}", time(step.saved_at), step.value),
+        ]
+    });
     let failures = job.failures.iter().map(|failure| {
         let (start, end) = (time(failure.started_at), time(failure.ended_at));
         vec![format!("attempt {}", failure.number), format!("{start} to {end}: {}", failure.error)]
     });
-    table(&[], rows.map(|(name, value)| vec![name.to_owned(), value]).chain(failures), "")
+    table(
+        &[],
+        rows.map(|(name, value)| vec![name.to_owned(), value]).chain(steps).chain(failures),
+        "",
+    )
 }
 
 fn workers_table(workers: &[LiveWorker]) -> String {

@@ -2,6 +2,8 @@ use std::fmt;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
 use super::{Job, Ticket, stored_key};
@@ -24,6 +26,31 @@ impl Default for Settings {
             keys_remembered: Duration::from_secs(7 * 24 * 60 * 60),
             keep_finished: Duration::from_secs(24 * 60 * 60),
         }
+    }
+}
+
+impl Settings {
+    /// A payload, a result or a cursor as it is stored. The error goes on from a name for it.
+    pub(crate) fn to_json<T: Serialize + DeserializeOwned>(
+        &self,
+        value: &T,
+    ) -> Result<String, String> {
+        let json = serde_json::to_string(value)
+            .map_err(|error| format!("cannot be serialized: {}", json_fault(&error)))?;
+        if json.len() > self.payload_bytes {
+            return Err(format!(
+                "of {} bytes is over the limit of {}; store the data in a table, and pass its id",
+                json.len(),
+                self.payload_bytes,
+            ));
+        }
+        // serde_json writes NaN as `null` without complaint, and the worker could not read that.
+        if json.contains("null")
+            && let Err(error) = serde_json::from_str::<T>(&json)
+        {
+            return Err(format!("cannot be read back: {}", json_fault(&error)));
+        }
+        Ok(json)
     }
 }
 
@@ -156,22 +183,8 @@ impl<J: Job> Enqueue<J> {
     pub(crate) fn encode(self, settings: &Settings, tenant: Option<&Tenant>) -> Result<NewJob> {
         let refuse =
             |why: String| Error::misuse(format!("the job `{}` cannot be enqueued: {why}", J::NAME));
-        let payload = serde_json::to_string(&self.job).map_err(|error| {
-            refuse(format!("its payload cannot be serialized: {}", json_fault(&error)))
-        })?;
-        if payload.len() > settings.payload_bytes {
-            return Err(refuse(format!(
-                "its payload of {} bytes is over the limit of {}; store the data in a table, and pass its id",
-                payload.len(),
-                settings.payload_bytes,
-            )));
-        }
-        // serde_json writes NaN as `null` without complaint, and the worker could not read that.
-        if payload.contains("null")
-            && let Err(error) = serde_json::from_str::<J>(&payload)
-        {
-            return Err(refuse(format!("its payload cannot be read back: {}", json_fault(&error))));
-        }
+        let payload =
+            settings.to_json(&self.job).map_err(|why| refuse(format!("its payload {why}")))?;
         let tenant = self.tenant.as_ref().or(tenant);
         let scoped = |key: &str| JobKey {
             present: digest_for(tenant, &[J::NAME, key]),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::{Filter, LiveWorker, Pruned, State, StoredJob, Ticket};
+use super::{Filter, LiveWorker, Pruned, State, StoredJob, StoredStep, Ticket};
 use crate::error::{Error, Result, ResultExt};
 use crate::store::jobs::life::Step;
 use crate::store::jobs::wake::Wakes;
@@ -97,6 +97,11 @@ impl<Db: Database> Jobs<'_, Db> {
     /// been pruned, or if the enqueueing did not commit, it is [`Error::NotFound`].
     pub async fn find(&self, ticket: Ticket) -> Result<StoredJob> {
         self.list(&Filter::ticket(ticket.0), 1).await?.pop().ok_or(Error::NotFound)
+    }
+
+    /// What the [steps](crate::Attempt::step) of a job have stored, oldest first.
+    pub async fn steps(&self, id: i64) -> Result<Vec<StoredStep>> {
+        self.store.steps(self.get(id).await?.id).await
     }
 
     /// Up to `limit` jobs that others wait for, those with the most first. This reads all blocked jobs.

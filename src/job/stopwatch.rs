@@ -13,6 +13,7 @@ pub(crate) struct Stopwatch(Mutex<Times>);
 
 #[derive(Default)]
 struct Times {
+    restarted_at: Option<Instant>,
     waited: Duration,
     waiting_since: Option<Instant>,
     has_begun: bool,
@@ -31,6 +32,12 @@ impl Stopwatch {
         let since = times.waiting_since.take();
         times.waited += since.map(|since| since.elapsed()).unwrap_or_default();
         (times.has_begun, times.is_in_transaction) = (true, true);
+    }
+
+    /// It has committed a part of a long loop, and gets its whole time again.
+    pub(crate) fn restart(&self) {
+        let mut times = self.0.lock();
+        (times.restarted_at, times.waited) = (Some(Instant::now()), Duration::ZERO);
     }
 
     /// Whether it asked for a transaction, and never got one.
@@ -63,9 +70,10 @@ impl Stopwatch {
 
     async fn used_up(&self, timeout: Duration, start: Instant) {
         loop {
-            let (waited, waiting) = {
+            let (start, waited, waiting) = {
                 let times = self.0.lock();
-                (times.waited, times.waiting_since.map(|since| since.elapsed()).unwrap_or_default())
+                let waiting = times.waiting_since.map(|since| since.elapsed()).unwrap_or_default();
+                (times.restarted_at.unwrap_or(start), times.waited, waiting)
             };
             let left = timeout.saturating_sub(start.elapsed().saturating_sub(waited + waiting));
             if left.is_zero() || waiting > LONGEST_WAIT {

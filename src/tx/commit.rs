@@ -24,7 +24,7 @@ use crate::store::{Database, Isolation, Transaction};
 /// The worker that performed a job no longer holds it.
 #[derive(Debug, thiserror::Error)]
 #[error("the job was taken over or cancelled while it ran, so its work was rolled back")]
-struct LeaseLost;
+pub(crate) struct LeaseLost;
 
 /// What is written along with some audit entries.
 #[derive(Clone, Copy)]
@@ -123,8 +123,11 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn flush(&mut self, ending: Ending) -> Result<()> {
-        let only_the_fence =
-            self.plan.hold.is_some() && self.journal.is_empty() && !self.may_have_captured();
+        let goes_on = self.plan.is_a_step && ending == Ending::Done;
+        let only_the_fence = self.plan.hold.is_some()
+            && !goes_on
+            && self.journal.is_empty()
+            && !self.may_have_captured();
         let in_passing = self.transaction.condition().filter(|_| only_the_fence);
         if in_passing.is_none() {
             self.transaction.verify_last().await?;
@@ -137,9 +140,14 @@ impl<Db: Database> Tx<Db> {
             self.write_outbox(pending, With::Jobs).await?;
         }
         let Some(job) = self.plan.hold.and(self.ctx.performing.as_deref()) else { return Ok(()) };
-        let (conn, job, reactions) =
-            (self.transaction.conn(), job.settling(&ending), &job.reactions);
-        if let Some(freed) = holds::fence::<Db>(conn, job, reactions, in_passing).await? {
+        let conn = self.transaction.conn();
+        let freed = match goes_on {
+            true => holds::keep::<Db>(conn, &job.job).await?.then(Vec::new),
+            false => {
+                holds::fence::<Db>(conn, job.settling(&ending), &job.reactions, in_passing).await?
+            }
+        };
+        if let Some(freed) = freed {
             self.freed = freed;
             return Ok(());
         }

@@ -36,6 +36,7 @@ use crate::store::rows::Catalog;
 use crate::store::{Database, Transaction};
 
 pub(crate) use attempt::{Ended, attempt_until_settled};
+pub(crate) use commit::LeaseLost;
 pub(crate) use plan::{Aim, DEFAULT_ATTEMPTS, Deadline, Plan};
 
 /// The open transaction of a run. Its queries, audit entries, derived values and jobs commit together or not at all.

@@ -21,6 +21,8 @@ pub(crate) struct Plan {
     pub(crate) statement_timeout: Option<Duration>,
     /// The job that the transaction performs, to be marked done in it.
     pub(crate) hold: Option<Hold>,
+    /// Whether it is only a step of that job, which then goes on.
+    pub(crate) is_a_step: bool,
     pub(crate) aim: Aim,
 }
 
@@ -44,6 +46,7 @@ impl Plan {
             deadline: Deadline::after(None),
             statement_timeout: None,
             hold: None,
+            is_a_step: false,
             aim: Aim::Commit,
         }
     }

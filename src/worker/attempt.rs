@@ -1,6 +1,8 @@
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::stop::{Signal, Stop};
@@ -16,6 +18,7 @@ pub struct Attempt<Db: Database, S = ()> {
     pub(super) job: Arc<Claimed>,
     pub(super) attempts: u32,
     pub(super) signal: Arc<Signal>,
+    pub(super) finished_steps: Arc<Mutex<HashSet<String>>>,
 }
 
 impl<Db: Database, S> Attempt<Db, S> {
@@ -98,6 +101,7 @@ impl<Db: Database, S> Clone for Attempt<Db, S> {
             job: self.job.clone(),
             attempts: self.attempts,
             signal: self.signal.clone(),
+            finished_steps: self.finished_steps.clone(),
         }
     }
 }

@@ -24,6 +24,7 @@ mod running;
 #[cfg(feature = "cron")]
 mod schedule;
 mod state;
+mod steps;
 mod stop;
 mod suspects;
 mod terms;

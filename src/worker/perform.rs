@@ -193,14 +193,18 @@ async fn in_transaction<Db: Database, S, J: Job, F>(
         let job = unused.map_or_else(|| payload(&attempt), Ok).map_err(into_error)?;
         call(function, job, tx, &attempt).await.map_err(into_error)
     };
-    match attempt_until_settled(&attempt.ctx, &plan, work).await {
+    ended_as_a_job(attempt_until_settled(&attempt.ctx, &plan, work).await)
+}
+
+pub(super) fn ended_as_a_job<T>(ended: Ended<T>) -> Result<T, JobError> {
+    match ended {
         Ended::CommittedWithRefusal(refusal) => Err(JobError::park(refusal)),
         Ended::RolledBack(Error::Internal(error)) => Err(error.into()),
         ended => Ok(ended.into_result()?),
     }
 }
 
-fn into_error(JobError(failure): JobError) -> Error {
+pub(super) fn into_error(JobError(failure): JobError) -> Error {
     match failure {
         Failure::Failed(error) => error,
         request => Error::internal(request),

@@ -67,6 +67,7 @@ impl Registry {
                 job,
                 signal,
                 attempts: definition.retry.attempts,
+                finished_steps: Arc::default(),
             };
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))

@@ -69,6 +69,7 @@ pub(crate) struct Claimant<'a> {
 #[derive(Debug)]
 pub(crate) struct Claimed {
     pub(crate) hold: Hold,
+    pub(crate) lease: Duration,
     pub(crate) priority: i64,
     pub(crate) attempt: u32,
     /// How many of the earlier attempts do not count against its policy.
@@ -194,7 +195,9 @@ impl<Db: Database> Store<Db> {
         claimant: Claimant<'_>,
     ) -> Result<Vec<Claimed>> {
         let (statement, token) = wanted.statement(claimant);
-        self.write_returning(statement, |row| read_claimed(row, token)).await.map(by_urgency)
+        self.write_returning(statement, |row| read_claimed(row, token, claimant.lease))
+            .await
+            .map(by_urgency)
     }
 
     /// Whether any of these jobs is running, or could start now.
@@ -218,9 +221,14 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-fn read_claimed<Db: Database>(row: &mut Columns<'_, Db>, token: i64) -> sqlx::Result<Claimed> {
+fn read_claimed<Db: Database>(
+    row: &mut Columns<'_, Db>,
+    token: i64,
+    lease: Duration,
+) -> sqlx::Result<Claimed> {
     Ok(Claimed {
         hold: Hold { id: row.int()?, token },
+        lease,
         priority: row.int()?,
         attempt: row.int()?.try_into().unwrap_or(u32::MAX),
         excused: row.int()?.try_into().unwrap_or_default(),
@@ -252,7 +260,7 @@ impl Wanted<'_> {
         claimant: Claimant<'_>,
     ) -> Result<Vec<Claimed>> {
         let (statement, token) = self.statement::<Db>(claimant);
-        statement.fetch(conn, |row| read_claimed(row, token)).await.map(by_urgency)
+        statement.fetch(conn, |row| read_claimed(row, token, claimant.lease)).await.map(by_urgency)
     }
 
     /// The statement that claims them, and the token that it gives them.

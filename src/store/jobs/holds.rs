@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::aftermath::{self, Changed};
-use super::claims::unlocked;
+use super::claims::{Claimed, unlocked};
 use super::given_up::Reactions;
 use super::life::{Ending, Hold, Step};
 use super::wake::Freed;
@@ -156,6 +156,15 @@ async fn follow<Db: Database>(
     let mut freed = reactions.enqueue::<Db>(conn, ended, Duration::ZERO).await?;
     freed.extend(aftermath::follow::<Db>(conn, ended).await?);
     Ok(freed)
+}
+
+/// The fence of a step: whether the job is still held, and so stays until the commit. This renews the
+/// lease, since steps in quick succession would keep the worker's own renewals off the row.
+pub(crate) async fn keep<Db: Database>(conn: &mut Db::Connection, job: &Claimed) -> Result<bool> {
+    let mut query = Query::<Db>::new();
+    let held = held(&mut query, &[job.hold], "token");
+    let renewal = Step::Renew(job.lease).statement(query, &held, "");
+    Ok(renewal.execute(conn).await? == 1)
 }
 
 /// Keeps renewals and claims off a job until the transaction ends.

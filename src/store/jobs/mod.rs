@@ -14,6 +14,7 @@ pub(crate) mod recovery;
 #[cfg(feature = "cron")]
 pub(crate) mod schedules;
 mod steering;
+pub(crate) mod steps;
 pub(crate) mod stored;
 pub(crate) mod upkeep;
 pub(crate) mod wake;

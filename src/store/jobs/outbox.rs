@@ -47,7 +47,7 @@ pub(crate) struct Ties {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sender<'a> {
     pub(crate) origin: &'a str,
-    /// The job that the same transaction will end.
+    /// The job without whose hold the transaction cannot commit.
     pub(crate) job: Option<&'a Claimed>,
 }
 

@@ -330,7 +330,6 @@ pub(super) fn listing<Db: Database>(filter: &Filter, limit: usize, skip: usize) 
 }
 
 pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<StoredJob> {
-    let json = |text: String| serde_json::from_str(&text).unwrap_or(Value::String(text));
     Ok(StoredJob {
         id: row.int()?,
         name: row.text()?,
@@ -340,8 +339,8 @@ pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<
         priority: row.int()?,
         attempts: row.int()?,
         key: row.uuid()?,
-        payload: json(row.text()?),
-        origin: json(row.text()?),
+        payload: json_or_text(row.text()?),
+        origin: json_or_text(row.text()?),
         last_error: row.read(Db::text)?,
         failures: row
             .read(Db::text)?
@@ -358,4 +357,8 @@ pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<
         batch: row.read(Db::uuid)?.map(Ticket),
         completes_a_batch: row.read(Db::text)?.is_some(),
     })
+}
+
+pub(super) fn json_or_text(text: String) -> Value {
+    serde_json::from_str(&text).unwrap_or(Value::String(text))
 }

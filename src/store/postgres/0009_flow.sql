@@ -53,4 +53,15 @@ CREATE TABLE enact_job_starts (
 CREATE INDEX enact_job_starts_by_key ON enact_job_starts (name, key, expires_at);
 CREATE INDEX enact_job_starts_expiry ON enact_job_starts (expires_at);
 
+-- The results of jobs' steps, and the cursors of their loops.
+CREATE TABLE enact_job_steps (
+    job_id   BIGINT NOT NULL,
+    rounds   BIGINT NOT NULL,
+    is_done  BIGINT NOT NULL,
+    saved_at TIMESTAMPTZ NOT NULL,
+    name     TEXT COLLATE "C" NOT NULL,
+    value    TEXT NOT NULL,
+    PRIMARY KEY (job_id, name)
+);
+
 INSERT INTO enact_compatibility VALUES (9, 5);

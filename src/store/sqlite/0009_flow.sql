@@ -47,4 +47,15 @@ CREATE TABLE enact_job_starts (
 CREATE INDEX enact_job_starts_by_key ON enact_job_starts (name, key, expires_at);
 CREATE INDEX enact_job_starts_expiry ON enact_job_starts (expires_at);
 
+-- The results of jobs' steps, and the cursors of their loops.
+CREATE TABLE enact_job_steps (
+    job_id   INTEGER NOT NULL,
+    rounds   INTEGER NOT NULL,
+    is_done  INTEGER NOT NULL,
+    saved_at INTEGER NOT NULL,
+    name     TEXT NOT NULL,
+    value    TEXT NOT NULL,
+    PRIMARY KEY (job_id, name)
+) STRICT;
+
 INSERT INTO enact_compatibility VALUES (9, 5);

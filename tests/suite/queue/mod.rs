@@ -16,6 +16,7 @@ mod orders;
 mod schedules;
 #[cfg(not(feature = "postgres"))]
 mod sharing;
+mod steps;
 mod stopping;
 mod suspects;
 mod tickets;
