@@ -238,7 +238,11 @@ fn details(Shown { job, steps }: &Shown) -> String {
         ("payload", job.payload.to_string()),
         ("last error", job.last_error.clone().unwrap_or_default()),
     ];
-    let optional = [("batch", job.batch.map(|batch| batch.to_string()))];
+    let progress = job.progress.map(|progress| match progress.total {
+        Some(total) => format!("{} of {total}", progress.done),
+        None => progress.done.to_string(),
+    });
+    let optional = [("batch", job.batch.map(|batch| batch.to_string())), ("progress", progress)];
     let optional = optional.into_iter().filter_map(|(name, value)| Some((name, value?)));
     let rows = rows.into_iter().chain(optional);
     let steps = steps.iter().map(|step| {

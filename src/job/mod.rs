@@ -30,6 +30,7 @@ pub use retry::Retry;
 pub use ticket::Ticket;
 
 pub use crate::store::jobs::batches::BatchCounts;
+pub use crate::store::jobs::progress::Progress;
 pub use crate::store::jobs::steps::StoredStep;
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
 pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};

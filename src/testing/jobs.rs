@@ -130,6 +130,7 @@ impl<Db: Database> TestDb<Db> {
             let ending = delivery.performing.settling(&ending);
             self.store().settle(&[ending], &worker.registry.reactions).await?;
         }
+        worker.registry.progress.store(self.store()).await?;
         self.jobs().get(hold.id).await.map(Some)
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
+use super::progress::Unstored;
 use super::stop::{Signal, Stop};
 use crate::context::Context;
-use crate::job::{BatchCounts, Ticket};
+use crate::job::{BatchCounts, Progress, Ticket};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 
@@ -18,6 +19,7 @@ pub struct Attempt<Db: Database, S = ()> {
     pub(super) job: Arc<Claimed>,
     pub(super) attempts: u32,
     pub(super) signal: Arc<Signal>,
+    pub(super) progress: Arc<Unstored>,
     pub(super) finished_steps: Arc<Mutex<HashSet<String>>>,
 }
 
@@ -51,6 +53,12 @@ impl<Db: Database, S> Attempt<Db, S> {
     /// Whether the job is parked if this attempt fails.
     pub fn is_last(&self) -> bool {
         self.number().saturating_sub(self.job.excused) >= self.attempts
+    }
+
+    /// Says how far the job has come, for [`StoredJob::progress`](crate::job::StoredJob::progress). It
+    /// does not wait: the worker stores the latest report about five times a second, outside the job's transaction.
+    pub fn report_progress(&self, done: u64, total: impl Into<Option<u64>>) {
+        self.progress.note(self.job.hold, Progress { done, total: total.into() });
     }
 
     /// The [batch](crate::Tx::open_batch) that the job is a member of, and can add to.
@@ -101,6 +109,7 @@ impl<Db: Database, S> Clone for Attempt<Db, S> {
             job: self.job.clone(),
             attempts: self.attempts,
             signal: self.signal.clone(),
+            progress: self.progress.clone(),
             finished_steps: self.finished_steps.clone(),
         }
     }

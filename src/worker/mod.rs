@@ -16,6 +16,7 @@ mod limited;
 mod outage;
 mod pace;
 mod perform;
+mod progress;
 mod recovery;
 #[cfg(feature = "cron")]
 mod recurring;

@@ -11,6 +11,7 @@ use tracing::Instrument;
 
 use super::error::{Failure, panicked};
 use super::perform::Definition;
+use super::progress::Unstored;
 use super::stop::Signal;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::context::Enact;
@@ -34,6 +35,7 @@ pub(crate) struct Registry {
     jobs: HashMap<&'static str, Arc<Known>>,
     twice: Option<&'static str>,
     pub(crate) reactions: Arc<Reactions>,
+    pub(crate) progress: Arc<Unstored>,
 }
 
 impl Registry {
@@ -44,7 +46,7 @@ impl Registry {
         function: impl Perform<Db, S, Shape>,
     ) {
         let (definition, function) = (function.definition(), Arc::new(function));
-        let (enact, state) = (enact.clone(), state.clone());
+        let (enact, state, progress) = (enact.clone(), state.clone(), self.progress.clone());
         let perform: Performer = Box::new(move |delivery| {
             let (job, signal, mut ctx) =
                 (delivery.job.clone(), delivery.signal.clone(), enact.context());
@@ -67,6 +69,7 @@ impl Registry {
                 job,
                 signal,
                 attempts: definition.retry.attempts,
+                progress: progress.clone(),
                 finished_steps: Arc::default(),
             };
             let function = function.clone();

@@ -117,6 +117,7 @@ impl<Db: Database> Running<Db> {
                 () = this.keep_following_credentials() => {}
                 () = this.keep_pruning(keep_finished) => {}
                 () = this.keep_measuring() => {}
+                () = this.keep_storing_progress() => {}
             }
         });
         let following = keep_catching_up(enact.clone(), self.settings.catching_up.token());
@@ -186,6 +187,7 @@ impl<Db: Database> Running<Db> {
         self.settings.health.set_alive(false);
         let leave = async {
             self.wakes.sent().await;
+            drop(self.registry.progress.store(&self.store).await);
             (self.store.sign_off(&self.id).await, self.store.pool.close().await)
         };
         drop(tokio::time::timeout(Duration::from_millis(500), leave).await);

@@ -10,6 +10,7 @@ pub(crate) mod life;
 pub(crate) mod limits;
 pub(crate) mod orders;
 pub(crate) mod outbox;
+pub(crate) mod progress;
 pub(crate) mod recovery;
 #[cfg(feature = "cron")]
 pub(crate) mod schedules;

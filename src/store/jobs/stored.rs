@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde_json::Value;
 use uuid::Uuid;
 
+use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::job::Ticket;
 use crate::store::{Columns, Database, Query, Store};
@@ -163,6 +164,9 @@ pub struct StoredJob {
     /// Whether it is the completion job of a batch. That goes by its `key`.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub completes_a_batch: bool,
+    /// How far it last said that it had come.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub progress: Option<Progress>,
 }
 
 /// An attempt that did not succeed.
@@ -323,7 +327,8 @@ pub(super) fn listing<Db: Database>(filter: &Filter, limit: usize, skip: usize) 
     let sql = format!(
             "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
              created_at, run_at, started_at, finished_at,
-             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked'), batch, outcomes
+             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked'), batch, outcomes,
+             (SELECT done FROM enact_job_progress WHERE job_id = id), (SELECT total FROM enact_job_progress WHERE job_id = id)
              FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
         );
     query.sql(sql)
@@ -356,7 +361,14 @@ pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<
         blocked_by: row.read(Db::int)?,
         batch: row.read(Db::uuid)?.map(Ticket),
         completes_a_batch: row.read(Db::text)?.is_some(),
+        progress: read_progress(row)?,
     })
+}
+
+fn read_progress<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Option<Progress>> {
+    let [done, total] =
+        [row.read(Db::int)?, row.read(Db::int)?].map(|count| count.map(i64::unsigned_abs));
+    Ok(done.map(|done| Progress { done, total }))
 }
 
 pub(super) fn json_or_text(text: String) -> Value {

@@ -18,7 +18,8 @@ pub(crate) const SILENCE: Duration = Duration::from_secs(30);
 
 const PRUNE_BATCH: u64 = 1000;
 
-const ABOUT_JOBS: &[&str] = &["enact_job_tickets", "enact_job_slots", "enact_job_steps"];
+const ABOUT_JOBS: &[&str] =
+    &["enact_job_tickets", "enact_job_slots", "enact_job_steps", "enact_job_progress"];
 
 /// A worker that has been heard from in the last 30 seconds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

@@ -64,4 +64,10 @@ CREATE TABLE enact_job_steps (
     PRIMARY KEY (job_id, name)
 );
 
+CREATE TABLE enact_job_progress (
+    job_id BIGINT PRIMARY KEY,
+    done   BIGINT NOT NULL,
+    total  BIGINT
+);
+
 INSERT INTO enact_compatibility VALUES (9, 5);

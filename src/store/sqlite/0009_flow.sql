@@ -58,4 +58,10 @@ CREATE TABLE enact_job_steps (
     PRIMARY KEY (job_id, name)
 ) STRICT;
 
+CREATE TABLE enact_job_progress (
+    job_id INTEGER PRIMARY KEY,
+    done   INTEGER NOT NULL,
+    total  INTEGER
+) STRICT;
+
 INSERT INTO enact_compatibility VALUES (9, 5);

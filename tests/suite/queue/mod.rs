@@ -13,6 +13,7 @@ mod model;
 #[cfg(feature = "postgres")]
 mod network;
 mod orders;
+mod results;
 mod schedules;
 #[cfg(not(feature = "postgres"))]
 mod sharing;
