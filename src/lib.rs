@@ -192,6 +192,8 @@ pub use enact_macros::interaction;
 /// It takes a `&mut Tx<Db>`, an [`Attempt`], or both; name one `tx` or `attempt` if its type is an alias. Each other parameter is a field of the struct, and is
 /// stored under its name. A `&str` is kept as a `String`, a `&[T]` as a `Vec` and a `&T` as a `T`.
 ///
+/// One that returns `Result<T, JobError>` has a [result](job::Returns).
+///
 /// The settings are those of [`#[derive(Job)]`](macro@Job). Doc comments, and any `#[derive]` or `#[serde]`
 /// below this attribute or on a parameter, go to the struct. It is `Clone` if its fields are.
 pub use enact_macros::job;
@@ -244,6 +246,7 @@ pub mod __private {
     };
     pub use crate::interaction::run::prepare_and_execute;
     pub use crate::job::payload::{Payload, is_payload};
+    pub use crate::job::results::{returned, returning};
     pub use crate::store::{Codec, Columns, Storable};
     pub use {serde, serde_json, sqlx, validator};
 

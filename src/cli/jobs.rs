@@ -242,7 +242,11 @@ fn details(Shown { job, steps }: &Shown) -> String {
         Some(total) => format!("{} of {total}", progress.done),
         None => progress.done.to_string(),
     });
-    let optional = [("batch", job.batch.map(|batch| batch.to_string())), ("progress", progress)];
+    let optional = [
+        ("batch", job.batch.map(|batch| batch.to_string())),
+        ("progress", progress),
+        ("result", job.result.as_ref().map(ToString::to_string)),
+    ];
     let optional = optional.into_iter().filter_map(|(name, value)| Some((name, value?)));
     let rows = rows.into_iter().chain(optional);
     let steps = steps.iter().map(|step| {

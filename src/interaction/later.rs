@@ -3,15 +3,17 @@
 use std::fmt;
 use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Interaction;
 use crate::context::Context;
 use crate::context::secret_key::SecretKey;
 use crate::error::{Error, Result};
 use crate::form::encoder::Encoder;
 use crate::form::{Form, Input};
-use crate::job::{Job, Limits, Retry};
+use crate::job::{Job, Limits, Retry, Returns};
 use crate::store::Database;
 
 /// The job that [`Interaction::later`](super::Interaction::later) makes. Its settings are those of `I` as a [`Job`].
@@ -79,6 +81,13 @@ impl<I: Job> Job for Later<I> {
     fn limit_key(&self) -> String {
         self.interaction.limit_key()
     }
+}
+
+/// The output is stored by a performer [with its result](Performer::with_result).
+impl<Db: Database, I: Job + Interaction<Db, Output: Serialize + DeserializeOwned>> Returns<Db>
+    for Later<I>
+{
+    type Output = I::Output;
 }
 
 impl<I: Job> fmt::Debug for Later<I> {

@@ -141,7 +141,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         form: impl IntoValid<Self::Form>,
     ) -> Result<Self::Output> {
         let plan = run::plan(&self);
-        run::run(self, ctx, form, plan, None).await.into_result()
+        run::run(self, ctx, form, plan, run::Keeping::Nothing).await.into_result()
     }
 
     /// As [`run`](Self::run), but at most once for the context's idempotency key, if it has one.
@@ -159,7 +159,9 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         Self::Output: Serialize + DeserializeOwned,
     {
         let plan = run::plan(&self);
-        run::run(self, ctx, form, plan, Some(once::Codec::json())).await.into_result()
+        run::run(self, ctx, form, plan, run::Keeping::ForRepeats(once::Codec::json()))
+            .await
+            .into_result()
     }
 
     /// Runs it as a child, in its parent's transaction.
@@ -240,7 +242,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         form: impl IntoValid<Self::Form>,
     ) -> DryRun<Self::Output> {
         let plan = Plan { aim: Aim::Rehearse, ..run::plan(&self) };
-        DryRun::of(run::run(self, ctx, form, plan, None).await)
+        DryRun::of(run::run(self, ctx, form, plan, run::Keeping::Nothing).await)
     }
 }
 

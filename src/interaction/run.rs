@@ -12,15 +12,25 @@ use crate::form::{IntoValid, Valid};
 use crate::store::Database;
 use crate::tx::{Deadline, Ended, Plan, Tx, attempt_until_settled, nesting};
 
-/// `codec` is how to store the output under an idempotency key.
+/// What is stored of a run's output.
+pub(crate) enum Keeping<Db: Database, T> {
+    Nothing,
+    /// It is stored under the context's idempotency key.
+    ForRepeats(Codec<T>),
+    /// It is handed to this function before the commit.
+    AsResult(Keep<Db, T>),
+}
+
+pub(crate) type Keep<Db, T> = fn(&Context<Db>, &T) -> Result<()>;
+
 pub(crate) async fn run<Db: Database, I: Interaction<Db>>(
     interaction: I,
     ctx: &Context<Db>,
     input: impl IntoValid<I::Form>,
     plan: Plan,
-    codec: Option<Codec<I::Output>>,
+    keeping: Keeping<Db, I::Output>,
 ) -> Ended<I::Output> {
-    observed(ctx, &plan, pin!(steps(interaction, ctx, input, &plan, codec))).await
+    observed(ctx, &plan, pin!(steps(interaction, ctx, input, &plan, keeping))).await
 }
 
 /// An error from here came before any transaction began.
@@ -29,16 +39,25 @@ async fn steps<Db: Database, I: Interaction<Db>>(
     ctx: &Context<Db>,
     input: impl IntoValid<I::Form>,
     plan: &Plan,
-    codec: Option<Codec<I::Output>>,
+    keeping: Keeping<Db, I::Output>,
 ) -> Result<Ended<I::Output>> {
     nesting::refuse_inside(ctx.enact.store())?;
     let form = input.into_valid()?;
+    let (codec, keep) = match keeping {
+        Keeping::Nothing => (None, None),
+        Keeping::ForRepeats(codec) => (Some(codec), None),
+        Keeping::AsResult(keep) => (None, Some(keep)),
+    };
     let once = Once::of(ctx, interaction.name(), &**form, codec)?;
     if let Some(output) = recall(once.as_ref(), ctx, plan.deadline).await? {
         return Ok(Ended::Committed(output));
     }
     let ready = Ready::prepare(interaction, &form, ctx, plan.deadline).await?;
-    let work = async |tx: &mut Tx<Db>| perform(&ready, &form, once.as_ref(), tx).await;
+    let work = async |tx: &mut Tx<Db>| {
+        let output = perform(&ready, &form, once.as_ref(), tx).await?;
+        keep.map_or(Ok(()), |keep| keep(ctx, &output))?;
+        Ok(output)
+    };
     Ok(attempt_until_settled(ctx, plan, work).await)
 }
 

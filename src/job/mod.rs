@@ -9,6 +9,7 @@ mod manage;
 mod origin;
 pub(crate) mod payload;
 mod performing;
+pub(crate) mod results;
 mod retry;
 mod stopwatch;
 mod ticket;
@@ -26,6 +27,7 @@ pub(crate) use limits::{KeyOf, Limit, stored_key, stored_key_of};
 pub use manage::{Blockage, Jobs, QueueStats};
 pub(crate) use origin::Origin;
 pub(crate) use performing::Performing;
+pub use results::Returns;
 pub use retry::Retry;
 pub use ticket::Ticket;
 

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use super::stopwatch::Stopwatch;
 use crate::store::jobs::claims::Claimed;
 use crate::store::jobs::given_up::Reactions;
@@ -11,12 +13,19 @@ use crate::store::jobs::life::Ending;
 pub(crate) struct Performing {
     pub(crate) job: Arc<Claimed>,
     pub(crate) reactions: Arc<Reactions>,
+    /// As JSON, if the job has set one.
+    pub(super) result: Mutex<Option<String>>,
     pub(crate) stopwatch: Stopwatch,
 }
 
 impl Performing {
     pub(crate) fn new(job: Arc<Claimed>, reactions: Arc<Reactions>) -> Self {
-        Self { job, reactions, stopwatch: Stopwatch::default() }
+        Self { job, reactions, result: Mutex::default(), stopwatch: Stopwatch::default() }
+    }
+
+    /// How the job ends if it succeeds now.
+    pub(crate) fn success(&self) -> Ending {
+        Ending::Done(self.result.lock().clone())
     }
 
     pub(crate) fn settling<'a>(&self, ending: &'a Ending) -> Settling<'a> {

@@ -95,7 +95,9 @@ impl<Db: Database> Tx<Db> {
         let ending = match &verdict {
             _ if self.plan.aim == Aim::Look => return verdict,
             Verdict::Undo(_) => return verdict,
-            Verdict::Keep(_) => Ending::Done,
+            Verdict::Keep(_) => {
+                self.ctx.performing.as_ref().map_or(Ending::Done(None), |job| job.success())
+            }
             // A job that commits and fails is parked, as another attempt would write again.
             Verdict::KeepWithRefusal(refusal) => Ending::Parked(refusal.to_string()),
         };
@@ -123,7 +125,7 @@ impl<Db: Database> Tx<Db> {
     }
 
     async fn flush(&mut self, ending: Ending) -> Result<()> {
-        let goes_on = self.plan.is_a_step && ending == Ending::Done;
+        let goes_on = self.plan.is_a_step && ending.is_done();
         let only_the_fence = self.plan.hold.is_some()
             && !goes_on
             && self.journal.is_empty()

@@ -8,7 +8,8 @@ use uuid::Uuid;
 use super::progress::Unstored;
 use super::stop::{Signal, Stop};
 use crate::context::Context;
-use crate::job::{BatchCounts, Progress, Ticket};
+use crate::error::Result;
+use crate::job::{BatchCounts, Progress, Returns, Ticket, results};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 
@@ -59,6 +60,11 @@ impl<Db: Database, S> Attempt<Db, S> {
     /// does not wait: the worker stores the latest report about five times a second, outside the job's transaction.
     pub fn report_progress(&self, done: u64, total: impl Into<Option<u64>>) {
         self.progress.note(self.job.hold, Progress { done, total: total.into() });
+    }
+
+    /// Sets what is stored as the job's [result](Returns) if this attempt succeeds. `J` is its own type.
+    pub fn set_result<J: Returns<Db>>(&self, output: &J::Output) -> Result<()> {
+        results::set_result::<Db, J>(&self.ctx, output)
     }
 
     /// The [batch](crate::Tx::open_batch) that the job is a member of, and can add to.

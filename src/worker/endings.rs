@@ -125,7 +125,7 @@ impl<Db: Database> Running<Db> {
 
         self.leases.forget(reports.iter().map(|report| report.hold));
         self.wakes.announce_freed(&self.store, freed);
-        if endings.iter().any(|job| *job.ending != Ending::Done) {
+        if endings.iter().any(|job| !job.ending.is_done()) {
             self.wakes.wake_local(None);
         }
         for queue in reports.iter().filter_map(|report| report.follow_up_in) {

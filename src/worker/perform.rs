@@ -84,10 +84,10 @@ impl Definition {
             Ending::Excused => {
                 tracing::warn!(job, job_id, attempt, "job lost with its worker; it will run again")
             }
-            Ending::Done | Ending::Snoozed(_) | Ending::GivenBack => {}
+            Ending::Done(_) | Ending::Snoozed(_) | Ending::GivenBack => {}
         }
         let outcome = match ending {
-            Ending::Done => "done",
+            Ending::Done(_) => "done",
             Ending::Retry { .. } => "failed",
             Ending::Parked(_) => "parked",
             Ending::Discarded(_) => "discarded",

@@ -205,7 +205,7 @@ impl Delivery {
             .unwrap_or_else(|panic| Err(panicked(&*panic)))
             .map_err(JobError::from)
         {
-            Ok(()) => Ending::Done,
+            Ok(()) => self.performing.success(),
             Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
             Err(JobError(failure)) => {
                 failure.ending(definition.retry, self.counted_attempt(), self.job.hindrances)
@@ -214,7 +214,7 @@ impl Delivery {
         definition.observe(self.job_id(), self.attempt(), &ending);
         metrics::histogram!("enact_job_duration_seconds", "job" => definition.name)
             .record(started.elapsed());
-        Some(ending).filter(|ending| !(*ending == Ending::Done && definition.in_transaction))
+        Some(ending).filter(|ending| !(ending.is_done() && definition.in_transaction))
     }
 }
 

@@ -5,7 +5,7 @@ use quote::quote;
 use syn::{Attribute, Error, Ident, Item, ItemFn, PatType, Visibility, parse_quote};
 
 use super::parameters::Parameters;
-use super::payload;
+use super::{payload, result};
 use crate::types;
 
 pub(crate) fn expand(settings: TokenStream, item: TokenStream) -> TokenStream {
@@ -34,7 +34,7 @@ fn is_called(attr: &Attribute, name: &str) -> bool {
 
 fn of_function(settings: &TokenStream, mut function: ItemFn) -> TokenStream {
     let ident = types::struct_for(&function.sig.ident);
-    let (parameters, mistake) = Parameters::read(&function.sig, &ident);
+    let (mut parameters, mistake) = Parameters::read(&function.sig, &ident);
     let mut attrs = Vec::from_iter(function.attrs.extract_if(.., |attr| is_for_the_struct(attr)));
     let needless = Vec::from_iter(attrs.extract_if(.., |attr| is_needless(attr)));
     let cure = "`#[job]` derives `Job`, `Serialize` and `Deserialize` itself; remove them";
@@ -44,11 +44,15 @@ fn of_function(settings: &TokenStream, mut function: ItemFn) -> TokenStream {
     let more_settings = function.attrs.extract_if(.., |attr| attr.path().is_ident("job"));
     let more_settings = Vec::from_iter(more_settings);
     let job = super::derive(&parse_quote!(#[job(#settings)] #(#more_settings)* struct #ident;));
+    let returns = result::output(&function).map(|output| {
+        result::keep(&mut function, &ident, &mut parameters);
+        result::declaration(&ident, &output)
+    });
     let function = match mistake {
         None => performer(function, &ident, parameters),
         Some(mistake) => stand_in(&function, &ident, mistake),
     };
-    TokenStream::from_iter([structure, job, function])
+    TokenStream::from_iter([structure, job, returns.unwrap_or_default(), function])
 }
 
 fn is_for_the_struct(attr: &Attribute) -> bool {

@@ -4,6 +4,7 @@ pub(crate) mod function;
 mod limits;
 mod parameters;
 mod payload;
+mod result;
 
 use heck::ToSnakeCase;
 use proc_macro2::TokenStream;

@@ -35,7 +35,8 @@ impl Hold {
 /// How an attempt ended.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Ending {
-    Done,
+    /// With its result, if it has one.
+    Done(Option<String>),
     Retry {
         delay: Duration,
         error: String,
@@ -236,10 +237,14 @@ impl Step<'_> {
 
 impl Ending {
     /// Those that many jobs have alike, so that one statement stores them all.
-    pub(crate) const COMMON: &[Self] = &[Self::Done, Self::GivenBack];
+    pub(crate) const COMMON: &[Self] = &[Self::Done(None), Self::GivenBack];
+
+    pub(crate) fn is_done(&self) -> bool {
+        matches!(self, Self::Done(_))
+    }
 
     pub(super) fn is_final(&self) -> bool {
-        matches!(self, Self::Done | Self::Parked(_) | Self::Discarded(_))
+        matches!(self, Self::Done(_) | Self::Parked(_) | Self::Discarded(_))
     }
 
     fn came_from_the_job(&self) -> bool {
@@ -255,7 +260,10 @@ impl Ending {
             format!("state = 'scheduled', run_at = {}", query.after(*delay))
         };
         match self {
-            Self::Done => ended("done"),
+            Self::Done(None) => ended("done"),
+            Self::Done(Some(result)) => {
+                format!("{}, result = {}", ended("done"), query.bind(result))
+            }
             Self::Retry { delay, error } => {
                 format!("{}, {}", later(query, delay), noted(query, error))
             }

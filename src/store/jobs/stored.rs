@@ -167,6 +167,9 @@ pub struct StoredJob {
     /// How far it last said that it had come.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub progress: Option<Progress>,
+    /// What it [returned](crate::job::Returns).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub result: Option<Value>,
 }
 
 /// An attempt that did not succeed.
@@ -283,6 +286,12 @@ impl<Db: Database> Store<Db> {
         self.read(listing(filter, limit, skip), read_job).await
     }
 
+    pub(crate) async fn result(&self, id: i64) -> Result<Option<String>> {
+        let mut query = Query::<Db>::new();
+        let sql = format!("SELECT result FROM enact_jobs WHERE id = {}", query.bind(id));
+        Ok(self.read(query.sql(sql), |row| row.read(Db::text)).await?.pop().flatten())
+    }
+
     /// The heads that the most jobs wait for, each with their number.
     pub(crate) async fn count_blocked(
         &self,
@@ -327,7 +336,7 @@ pub(super) fn listing<Db: Database>(filter: &Filter, limit: usize, skip: usize) 
     let sql = format!(
             "SELECT id, name, tenant, queue, {state}, priority, attempts, uid, payload, origin, last_error, failures, worker,
              created_at, run_at, started_at, finished_at,
-             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked'), batch, outcomes,
+             (SELECT head FROM enact_job_orders WHERE key = order_key AND state = 'blocked'), batch, outcomes, result,
              (SELECT done FROM enact_job_progress WHERE job_id = id), (SELECT total FROM enact_job_progress WHERE job_id = id)
              FROM enact_jobs WHERE {filter} ORDER BY id DESC LIMIT {limit} OFFSET {skip}"
         );
@@ -361,6 +370,7 @@ pub(super) fn read_job<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<
         blocked_by: row.read(Db::int)?,
         batch: row.read(Db::uuid)?.map(Ticket),
         completes_a_batch: row.read(Db::text)?.is_some(),
+        result: row.read(Db::text)?.map(json_or_text),
         progress: read_progress(row)?,
     })
 }

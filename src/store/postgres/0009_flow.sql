@@ -7,6 +7,7 @@ ALTER TABLE enact_jobs
     ADD COLUMN lets_pass  BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN batch      UUID,
     ADD COLUMN outcomes   TEXT,
+    ADD COLUMN result     TEXT,
     ADD COLUMN IF NOT EXISTS limit_key TEXT COLLATE "C";
 
 -- Both start empty, but building each reads the table. That can be done beforehand with CREATE INDEX CONCURRENTLY.

@@ -2,6 +2,7 @@ ALTER TABLE enact_jobs ADD COLUMN order_key TEXT;
 ALTER TABLE enact_jobs ADD COLUMN lets_pass INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE enact_jobs ADD COLUMN batch BLOB;
 ALTER TABLE enact_jobs ADD COLUMN outcomes TEXT;
+ALTER TABLE enact_jobs ADD COLUMN result TEXT;
 ALTER TABLE enact_jobs ADD COLUMN limit_key TEXT;
 
 CREATE INDEX enact_jobs_blocked ON enact_jobs (order_key, id) WHERE state = 'blocked';

@@ -85,7 +85,7 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     }
     for column in
         "started_at revoked losses is_alone excused refusals outages unique_key once_key tenant failures \
-         order_key lets_pass batch outcomes limit_key"
+         order_key lets_pass batch outcomes result limit_key"
             .split(' ')
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
