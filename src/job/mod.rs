@@ -13,6 +13,8 @@ pub(crate) mod results;
 mod retry;
 mod stopwatch;
 mod ticket;
+#[cfg(feature = "opentelemetry")]
+mod trace;
 
 use std::time::Duration;
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::actor::Actor;
+use crate::error::{Error, Result};
 
 /// Who caused a job. It is stored beside the payload, and becomes the job's context.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -17,4 +18,20 @@ pub(crate) struct Origin {
     pub(crate) request_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) remote_addr: Option<IpAddr>,
+    /// This and the next are the W3C's headers. A build that does not trace passes them on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) traceparent: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) tracestate: Option<String>,
+}
+
+impl Origin {
+    /// As it is stored with the jobs that are enqueued now, by `run`.
+    pub(crate) fn stored(&self, run: Option<Uuid>) -> Result<String> {
+        #[cfg_attr(not(feature = "opentelemetry"), expect(unused_mut))]
+        let mut origin = Self { run: run.or(self.run), ..self.clone() };
+        #[cfg(feature = "opentelemetry")]
+        origin.note_the_trace();
+        serde_json::to_string(&origin).map_err(Error::internal)
+    }
 }

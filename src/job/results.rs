@@ -25,7 +25,7 @@ pub trait Returns<Db: Database>: Job {
 }
 
 /// Keeps `output` to be stored with the job's success.
-pub fn set_result<Db: Database, J: Returns<Db>>(
+pub(crate) fn set_result<Db: Database, J: Returns<Db>>(
     ctx: &Context<Db>,
     output: &J::Output,
 ) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Enqueueing from outside a run.
 
 use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::{Enqueue, Job, Ticket};
 use crate::store::Database;
 use crate::store::jobs::outbox::{self, NewJob, Sender};
@@ -47,7 +47,7 @@ impl<Db: Database> Context<Db> {
     }
 
     async fn write_job(&self, conn: &mut Db::Connection, job: NewJob) -> Result<()> {
-        let origin = serde_json::to_string(&self.origin).map_err(Error::internal)?;
+        let origin = self.origin.stored(None)?;
         let (queue, mut jobs) = (job.queue, vec![job]);
         let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
         outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, job: None }, None).await?;

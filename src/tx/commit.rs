@@ -13,7 +13,6 @@ use crate::audit::{self, Pending};
 use crate::change::log::Home;
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::job::Origin;
 use crate::store::audit::{Author, lock_subjects};
 use crate::store::capture::changes;
 use crate::store::jobs::life::Ending;
@@ -191,9 +190,7 @@ impl<Db: Database> Tx<Db> {
             .collect();
         lock_subjects::<Db>(conn, &unlocked).await?;
 
-        let origin =
-            serde_json::to_string(&Origin { run: Some(self.plan.run), ..ctx.origin.clone() })
-                .map_err(Error::internal)?;
+        let origin = ctx.origin.stored(Some(self.plan.run))?;
         let tenant = match home {
             Home::Own => ctx.tenant(),
             Home::Other(tenant) => tenant.as_ref(),

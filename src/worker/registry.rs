@@ -63,6 +63,8 @@ impl Registry {
                 tenant = ctx.tenant().map(Tenant::as_str),
                 request_id = ctx.request_id(),
             );
+            #[cfg(feature = "opentelemetry")]
+            ctx.origin.continue_the_trace(&span);
             let attempt = Attempt {
                 ctx,
                 state: state.clone(),

@@ -35,3 +35,43 @@ async fn the_span_of_a_job_names_the_run_that_enqueued_it_and_no_value() {
     );
     assert_eq!(logs::lines_with("a private remark"), [""; 0]);
 }
+
+#[tokio::test]
+async fn a_request_its_job_and_that_one_s_follow_up_are_one_trace() {
+    use opentelemetry::trace::TracerProvider;
+    use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
+    use tracing::Instrument;
+    use tracing_subscriber::layer::SubscriberExt;
+
+    async fn relay(Echo(text): Echo, tx: &mut Tx<Db>) -> Result<()> {
+        if text == "first" { tx.enqueue(Echo("second".into())) } else { Ok(()) }
+    }
+    // With no subscriber for all threads, another test could turn these spans off for this one.
+    logs::capture();
+    let exporter = InMemorySpanExporter::default();
+    let provider = SdkTracerProvider::builder().with_simple_exporter(exporter.clone()).build();
+    let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("test"));
+    let _tracing = tracing::subscriber::set_default(tracing_subscriber::registry().with(layer));
+
+    let db = database(SCHEMA).await;
+    let request = tracing::info_span!("request");
+    Traced.run(&db.context(), note("first")).instrument(request).await.unwrap();
+    run_until_empty(Worker::new(&db).job(relay)).await;
+
+    let mut chain = Vec::new();
+    eventually("the spans have ended", async || {
+        let spans = exporter.get_finished_spans().unwrap();
+        let request = spans.iter().find(|span| span.name == "request");
+        let descendants = std::iter::successors(request, |parent| {
+            spans.iter().find(|span| span.parent_span_id == parent.span_context.span_id())
+        });
+        chain =
+            descendants.map(|span| (span.name.to_string(), span.span_context.trace_id())).collect();
+        chain.len() == 4
+    })
+    .await;
+    assert_eq!(
+        chain,
+        ["request", "enact.run", "enact.job", "enact.job"].map(|name| (name.into(), chain[0].1))
+    );
+}
