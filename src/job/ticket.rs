@@ -62,3 +62,15 @@ where
         Uuid::decode(value).map(Self)
     }
 }
+
+#[cfg(feature = "openapi")]
+impl utoipa::PartialSchema for Ticket {
+    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+        use utoipa::openapi::{Object, SchemaFormat, Type};
+        let format = SchemaFormat::Custom("uuid".into());
+        Object::builder().schema_type(Type::String).format(Some(format)).into()
+    }
+}
+
+#[cfg(feature = "openapi")]
+impl utoipa::ToSchema for Ticket {}
