@@ -23,6 +23,7 @@ pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
     models::migrate(&pool).await?;
     interactions::rules(Enact::builder(pool))
         .service(Arc::new(Avatars::from_env()))
+        .service(Arc::new(jobs::Payments::from_env()))
         .secret_key(secret_key)
         .open()
         .await

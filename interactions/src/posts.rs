@@ -1,11 +1,13 @@
-//! One form serves two interactions.
+//! One form serves two ways of publishing.
 
+use enact::job::Ticket;
 use enact::prelude::*;
+use jobs::{AddressDigest, ReportDigest};
 use models::Db;
-use models::forum::NewPost;
+use models::forum::{NewPost, Post};
 use pulldown_cmark::{CowStr, Event, Parser, Tag};
 
-use crate::current_user;
+use crate::{current_user, require_owner};
 
 #[derive(Debug, Form)]
 pub struct PostForm {
@@ -39,6 +41,16 @@ async fn publish(form: &PostForm, html: &str, tx: &mut Tx<Db>) -> Result<i64> {
     let slug = form.slug.clone().unwrap_or_else(|| slug::slugify(&form.title));
     let post = NewPost { author_id, title: &form.title, slug: &slug, body: &form.body, html };
     Ok(tx.insert(post).await?.id)
+}
+
+/// Sends a digest to everyone who has commented, and then tells the author.
+#[interaction]
+pub async fn send_digest(post_id: i64, tx: &mut Tx<Db>) -> Result<Ticket> {
+    let post = tx.find(Post::ID, post_id).await?;
+    require_owner(tx.ctx(), post.author_id)?;
+    let batch = tx.open_batch(ReportDigest { post_id })?;
+    tx.enqueue(AddressDigest { post_id }.in_batch(batch))?;
+    Ok(batch)
 }
 
 /// Shows an author's HTML as text, and drops addresses that could run a script.

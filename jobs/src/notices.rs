@@ -11,7 +11,7 @@ pub async fn welcome(user_id: i64, tx: &mut Tx<Db>) -> JobResult {
     let wanted = tx.lock(Settings::USER_ID, user_id).await?.welcome_notice;
     let earlier = tx.find_by((Notification::USER_ID, Notification::KIND), (user_id, "welcome"));
     if earlier.await.optional()?.is_none() && wanted {
-        tx.insert(NewNotification { user_id, kind: "welcome", comment_id: None }).await?;
+        notify(user_id, "welcome", tx).await?;
     }
     Ok(())
 }
@@ -20,5 +20,10 @@ pub async fn welcome(user_id: i64, tx: &mut Tx<Db>) -> JobResult {
 pub async fn notify_post_author(post_id: i64, comment_id: i64, tx: &mut Tx<Db>) -> JobResult {
     let user_id = tx.find(Post::ID, post_id).await?.author_id;
     tx.insert(NewNotification { user_id, kind: "comment", comment_id: Some(comment_id) }).await?;
+    Ok(())
+}
+
+pub(crate) async fn notify(user_id: i64, kind: &str, tx: &mut Tx<Db>) -> JobResult {
+    tx.insert(NewNotification { user_id, kind, comment_id: None }).await?;
     Ok(())
 }

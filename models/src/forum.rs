@@ -26,3 +26,16 @@ pub struct Comment {
     #[record(deleted_at)]
     pub deleted_at: Option<DateTime<Utc>>,
 }
+
+impl Post {
+    /// The ids of the next users after `last` who have commented on it.
+    pub async fn commenters_after(
+        id: i64,
+        last: i64,
+        conn: &mut crate::Connection,
+    ) -> sqlx::Result<Vec<i64>> {
+        let sql = "SELECT DISTINCT author_id FROM comments
+                   WHERE post_id = $1 AND author_id > $2 AND deleted_at IS NULL ORDER BY author_id LIMIT 500";
+        sqlx::query_scalar(sql).bind(id).bind(last).fetch_all(conn).await
+    }
+}

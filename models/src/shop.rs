@@ -1,12 +1,18 @@
 use enact::Record;
 
-#[derive(Debug, Clone, Record)]
+#[derive(Debug, Clone, Record, serde::Serialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
 #[record(table = "orders", insert)]
 pub struct Order {
     pub id: i64,
     pub user_id: i64,
     #[record(derived)]
     pub total_cents: i64,
+    #[record(default)]
+    pub status: String,
+    /// The payment provider's id, once it is paid.
+    #[record(default)]
+    pub charge: Option<String>,
 }
 
 #[derive(Debug, Clone, Record)]

@@ -7,8 +7,8 @@ use enact::axum::{Api, Problem};
 use enact::{Enact, Error, Result};
 use interactions::access::{RenewAccessLink, SignIn, SignInByLink};
 use interactions::comments::{AddComment, DeleteComment, EditComment, RestoreComment};
-use interactions::orders::PlaceOrder;
-use interactions::posts::{PublishMarkdown, PublishPlainText};
+use interactions::orders::{PayOrder, PlaceOrder, SetOrderStatus};
+use interactions::posts::{PublishMarkdown, PublishPlainText, SendDigest};
 use interactions::users::{EditProfile, SignUp};
 use models::Db;
 use utoipa::OpenApi;
@@ -16,6 +16,7 @@ use utoipa::OpenApi;
 use crate::auth;
 
 const CREATED: StatusCode = StatusCode::CREATED;
+const ACCEPTED: StatusCode = StatusCode::ACCEPTED;
 
 pub fn router(enact: Enact<Db>) -> Result<Router> {
     let mut open = Api::documented(&enact);
@@ -28,8 +29,11 @@ pub fn router(enact: Enact<Db>) -> Result<Router> {
     signed_in.patch::<EditProfile>("/users/{id}");
     signed_in.post::<RenewAccessLink>("/access-links").status(CREATED).wrapped("id");
     signed_in.post::<PlaceOrder>("/orders").status(CREATED);
+    signed_in.post::<SetOrderStatus>("/orders/{id}/status");
+    signed_in.post::<PayOrder>("/orders/{id}/payment").status(ACCEPTED).wrapped("ticket");
     signed_in.post::<PublishMarkdown>("/posts").status(CREATED).wrapped("id");
     signed_in.post::<PublishPlainText>("/posts/plain").status(CREATED).wrapped("id");
+    signed_in.post::<SendDigest>("/posts/{post_id}/digest").status(ACCEPTED).wrapped("ticket");
     signed_in.post::<AddComment>("/posts/{post_id}/comments").status(CREATED).wrapped("id");
     signed_in.patch::<EditComment>("/comments/{id}");
     signed_in.delete::<DeleteComment>("/comments/{id}");
@@ -42,6 +46,7 @@ pub fn router(enact: Enact<Db>) -> Result<Router> {
         .route("/users/{id}/avatar", get(reads::avatar))
         .route("/users/{id}/history", get(reads::history))
         .route("/posts/{id}", get(reads::post))
+        .route("/jobs/{ticket}", get(reads::job))
         .route_layer(middleware::from_fn_with_state(enact.clone(), auth::require_user))
         .merge(open.router()?)
         .route("/health", get(async || "ok"))

@@ -5,6 +5,7 @@ use axum::http::header;
 use axum::response::IntoResponse;
 use enact::audit::{Entry, Search};
 use enact::axum::{Params, Problem};
+use enact::job::Ticket;
 use enact::openapi::FormSchema;
 use enact::prelude::*;
 use interactions::require_owner;
@@ -14,13 +15,21 @@ use models::{Avatars, Db};
 use serde_json::{Value, json};
 
 #[derive(utoipa::OpenApi)]
-#[openapi(info(title = "Courses"), paths(post, avatar, history))]
+#[openapi(info(title = "Courses"), paths(post, job, avatar, history))]
 pub(super) struct Docs;
 
 #[utoipa::path(get, path = "/posts/{id}", params(("id" = i64, Path)), security(("session" = [])),
     responses((status = 200, description = "The post", body = Post), Problem))]
 pub(super) async fn post(ctx: Context<Db>, Params(id): Params<i64>) -> Result<Json<Post>> {
     ctx.enact().find(Post::ID, id).await.map(Json)
+}
+
+/// A ticket cannot be guessed, so whoever has it may look.
+#[utoipa::path(get, path = "/jobs/{ticket}", params(("ticket" = Ticket, Path)), security(("session" = [])),
+    responses((status = 200, description = "Its state and its result", body = Object), Problem))]
+pub(super) async fn job(ctx: Context<Db>, Params(ticket): Params<Ticket>) -> Result<Json<Value>> {
+    let job = ctx.enact().jobs().find(ticket).await?;
+    Ok(Json(json!({ "state": job.state, "result": job.result })))
 }
 
 #[utoipa::path(get, path = "/users/{id}/avatar", params(("id" = i64, Path)), security(("session" = [])),

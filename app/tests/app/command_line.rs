@@ -165,3 +165,33 @@ async fn printing_the_triggers_installs_none() {
     site.worker("migrate", 0);
     assert!(installed > 0 && site.count(triggers).await == installed);
 }
+
+#[tokio::test]
+async fn a_digest_s_batch_is_watched_and_cancelled() {
+    let site = Site::start().await;
+    let (ana, ben) = (site.sign_up("ana"), site.sign_up("ben"));
+    let post = site.post(&ana);
+    for user in [&ana, &ben, &ben] {
+        site.call_as(user, &format!("POST /posts/{post}/comments"), json!({ "body": "Hi" })).id();
+    }
+    let send = |user| site.call_as(user, &format!("POST /posts/{post}/digest"), Value::Null);
+    send(&ben).expect(403);
+    let [kept, cancelled] =
+        [(); 2].map(|()| send(&ana).expect(202)["ticket"].as_str().unwrap().to_owned());
+    assert!(
+        site.worker("list --state blocked", 0).contains(&format!("blocked by the batch {kept}"))
+    );
+    assert_eq!(site.worker_json(&format!("batch {cancelled} --cancel"))["cancelled"], 1);
+
+    site.work().await;
+    assert_eq!(site.worker_json(&format!("batch {kept}"))["succeeded"], 3);
+    let first = &site.worker_json(&format!("list --batch {kept}"))[2]["id"];
+    assert!(site.worker(&format!("show {first}"), 0).contains("step readers"));
+    for (kind, notices) in [("digest:1", 2), ("sent:1:2", 1), ("sent:1:0", 1)] {
+        assert_eq!(site.count(&format!("notifications WHERE kind = '{kind}'")).await, notices);
+    }
+    assert!(
+        site.worker(&format!("batch {}", kept.replace(|sign| sign != '-', "0")), 1)
+            .contains("no batch")
+    );
+}

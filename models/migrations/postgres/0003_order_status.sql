@@ -1,0 +1,2 @@
+ALTER TABLE orders ADD COLUMN status TEXT NOT NULL DEFAULT 'placed';
+ALTER TABLE orders ADD COLUMN charge TEXT;
