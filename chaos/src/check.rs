@@ -33,6 +33,7 @@ pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> R
     let pool: Pool = enact::connect(url).await?;
     wait_for_jobs(&pool).await?;
     let mut violations = crate::sql_writers::violations(&pool, moves).await?;
+    violations.extend(crate::flow::violations(&pool, clients).await?);
     for (what, sql) in FORBIDDEN {
         let count: i64 = sqlx::query_scalar(sql).fetch_one(&pool).await?;
         violations.extend((count > 0).then(|| format!("{count} {what}")));
@@ -101,7 +102,7 @@ async fn wait_for_jobs(pool: &Pool) -> Result<()> {
     Ok(())
 }
 
-fn compare<K: Ord + Debug, V: PartialEq + Debug>(
+pub fn compare<K: Ord + Debug, V: PartialEq + Debug>(
     what: &str,
     expected: impl Iterator<Item = (K, V)>,
     stored: impl IntoIterator<Item = (K, V)>,

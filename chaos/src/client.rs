@@ -1,6 +1,6 @@
 //! A user who repeats each request, under its idempotency key, until it is answered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -31,6 +31,10 @@ pub struct Client<'a> {
     pub comments: BTreeMap<i64, Comment>,
     /// The tag and the total of each order.
     pub orders: BTreeMap<i64, (String, i64)>,
+    /// Those that each order was given, in their order.
+    pub statuses: BTreeMap<i64, Vec<String>>,
+    pub paid: BTreeSet<i64>,
+    pub digests: usize,
 }
 
 impl<'a> Client<'a> {
@@ -53,6 +57,9 @@ impl<'a> Client<'a> {
             refused: Vec::new(),
             comments: BTreeMap::new(),
             orders: BTreeMap::new(),
+            statuses: BTreeMap::new(),
+            paid: BTreeSet::new(),
+            digests: 0,
         };
         let account = json!({ "email": format!("user{number}@example.com"), "name": "User", "password": "twelve letters" });
         client.send("POST /users", "setup", &account, 201)?;
@@ -77,9 +84,18 @@ impl<'a> Client<'a> {
         Ok(())
     }
 
-    /// Every request that is not refused changes something, and so has exactly one audit entry.
+    /// Every request that is not refused has exactly one audit entry, but for a digest, which changes no row.
     fn act(&mut self, posts: &[i64]) -> Result<()> {
-        let tag = format!("t-{}-{}", self.number, self.acknowledged.len() + self.refused.len());
+        let tag = format!(
+            "t-{}-{}",
+            self.number,
+            self.acknowledged.len() + self.refused.len() + self.digests
+        );
+        if let Some((&order, _)) = self.orders.last_key_value()
+            && self.random.u8(..3) == 0
+        {
+            return self.start_a_flow(order, tag);
+        }
         let (post_id, quantity) = (posts[self.random.usize(..posts.len())], self.random.i64(1..9));
         let order = |quantity| json!({ "items": [{ "sku": tag, "quantity": quantity, "unitPriceCents": 7 }] });
         let recent = self
@@ -142,6 +158,30 @@ impl<'a> Client<'a> {
             }
             None => self.acknowledged.push(tag),
         }
+        Ok(())
+    }
+
+    fn start_a_flow(&mut self, order: i64, tag: String) -> Result<()> {
+        match self.random.u8(..12) {
+            0 => {
+                self.send(&format!("POST /posts/{}/digest", self.post), &tag, &Value::Null, 202)?;
+                self.digests += 1;
+                return Ok(());
+            }
+            1..=5 if self.paid.insert(order) => {
+                self.send(&format!("POST /orders/{order}/payment"), &tag, &Value::Null, 202)?;
+            }
+            _ => {
+                self.send(
+                    &format!("POST /orders/{order}/status"),
+                    &tag,
+                    &json!({ "status": tag }),
+                    200,
+                )?;
+                self.statuses.entry(order).or_default().push(tag.clone());
+            }
+        }
+        self.acknowledged.push(tag);
         Ok(())
     }
 

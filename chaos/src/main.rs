@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod faults;
+mod flow;
 mod proxy;
 mod site;
 mod sql_writers;
