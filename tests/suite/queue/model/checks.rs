@@ -7,7 +7,9 @@ use super::Orders;
 use super::jobs::{ATTEMPTS, Act, Key, Script, Seen};
 
 pub(super) async fn no_key_has_more_than_a_holder_and_a_follow_up(db: &Enact<Db>) {
-    let unfinished = texts(db, "SELECT payload FROM enact_jobs WHERE finished_at IS NULL").await;
+    let unfinished =
+        texts(db, "SELECT payload FROM enact_jobs WHERE finished_at IS NULL AND outcomes IS NULL")
+            .await;
     let mut keys = HashMap::<_, usize>::new();
     for script in unfinished.iter().map(|payload| serde_json::from_str::<Script>(payload).unwrap())
     {
@@ -37,7 +39,9 @@ impl Outcome<'_> {
         assert_eq!(self.seen.overlaps, [""; 0], "seed {}", self.seed);
         self.jobs.iter().for_each(|job| self.it_ended_by_its_own_doing(job));
         self.keys_passed_on_only_at_an_end();
+        self.none_overtook_another();
         self.writes_landed_once().await;
+        self.each_batch_completed_once_after_its_members().await;
         self.each_ticket_leads_to_a_job_that_stands_for_it().await;
     }
 
@@ -73,13 +77,43 @@ impl Outcome<'_> {
         }
     }
 
+    /// Only an operator's retry lets a job start after a later one with its ordering key.
+    fn none_overtook_another(&self) {
+        let mut latest = HashMap::new();
+        for (id, script) in
+            self.seen.starts.iter().filter(|(id, _)| !self.orders.retried.contains(id))
+        {
+            let earlier = script.order.and_then(|key| latest.insert(key, script.serial));
+            assert!(earlier <= Some(script.serial), "seed {}: job {id}", self.seed);
+        }
+    }
+
+    async fn each_batch_completed_once_after_its_members(&self) {
+        let told = column::<i64>(self.db, "SELECT members FROM completions ORDER BY job").await;
+        assert_eq!(
+            told,
+            Vec::from_iter(self.orders.batches.iter().map(|batch| batch.1)),
+            "seed {}",
+            self.seed
+        );
+        for member in self.jobs.iter().filter(|job| !self.orders.retried.contains(&job.id)) {
+            let Some(batch) = member.batch else { continue };
+            let completion = self.db.jobs().find(batch).await.unwrap();
+            let is_in_time =
+                member.finished_at <= completion.started_at || member.state == State::Cancelled;
+            assert!(is_in_time, "seed {}: {member:#?}", self.seed);
+        }
+    }
+
     async fn writes_landed_once(&self) {
-        let done = self
-            .jobs
-            .iter()
-            .filter(|job| job.state == State::Done && script(job).is_in_transaction);
+        let mut expected = Vec::new();
+        for job in self.jobs {
+            let has_a_step = !self.db.jobs().steps(job.id).await.unwrap().is_empty();
+            let writes = script(job).is_in_transaction || script(job).is_limited;
+            expected.extend((has_a_step || (writes && job.state == State::Done)).then_some(job.id));
+        }
         let effects = column::<i64>(self.db, "SELECT job FROM effects ORDER BY job").await;
-        assert_eq!(effects, Vec::from_iter(done.map(|job| job.id)), "seed {}", self.seed);
+        assert_eq!(effects, expected, "seed {}", self.seed);
     }
 
     async fn each_ticket_leads_to_a_job_that_stands_for_it(&self) {

@@ -29,6 +29,9 @@ pub(super) struct Script {
     pub(super) serial: usize,
     pub(super) is_in_transaction: bool,
     pub(super) key: Option<Key>,
+    /// Its ordering key.
+    pub(super) order: Option<u8>,
+    pub(super) is_limited: bool,
     milliseconds: u64,
     listens: bool,
     /// One for each start. After them it succeeds.
@@ -41,10 +44,13 @@ impl Script {
         let keys =
             [Key::Once(random.u8(..6)), Key::Unique(random.u8(..2)), Key::Debounce(random.u8(..2))];
         let is_in_transaction = random.bool();
+        let key = keys.get(random.usize(..7)).copied();
         Self {
             serial,
             is_in_transaction,
-            key: keys.get(random.usize(..5)).copied(),
+            key,
+            order: (key.is_none() && random.bool()).then(|| random.u8(..2)),
+            is_limited: key.is_none() && !is_in_transaction && random.bool(),
             milliseconds: random.u64(..if is_in_transaction { 20 } else { 200 }),
             listens: random.bool(),
             acts: (0..random.u8(..4))
@@ -75,6 +81,10 @@ impl Job for Outside {
     const RETRY: Retry = Inside::RETRY;
 }
 
+#[derive(Job, Clone, Serialize, Deserialize)]
+#[job(name = "limited", attempts = ATTEMPTS, backoff = ["30ms", "30ms"], at_once = 1)]
+pub(super) struct Limited(pub(super) Script);
+
 #[derive(Clone, Default)]
 pub(super) struct Witness(Arc<Mutex<Seen>>);
 
@@ -103,7 +113,10 @@ impl Witness {
     fn enter(&self, id: i64, script: &Script) -> (Presence<'_>, Act) {
         let mut seen = self.0.lock();
         let key = script.scope().map(|scope| format!("{scope:?}"));
-        let names = Vec::from_iter(key.into_iter().chain([format!("job {id}")]));
+        let order = script.order.map(|key| format!("order {key}"));
+        let limit = script.is_limited.then(|| "the one slot".to_owned());
+        let names =
+            Vec::from_iter([key, order, limit, Some(format!("job {id}"))].into_iter().flatten());
         for name in &names {
             if !seen.running.insert(name.clone()) {
                 seen.overlaps.push(name.clone());
@@ -131,18 +144,35 @@ async fn follow(script: &Script, attempt: &Attempt<Db, Witness>) -> JobResult {
     }
 }
 
+async fn leave_an_effect(job: i64, tx: &mut Tx<Db>) -> JobResult {
+    sqlx::query("INSERT INTO effects VALUES ($1)").bind(job).execute(tx.conn()).await?;
+    Ok(())
+}
+
 pub(super) async fn inside(
     job: Inside,
     tx: &mut Tx<Db>,
     attempt: Attempt<Db, Witness>,
 ) -> JobResult {
-    sqlx::query("INSERT INTO effects VALUES ($1)")
-        .bind(attempt.job_id())
-        .execute(tx.conn())
-        .await?;
+    leave_an_effect(attempt.job_id(), tx).await?;
     follow(&job.0, &attempt).await
 }
 
 pub(super) async fn outside(job: Outside, attempt: Attempt<Db, Witness>) -> JobResult {
     follow(&job.0, &attempt).await
+}
+
+pub(super) async fn limited(job: Limited, attempt: Attempt<Db, Witness>) -> JobResult {
+    attempt.step_in_tx("effect", async |tx| leave_an_effect(attempt.job_id(), tx).await).await?;
+    follow(&job.0, &attempt).await
+}
+
+/// Notes how many members it was told of.
+#[job(name = "completion")]
+pub(super) async fn completion(tx: &mut Tx<Db>, attempt: Attempt<Db, Witness>) -> JobResult {
+    let (counts, insert) =
+        (attempt.batch_counts(), sqlx::query("INSERT INTO completions VALUES ($1, $2)"));
+    let ended = i64::try_from(counts.total() - counts.pending)?;
+    insert.bind(attempt.job_id()).bind(ended).execute(tx.conn()).await?;
+    Ok(())
 }

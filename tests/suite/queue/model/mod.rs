@@ -9,10 +9,10 @@ mod jobs;
 
 use std::collections::BTreeMap;
 
-use enact::job::{Enqueue, Ticket};
+use enact::job::{Enqueue, IfParked, Ticket};
 use fastrand::Rng;
 
-use self::jobs::{Inside, Key, Outside, Script, Witness};
+use self::jobs::{Completion, Inside, Key, Limited, Outside, Script, Witness};
 use super::*;
 
 const STEPS: usize = 120;
@@ -23,6 +23,8 @@ struct Orders {
     enqueued: Vec<(Ticket, Script)>,
     cancelled: Vec<i64>,
     retried: Vec<i64>,
+    /// Each with how many have joined it.
+    batches: Vec<(Ticket, i64)>,
 }
 
 struct Site<'a> {
@@ -37,7 +39,8 @@ impl Site<'_> {
     async fn start_a_worker(&mut self) {
         let worker = Worker::with_state(&reopen(self.db.url()).await, self.witness.clone());
         let worker =
-            worker.job(jobs::inside).job(jobs::outside).lease(ms(2000)).poll_interval(ms(50));
+            worker.job(jobs::inside).job(jobs::outside).job(jobs::limited).job(jobs::completion);
+        let worker = worker.lease(ms(2000)).poll_interval(ms(50));
         let (concurrency, grace) = (self.random.usize(1..6), ms(self.random.u64(0..60)));
         self.workers.push(start(worker.concurrency(concurrency).shutdown_grace(grace)));
     }
@@ -46,6 +49,7 @@ impl Site<'_> {
         let script = Script::drawn(&mut self.random, self.orders.enqueued.len());
         let ticket = match script.is_in_transaction {
             true => self.submit(Inside(script.clone()), &script).await,
+            false if script.is_limited => self.submit(Limited(script.clone()), &script).await,
             false => self.submit(Outside(script.clone()), &script).await,
         };
         self.orders.enqueued.push((ticket, script));
@@ -61,13 +65,42 @@ impl Site<'_> {
             Some(key @ Key::Unique(_)) => job.unique(format!("{key:?}")),
             Some(key @ Key::Debounce(_)) => job.debounce(format!("{key:?}"), ms(10)),
         };
-        commit(self.db, async |tx| tx.enqueue_with_ticket(job.clone())).await
+        let job = script.order.into_iter().fold(job, |job, key| job.in_order(key, IfParked::GoOn));
+        match script.key.is_none() && self.random.bool() {
+            true => self.join_a_batch(job).await,
+            false => commit(self.db, async |tx| tx.enqueue_with_ticket(job.clone())).await,
+        }
+    }
+
+    /// The newest, which may be ending at this moment, or else a new one.
+    async fn join_a_batch<J: Job + Clone + Sync>(&mut self, job: Enqueue<J>) -> Ticket {
+        if let Some((batch, members)) =
+            self.orders.batches.last_mut().filter(|(_, members)| *members < 4)
+        {
+            let batch = *batch;
+            match attempt(self.db, async |tx| tx.enqueue_with_ticket(job.clone().in_batch(batch)))
+                .await
+            {
+                Ok(ticket) => {
+                    *members += 1;
+                    return ticket;
+                }
+                Err(error) => assert!(matches!(error, Error::Conflict(_)), "{error}"),
+            }
+        }
+        let (batch, ticket) = commit(self.db, async |tx| {
+            let batch = tx.open_batch(Completion)?;
+            Ok((batch, tx.enqueue_with_ticket(job.clone().in_batch(batch))?))
+        })
+        .await;
+        self.orders.batches.push((batch, 1));
+        ticket
     }
 
     /// One of the newest, which may well be running.
     async fn some_job(&mut self) -> Option<i64> {
         let newest = self.db.jobs().list(&Filter::default(), 12).await.unwrap();
-        self.random.choice(newest).map(|job| job.id)
+        self.random.choice(newest).filter(|job| !job.completes_a_batch).map(|job| job.id)
     }
 
     async fn end_a_live_worker_s_lease(&self) {
@@ -116,7 +149,7 @@ fn was_done(outcome: Result<()>) -> bool {
 }
 
 async fn try_out(seed: u64, totals: &mut BTreeMap<String, usize>) {
-    let db = database("CREATE TABLE effects (job BIGINT NOT NULL)").await;
+    let db = database("CREATE TABLE effects (job BIGINT NOT NULL); CREATE TABLE completions (job BIGINT, members BIGINT)").await;
     let (random, witness) = (Rng::with_seed(seed), Witness::default());
     let mut site =
         Site { db: &db, random, witness, workers: Vec::new(), orders: Orders::default() };
@@ -130,7 +163,8 @@ async fn try_out(seed: u64, totals: &mut BTreeMap<String, usize>) {
     eventually(&format!("the jobs of seed {seed} have ended"), have_ended).await;
     futures_util::future::join_all(site.workers.into_iter().map(Background::stop)).await;
 
-    let stored = super::jobs(&db).await;
+    let mut stored = super::jobs(&db).await;
+    stored.retain(|job| !job.completes_a_batch);
     let outcome = checks::Outcome {
         db: &db,
         seed,
