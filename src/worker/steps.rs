@@ -11,6 +11,7 @@ use super::{Attempt, JobError, JobResult};
 use crate::context::Context;
 use crate::error::{Error, json_fault};
 use crate::store::Database;
+use crate::store::driver::backoff::retry_transient;
 use crate::store::jobs::steps::{self, Checkpoint};
 use crate::tx::{LeaseLost, Plan, Tx, attempt_until_settled, nesting};
 
@@ -92,7 +93,7 @@ impl<Db: Database, S> Attempt<Db, S> {
         } else if name.len() > LONGEST_NAME || name.contains('\0') {
             "needs a name of at most 200 bytes, without a NUL"
         } else {
-            let checkpoint = store.checkpoint(self.job.hold, name).await?;
+            let checkpoint = retry_transient(10, || store.checkpoint(self.job.hold, name)).await?;
             return Ok(checkpoint.ok_or(Error::internal(LeaseLost))?);
         };
         Err(Error::misuse(format!("the step `{name}` {mistake}")).into())

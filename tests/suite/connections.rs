@@ -77,3 +77,17 @@ async fn a_due_job_whose_row_is_locked_is_waited_for_without_spinning() {
     wait_for_count(&db, "echoes", 1).await;
     worker.stop().await;
 }
+
+#[cfg(not(feature = "postgres"))]
+#[tokio::test]
+async fn in_memory_a_reader_waits_for_a_writer() {
+    let db = reopen("sqlite::memory:").await;
+    execute(&db, "CREATE TABLE marks (n BIGINT)").await;
+    let mut writer = db.pool().begin().await.unwrap();
+    sqlx::query("INSERT INTO marks VALUES (1)").execute(&mut *writer).await.unwrap();
+    let commit = async {
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        writer.commit().await.unwrap();
+    };
+    assert_eq!(tokio::join!(count(&db, "marks"), commit).0, 1);
+}

@@ -11,6 +11,7 @@ use uuid::Uuid;
 use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::job::Ticket;
+use crate::store::driver::backoff::retry_transient;
 use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;
 
@@ -283,7 +284,8 @@ impl<Db: Database> Store<Db> {
         limit: usize,
         skip: usize,
     ) -> Result<Vec<StoredJob>> {
-        self.read(listing(filter, limit, skip), read_job).await
+        // In SQLite's memory, a reader of several tables can meet a writer of them in another order.
+        retry_transient(10, || self.read(listing(filter, limit, skip), read_job)).await
     }
 
     pub(crate) async fn result(&self, id: i64) -> Result<Option<String>> {
