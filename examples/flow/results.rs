@@ -21,7 +21,8 @@ pub(crate) async fn run(enact: &Enact<Db>) -> Result<()> {
         ctx.transaction("ask", async |tx| tx.enqueue_with_ticket(Export { pages: 8 })).await?;
     let worker = tokio::spawn(Worker::new(enact).job(export).until_empty().run());
 
-    while let Err(Error::TimedOut) = jobs.wait(ticket, Duration::from_millis(250)).await {
+    while let Err(error) = jobs.wait(ticket, Duration::from_millis(250)).await {
+        let Error::TimedOut = error else { return Err(error) };
         println!("{:?}", jobs.find(ticket).await?.progress);
     }
     println!("the result is {:?}", jobs.result::<Export>(ticket).await?);

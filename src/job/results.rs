@@ -12,6 +12,7 @@ use crate::store::Database;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+const TIME_FOR_A_LOOK: Duration = Duration::from_secs(1);
 
 /// A job that has a result. [`#[job]`](macro@crate::job) implements this for a function that returns a
 /// value. With your own implementation, the function calls [`Attempt::set_result`](crate::Attempt::set_result).
@@ -49,16 +50,17 @@ pub fn returning<R>(body: impl Future<Output = R>) -> impl Future<Output = R> {
 
 impl<Db: Database> Jobs<'_, Db> {
     /// [Finds](Self::find) a job once it has ended in any way, or is [`Error::TimedOut`]. It holds no
-    /// connection meanwhile, and looks at least four times a second.
+    /// connection meanwhile, looks at least four times a second, and goes on through an outage.
     pub async fn wait(&self, ticket: Ticket, timeout: Duration) -> Result<StoredJob> {
         let (started, mut pause) = (tokio::time::Instant::now(), FIRST_PAUSE);
         loop {
-            let job = self.find(ticket).await?;
             let left = timeout.saturating_sub(started.elapsed());
-            if job.state.has_ended() {
-                return Ok(job);
-            } else if left.is_zero() {
-                return Err(Error::TimedOut);
+            match tokio::time::timeout(left.max(TIME_FOR_A_LOOK), self.find(ticket)).await {
+                Ok(Ok(job)) if job.state.has_ended() => return Ok(job),
+                Ok(Err(Error::Database(error))) if error.is_unavailable() && !left.is_zero() => {}
+                Ok(Err(error)) => return Err(error),
+                _ if started.elapsed() >= timeout => return Err(Error::TimedOut),
+                _ => {}
             }
             tokio::time::sleep(pause.min(left)).await;
             pause = (pause * 2).min(LONGEST_PAUSE);

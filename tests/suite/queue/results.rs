@@ -114,3 +114,22 @@ async fn a_later_run_s_output_is_kept_by_a_performer_that_is_asked_to() {
     ticket_of(&db, later()).await;
     assert_eq!(db.run_one(&Worker::new(&db).job(Measure::performer())).await.unwrap().result, None);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn waiting_goes_on_through_an_outage_and_times_out_on_a_silent_network() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let proxy = crate::harness::proxy::Proxy::to(db.url()).await;
+    let (app, ticket) =
+        (reopen(&proxy.url).await, ticket_of(&db, Outer { text: "7".into() }).await);
+    let outage = async {
+        proxy.set_down(true);
+        sleep(ms(300)).await;
+        db.drain(&stage.worker(&db).job(outer)).await;
+        proxy.set_down(false);
+    };
+    let jobs = app.jobs();
+    assert_eq!(tokio::join!(outage, jobs.wait(ticket, DEADLINE)).1.unwrap().state, State::Done);
+    proxy.silence_open_connections();
+    assert!(matches!(jobs.wait(ticket, ms(10)).await, Err(Error::TimedOut)));
+}
