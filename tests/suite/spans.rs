@@ -1,3 +1,5 @@
+use tracing::Instrument;
+
 use crate::harness::notes::*;
 use crate::harness::*;
 
@@ -38,21 +40,10 @@ async fn the_span_of_a_job_names_the_run_that_enqueued_it_and_no_value() {
 
 #[tokio::test]
 async fn a_request_its_job_and_that_one_s_follow_up_are_one_trace() {
-    use opentelemetry::trace::TracerProvider;
-    use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
-    use tracing::Instrument;
-    use tracing_subscriber::layer::SubscriberExt;
-
     async fn relay(Echo(text): Echo, tx: &mut Tx<Db>) -> Result<()> {
         if text == "first" { tx.enqueue(Echo("second".into())) } else { Ok(()) }
     }
-    // With no subscriber for all threads, another test could turn these spans off for this one.
-    logs::capture();
-    let exporter = InMemorySpanExporter::default();
-    let provider = SdkTracerProvider::builder().with_simple_exporter(exporter.clone()).build();
-    let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("test"));
-    let _tracing = tracing::subscriber::set_default(tracing_subscriber::registry().with(layer));
-
+    let exporter = logs::trace_this_thread();
     let db = database(SCHEMA).await;
     let request = tracing::info_span!("request");
     Traced.run(&db.context(), note("first")).instrument(request).await.unwrap();

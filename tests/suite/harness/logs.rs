@@ -1,14 +1,23 @@
 //! Everything that any test logs, at `DEBUG` and above.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::sync::{Mutex, Once};
+use std::sync::{LazyLock, Mutex, Once};
 
 use metrics_util::debugging::{DebugValue, DebuggingRecorder};
+use opentelemetry::trace::TracerProvider;
+use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
 use tracing::Instrument;
-use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::filter::{LevelFilter, Targets, dynamic_filter_fn};
 use tracing_subscriber::prelude::*;
 
 static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+static SPANS: LazyLock<InMemorySpanExporter> = LazyLock::new(Default::default);
+
+thread_local! {
+    static IS_TRACED: Cell<bool> = const { Cell::new(false) };
+}
 
 struct Writer;
 
@@ -54,11 +63,26 @@ pub(crate) fn capture() {
         let targets =
             Targets::new().with_default(LevelFilter::DEBUG).with_target("sqlx", LevelFilter::WARN);
         let lines = tracing_subscriber::fmt::layer().with_ansi(false).with_writer(|| Writer);
+        let tracer = SdkTracerProvider::builder()
+            .with_simple_exporter(SPANS.clone())
+            .build()
+            .tracer("tests");
+        let traced =
+            dynamic_filter_fn(|span, _| IS_TRACED.get() && *span.level() <= LevelFilter::INFO)
+                .with_max_level_hint(LevelFilter::INFO);
         tracing_subscriber::registry()
+            .with(tracing_opentelemetry::layer().with_tracer(tracer).with_filter(traced))
             .with(lines.with_filter(targets))
             .with(Counting.with_filter(LevelFilter::DEBUG))
             .init();
     });
+}
+
+/// Gives this thread's spans to OpenTelemetry, and returns where they arrive.
+pub(crate) fn trace_this_thread() -> InMemorySpanExporter {
+    capture();
+    IS_TRACED.set(true);
+    SPANS.clone()
 }
 
 pub(crate) fn lines_with(text: &str) -> Vec<String> {
