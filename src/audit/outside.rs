@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::frames::{Frame, Frames};
 use super::policy::Policies;
-use super::record::{Pending, finish, new_entry, row_entry};
+use super::record::{Pending, finish, is_on, new_entry, require_a_comment, row_entry};
 use crate::actor::Actor;
 use crate::change::Action;
 use crate::change::log::{Home, Site, Write};
@@ -122,7 +122,7 @@ fn entry(
         None => None,
     };
     if pending.is_none() && (change.rows.is_err() || !former.is_empty()) {
-        pending = as_reported(policies, &frames, table, change);
+        pending = as_reported(policies, &frames, SITE, table, change);
     }
     let Some(mut pending) = pending else { return Ok(None) };
     let entry = &mut pending.entry;
@@ -168,6 +168,7 @@ fn former_fields(
 fn as_reported(
     policies: &Policies,
     frames: &Frames,
+    site: Site,
     table: &'static TableInfo,
     change: &Reported,
 ) -> Option<Pending> {
@@ -191,8 +192,26 @@ fn as_reported(
         .option(table.name, |options| options.actions.as_ref())
         .is_none_or(|actions| actions.contains(&action));
     is_wanted.then(|| {
-        Pending::of_a_row(new_entry(frames, SITE, table.subject(&change.key), action, changes))
+        Pending::of_a_row(new_entry(frames, site, table.subject(&change.key), action, changes))
     })
+}
+
+/// The same for a change that a run has made, at `site`.
+pub(crate) fn entry_in_a_run(
+    policies: &Policies,
+    frames: &Frames,
+    site: Site,
+    table: &'static TableInfo,
+    change: &Reported,
+) -> Result<Option<Pending>> {
+    let is_wanted = |pending: &Pending| {
+        policies.tables.contains_key(table.name)
+            && is_on(policies, frames, table.name, site)
+            && (pending.entry.action != Action::Update || !pending.entry.changes.is_empty())
+    };
+    let pending = as_reported(policies, frames, site, table, change).filter(is_wanted);
+    pending.iter().try_for_each(|pending| require_a_comment(policies, pending))?;
+    Ok(pending)
 }
 
 async fn write<Db: Database>(

@@ -51,6 +51,10 @@ impl Pending {
         }
     }
 
+    pub(crate) fn at_home(self, home: Home) -> Self {
+        Self { home, ..self }
+    }
+
     /// Turns its references into parents, under the keys that those have.
     pub(crate) async fn find_parents<Db: Database>(
         &mut self,
@@ -84,12 +88,7 @@ pub(crate) fn entries(
     writes: &[Write],
     events: &[(Event, Site)],
 ) -> Result<Vec<Pending>> {
-    let is_on = |kind: &str, site: Site| {
-        frames
-            .switch(site.frame, kind)
-            .or(policies.option(kind, |options| options.enabled))
-            .unwrap_or(true)
-    };
+    let is_on = |kind: &str, site: Site| is_on(policies, frames, kind, site);
     let (writes, mut rows) = (cancel_across_sides(writes), IndexMap::<_, Vec<&Write>>::new());
     for write in writes.iter().filter(|write| {
         policies.tables.contains_key(write.table.name) && is_on(write.table.name, write.site)
@@ -104,11 +103,7 @@ pub(crate) fn entries(
         rows.values().flat_map(|writes| writes.split_inclusive(|write| write.new.is_none()))
     {
         let Some(row) = row_entry(policies, frames, writes)? else { continue };
-        let comment_at =
-            policies.option(&row.entry.subject.kind, |options| options.comment_at.as_ref());
-        if let (None, Some(path)) = (&row.entry.comment, comment_at) {
-            return Err(Error::invalid(path.clone(), "required", "is required"));
-        }
+        require_a_comment(policies, &row)?;
         pending.push(row);
     }
     for (event, site) in events.iter().filter(|(event, site)| is_on(&event.subject.kind, *site)) {
@@ -129,6 +124,24 @@ pub(crate) fn entries(
         });
     }
     Ok(pending)
+}
+
+pub(super) fn is_on(policies: &Policies, frames: &Frames, kind: &str, site: Site) -> bool {
+    frames
+        .switch(site.frame, kind)
+        .or(policies.option(kind, |options| options.enabled))
+        .unwrap_or(true)
+}
+
+/// Fails if the policy of its table asks for one, and it has none.
+pub(super) fn require_a_comment(policies: &Policies, row: &Pending) -> Result<()> {
+    match (
+        &row.entry.comment,
+        policies.option(&row.entry.subject.kind, |options| options.comment_at.as_ref()),
+    ) {
+        (None, Some(path)) => Err(Error::invalid(path.clone(), "required", "is required")),
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn row_entry(

@@ -102,6 +102,16 @@ impl<Db: Database> Registry<Db> {
         self.columns.iter().any(|rule| rule.table.info.is(shape.info))
     }
 
+    /// Whether a change to one of its rows can move a derived value or a version.
+    pub(crate) fn follows(&self, shape: Shape<Db>) -> bool {
+        let is_watched = |rule: &ColumnRule<Db>| {
+            rule.watches.iter().any(|watch| rule.watched(watch).info.is(shape.info))
+        };
+        self.derives_in(shape)
+            || self.has_versions(shape.info.name)
+            || self.columns.iter().any(is_watched)
+    }
+
     pub(super) fn counts_links_in(&self, table: &str) -> bool {
         let counters = self.columns.iter().filter(|rule| rule.tally().is_some());
         counters

@@ -15,6 +15,7 @@ use crate::store::capture::Reading;
 use crate::store::capture::changes::{self, Page};
 use crate::store::rows::Lock;
 use crate::store::{Database, Shape};
+use crate::tenant::Tenant;
 
 /// So many changes are read at a time, and so many rows that no tracked write is about stay in memory.
 pub(super) const PAGE: usize = 1000;
@@ -83,7 +84,7 @@ impl<Db: Database> Tx<Db> {
                 continue;
             }
             captures.note_changes_in(shape.info.name);
-            let mut histories = self.histories(shape, page).await?;
+            let mut histories = self.histories(shape, page, site).await?;
             if kept.len() + histories.len() > PAGE {
                 let writes = self.journal.ledger.writes.iter();
                 let tracked = tracked.get_or_insert_with(|| {
@@ -118,13 +119,25 @@ impl<Db: Database> Tx<Db> {
         Ok(page)
     }
 
-    async fn histories(&mut self, shape: Shape<Db>, page: Page) -> Result<Vec<History>> {
+    /// Whose trail a change goes to, if the triggers reported it for `tenant`.
+    pub(super) fn home_of(&self, shape: Shape<Db>, tenant: Option<Tenant>) -> Home {
         let by_column = self.ctx.enact.rules().captures.has_tenant_column(shape.info.name);
-        let home_of = |tenant: Option<_>| match by_column && tenant.as_ref() != self.ctx.tenant() {
-            true => Home::Other(tenant),
-            false => Home::Own,
-        };
-        let mut histories = History::of_each_row(shape.info, in_true_order(page.changes), home_of)?;
+        if by_column && tenant.as_ref() != self.ctx.tenant() {
+            Home::Other(tenant)
+        } else {
+            Home::Own
+        }
+    }
+
+    async fn histories(
+        &mut self,
+        shape: Shape<Db>,
+        page: Page,
+        site: Site,
+    ) -> Result<Vec<History>> {
+        let changes = self.audit_misfits(shape, in_true_order(page.changes), site).await?;
+        let mut histories =
+            History::of_each_row(shape.info, changes, |tenant| self.home_of(shape, tenant))?;
         let incomplete = histories.iter().filter(|history| !history.unknown.is_empty());
         let keys = Vec::from_iter(incomplete.map(|history| history.key.clone()));
         let present = self.unit(None).load(shape, &keys, Lock::None).await?;

@@ -11,6 +11,7 @@ mod deletion;
 mod finding;
 mod journal;
 mod links;
+mod misfits;
 pub(crate) mod nesting;
 mod outside;
 mod plan;

@@ -236,3 +236,31 @@ async fn the_work_of_a_trigger_that_waits_for_the_commit_is_the_run_s() {
     assert_eq!(votes(&db).await, [3, 3]);
     assert_all_is_followed(&db).await;
 }
+
+#[tokio::test]
+async fn a_row_that_does_not_fit_is_changed_and_mended_unless_derived_values_depend_on_it() {
+    let schema = SCHEMA.replace("votes BIGINT NOT NULL);", "votes BIGINT);");
+    let unfit = if POSTGRES { "NULL" } else { "'many'" };
+    let schema = format!(
+        "{schema} INSERT INTO comments (post_id, body, votes) VALUES (1, 'a', {unfit}), (1, 'b', {unfit})"
+    );
+    let run = async |db: &Enact<Db>, sql: &'static str| {
+        attempt(db, async |tx| Ok(sqlx::raw_sql(sql).execute(tx.conn()).await.map(drop)?)).await
+    };
+    let mend =
+        "UPDATE comments SET body = 'c' WHERE id = 1; UPDATE comments SET votes = 1 WHERE id = 1;
+                UPDATE comments SET body = 'd' WHERE id = 1; DELETE FROM comments WHERE id = 2";
+    let comments = Comment::table();
+    let db =
+        database_with(&schema, |rules| rules.rule(Audit::of(comments)).rule(Capture::of(comments)))
+            .await;
+    run(&db, mend).await.unwrap();
+    let trail = trail(&db).await;
+    assert!(trail[1].starts_with("comments 1 v2 update votes:"), "{trail:?}");
+    assert_eq!(
+        [&trail[..1], &trail[2..]].concat(),
+        ["comments 1 v1 update body:a>c", "comments 2 v1 destroy", "comments 1 v3 update body:c>d"]
+    );
+    let counted = database_with(&schema, rules).await;
+    assert_misuse(run(&counted, mend).await, "derived values depend on it");
+}
