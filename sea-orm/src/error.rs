@@ -61,6 +61,10 @@ impl sealed::FromSea for DbErr {
             Self::ConnectionAcquire(ConnAcquireErr::ConnectionClosed) => {
                 sqlx::Error::PoolClosed.into()
             }
+            // An insert that returns its row says this where another says `RecordNotInserted`.
+            Self::RecordNotFound(text) if text.contains("inserted item") => {
+                Self::RecordNotInserted.converted()
+            }
             Self::RecordNotFound(_) | Self::RecordNotUpdated => Error::NotFound,
             Self::RecordNotInserted => Error::conflict("no row was inserted"),
             Self::AccessDenied { .. } => Error::Forbidden,

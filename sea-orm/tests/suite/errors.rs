@@ -36,6 +36,13 @@ async fn a_missing_row_is_not_found_and_a_skipped_insert_is_a_conflict() {
         comment::Entity::insert(new("x")).on_conflict(skipping).exec(&tx.sea()).await.enact()
     };
     assert!(matches!(run(&db, twice).await, Err(Error::Conflict(_))));
+    let returning = async |tx: &mut Tx<Db>| {
+        new("x").insert(&tx.sea()).await.enact()?;
+        let skipping = OnConflict::column(comment::Column::Body).do_nothing().to_owned();
+        let insert = comment::Entity::insert(new("x")).on_conflict(skipping);
+        insert.exec_with_returning(&tx.sea()).await.enact()
+    };
+    assert!(matches!(run(&db, returning).await, Err(Error::Conflict(_))));
 }
 
 #[tokio::test]
