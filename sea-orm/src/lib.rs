@@ -13,8 +13,10 @@ pub use backend::Backend;
 pub use connection::{Sea, SeaSavepoint, SeaTx};
 pub use error::SeaResult;
 
-/// The two traits that add methods.
+/// The traits that add methods. SeaORM's own is for ending a savepoint.
 pub mod prelude {
+    pub use sea_orm::TransactionSession as _;
+
     pub use crate::{SeaResult as _, SeaTx as _};
 }
 

@@ -7,7 +7,7 @@ use enact::testing::TestDb;
 pub use enact_sea_orm::prelude::*;
 pub use sea_orm::{
     ActiveModelTrait, ColumnTrait, ConnectionTrait, DatabaseConnection, DbErr, EntityTrait, NotSet, QueryFilter,
-    QueryOrder, Set, TransactionSession, TransactionTrait,
+    QueryOrder, Set, TransactionTrait,
 };
 
 pub use crate::entities::{comment, notice, post};
