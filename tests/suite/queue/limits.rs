@@ -170,3 +170,21 @@ async fn a_limit_of_zero_is_refused() {
     let db = database(SCHEMA).await;
     assert_misuse(Stage::new().worker(&db).job(outside::<Never>).run().await, "is zero");
 }
+
+#[tokio::test]
+async fn a_lost_job_that_waits_for_its_key_s_rate_keeps_no_slot_from_other_keys() {
+    #[derive(Job, Clone, Serialize, Deserialize)]
+    #[job(name = "hourly", at_once = 1, rate_per_key = (1, "1h"), limit_key = self.0)]
+    struct Hourly(String);
+
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let worker = || start(stage.worker(&db).job(outside::<Hourly>).lease(ms(500)));
+    enqueue(&db, Hourly("wait".into())).await;
+    let first = worker();
+    stage.wait_for_starts(1).await;
+    first.vanish().await;
+    enqueue(&db, Hourly("other".into())).await;
+    let second = worker();
+    wait_for_states(&db, &[State::Ready, State::Done]).await;
+    second.stop().await;
+}

@@ -66,8 +66,7 @@ impl<Db: Database> Store<Db> {
             false => Vec::new(),
         };
         let keys = Vec::from_iter(keys.iter().map(String::as_str));
-        let mut usage = Usage::read::<Db>(conn, limited, &keys).await?;
-        usage.reserve_for_suspects::<Db>(conn, limited).await?;
+        let usage = Usage::read_beside_suspects::<Db>(conn, limited, &keys).await?;
 
         let (room, mut claims) = (usage.whole_room(limited), Claims::default());
         let most = most.min(room.jobs);

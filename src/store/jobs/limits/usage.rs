@@ -62,7 +62,9 @@ impl Usage {
             for (key, slots) in
                 query.sql(sql).fetch(conn, |row| Ok((row.text()?, row.int()?))).await?
             {
-                usage.add(key, |used| used.slots += slots.unsigned_abs());
+                for key in [key, WHOLE.to_owned()] {
+                    usage.0.entry(key).or_default().slots += slots.unsigned_abs();
+                }
             }
         }
         if limits.whole.rate.or(limits.per_key.rate).is_some() {
@@ -94,12 +96,12 @@ impl Usage {
         Ok(())
     }
 
-    /// Keeps room for the jobs of lost workers. They start one by one, and others would always come first.
-    pub(super) async fn reserve_for_suspects<Db: Database>(
-        &mut self,
+    /// The same, with room kept for the jobs of lost workers. They start one by one, and others would always come first.
+    pub(super) async fn read_beside_suspects<Db: Database>(
         conn: &mut Db::Connection,
         limited: &Limited,
-    ) -> Result<()> {
+        keys: &[&str],
+    ) -> Result<Self> {
         let mut query = Query::<Db>::new();
         let sql = format!(
             "SELECT limit_key FROM enact_jobs job
@@ -108,19 +110,19 @@ impl Usage {
             query.among(&*limited.names),
             is_free::<Db>(),
         );
-        for key in query.sql(sql).fetch(conn, |row| row.read(Db::text)).await? {
-            self.add(key.unwrap_or(UNKNOWN_KEY.to_owned()), |used| {
-                used.slots += 1;
-                used.starts += 1;
-            });
+        let suspects = query.sql(sql).fetch(conn, |row| row.read(Db::text)).await?;
+        let suspects =
+            Vec::from_iter(suspects.iter().map(|key| key.as_deref().unwrap_or(UNKNOWN_KEY)));
+        let mut usage = Self::read::<Db>(conn, limited, &[keys, &suspects].concat()).await?;
+        for key in suspects {
+            // One that waits for its own key must not hold up the others.
+            let whole = (usage.room_of(key, limited).jobs > 0).then_some(WHOLE);
+            for key in whole.into_iter().chain([key]) {
+                let used = usage.0.entry(key.to_owned()).or_default();
+                (used.slots, used.starts) = (used.slots + 1, used.starts + 1);
+            }
         }
-        Ok(())
-    }
-
-    fn add(&mut self, key: String, add: impl Fn(&mut Used)) {
-        for key in [key, WHOLE.to_owned()] {
-            add(self.0.entry(key).or_default());
-        }
+        Ok(usage)
     }
 
     pub(super) fn whole_room(&self, limited: &Limited) -> Room {
