@@ -8,14 +8,22 @@ use tokio::time::Instant;
 use super::registry::Registry;
 use crate::error::Result;
 use crate::store::jobs::claims::{Claimant, Claimed, Outlook};
-use crate::store::jobs::limits::{Limited, Turn};
+use crate::store::jobs::limits::{Limited, Round};
 use crate::store::{Database, Store};
 
 /// Claims that find no room get one part in so many of the time, however often the queue is woken.
 const SHARE_IN_VAIN: u32 = 5;
 
+/// The same without a wake, once all keys have been considered.
+const SHARE_AT_REST: u32 = 25;
+
 /// The same for the search for jobs that have no key yet.
 const SHARE_OF_KEYING: u32 = 50;
+
+/// One slow claim may be chance.
+const LONGEST_REST: Duration = Duration::from_secs(1);
+
+const BUSY_AFTER_A_CLAIM: Duration = Duration::from_millis(500);
 
 pub(super) struct LimitedLanes {
     pub(super) lanes: Vec<LimitedLane>,
@@ -36,7 +44,9 @@ pub(super) struct LimitedLane {
     /// No wake makes it due before this.
     earliest: Instant,
     keying_due: Instant,
-    turn: Turn,
+    round: Option<Round>,
+    /// Until then it is asked after each wake, as its next job may only have been blocked.
+    busy_until: Instant,
 }
 
 impl LimitedLanes {
@@ -58,7 +68,8 @@ impl LimitedLanes {
                     due: now,
                     earliest: now,
                     keying_due: now,
-                    turn: Turn::default(),
+                    round: None,
+                    busy_until: now,
                 }
             });
         Self { lanes: lanes.collect(), urgency: Ordering::Equal, went_first: false }
@@ -74,8 +85,9 @@ impl LimitedLanes {
             if lane.priority.is_none() {
                 lane.due = lane.earliest;
             }
-            lane.priority = head.map(|head| head.priority);
-            lane.lacks_connection &= head.is_some();
+            let lately = lane.priority.filter(|_| Instant::now() < lane.busy_until);
+            lane.priority = head.map(|head| head.priority).or(lately);
+            lane.lacks_connection &= lane.priority.is_some();
         }
         let others = outlook.heads.iter().filter(|head| self.of(&head.name).is_none());
         let own = self.lanes.iter().filter_map(|lane| lane.priority).max();
@@ -131,18 +143,22 @@ impl LimitedLane {
         poll_interval: Duration,
     ) -> Result<Vec<Claimed>> {
         let started = Instant::now();
-        let claims = store.claim_within(&self.limited, most, &mut self.turn, claimant).await?;
+        let claims = store.claim_within(&self.limited, most, &mut self.round, claimant).await?;
+        let (now, cost) = (Instant::now(), started.elapsed());
         let again_in = claims.again_in.unwrap_or(Duration::MAX).min(poll_interval);
-        let pause = match (claims.jobs.is_empty(), claims.again_in) {
-            (false, _) => Duration::ZERO,
-            (true, Some(_)) if claims.is_full => again_in,
-            (true, _) => (started.elapsed() * SHARE_IN_VAIN).min(poll_interval),
+        let in_vain = |share| (cost * share).min(LONGEST_REST);
+        let has_a_rate = self.limited.limits.whole.rate.is_some();
+        let (after_a_wake, by_itself) = match (claims.jobs.is_empty(), claims.is_full) {
+            (false, true) if !has_a_rate => (Duration::ZERO, again_in),
+            (false, _) => (Duration::ZERO, Duration::ZERO),
+            (true, true) if claims.again_in.is_some() => (again_in, again_in),
+            (true, _) if self.round.is_some() => (in_vain(SHARE_IN_VAIN), in_vain(SHARE_IN_VAIN)),
+            (true, _) => (in_vain(SHARE_IN_VAIN), again_in.max(in_vain(SHARE_AT_REST))),
         };
-        let is_shut_by_a_rate = claims.is_full && self.limited.limits.whole.rate.is_some();
-        let may_be_more = !claims.jobs.is_empty() && (!claims.is_full || is_shut_by_a_rate);
-        self.earliest = Instant::now() + pause;
-        self.due =
-            if may_be_more { self.earliest } else { self.earliest.max(Instant::now() + again_in) };
+        (self.earliest, self.due) = (now + after_a_wake, now + by_itself);
+        if !claims.jobs.is_empty() {
+            self.busy_until = now + BUSY_AFTER_A_CLAIM;
+        }
         Ok(claims.jobs)
     }
 }

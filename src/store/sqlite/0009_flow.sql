@@ -48,6 +48,14 @@ CREATE TABLE enact_job_starts (
 CREATE INDEX enact_job_starts_by_key ON enact_job_starts (name, key, expires_at);
 CREATE INDEX enact_job_starts_expiry ON enact_job_starts (expires_at);
 
+-- For the jobs of one name in one queue, the key whose turn it was last.
+CREATE TABLE enact_job_turns (
+    queue TEXT NOT NULL,
+    name  TEXT NOT NULL,
+    key   TEXT NOT NULL,
+    PRIMARY KEY (queue, name)
+) STRICT;
+
 -- The results of jobs' steps, and the cursors of their loops.
 CREATE TABLE enact_job_steps (
     job_id   INTEGER NOT NULL,

@@ -80,7 +80,8 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}, enact_changes CASCADE")).await;
-    for table in ["orders", "lingering", "members", "slots", "starts", "steps", "progress"] {
+    for table in ["orders", "lingering", "members", "slots", "starts", "turns", "steps", "progress"]
+    {
         execute(db, &format!("DROP TABLE enact_job_{table}")).await;
     }
     for column in

@@ -188,3 +188,17 @@ async fn a_lost_job_that_waits_for_its_key_s_rate_keeps_no_slot_from_other_keys(
     wait_for_states(&db, &[State::Ready, State::Done]).await;
     second.stop().await;
 }
+
+#[tokio::test]
+async fn the_turns_of_keys_go_on_from_one_worker_to_the_next() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    for key in 'a'..='e' {
+        enqueue_many(&db, Keyed(format!("{key}, wait")), 2).await;
+    }
+    for starts in 1..=5 {
+        let worker = start(worker(&db, &stage).concurrency(1));
+        stage.wait_for_starts(starts).await;
+        worker.stop().await;
+    }
+    assert_eq!(std::collections::HashSet::<&String>::from_iter(&stage.scene().starts).len(), 5);
+}

@@ -5,6 +5,7 @@ mod usage;
 
 use std::time::Duration;
 
+pub(crate) use self::turns::Round;
 use self::usage::Usage;
 use super::claims::{Claimant, Claimed, Stretch, Wanted};
 use crate::error::Result;
@@ -14,9 +15,6 @@ use crate::store::{Database, Isolation, Query, Store, Transaction};
 
 /// The key of jobs whose payloads cannot be read. It is no digest.
 const UNKNOWN_KEY: &str = "?";
-
-/// How many keys a claim considers after one that found no room.
-const MANY_KEYS: usize = 1000;
 
 /// How soon to come back when another worker is claiming, or there are more keys to consider.
 const SOON: Duration = Duration::from_millis(10);
@@ -31,13 +29,6 @@ pub(crate) struct Limited {
     pub(crate) key_of: KeyOf,
 }
 
-/// How far a worker has come among the keys.
-#[derive(Default)]
-pub(crate) struct Turn {
-    last_key: String,
-    found_none: bool,
-}
-
 #[derive(Default)]
 pub(crate) struct Claims {
     pub(crate) jobs: Vec<Claimed>,
@@ -48,22 +39,21 @@ pub(crate) struct Claims {
 }
 
 impl<Db: Database> Store<Db> {
-    /// Claims up to `most` jobs.
+    /// Claims up to `most` jobs. `round` is where a search for a key with room has got to.
     pub(crate) async fn claim_within(
         &self,
         limited: &Limited,
         most: usize,
-        turn: &mut Turn,
+        round: &mut Option<Round>,
         claimant: Claimant<'_>,
     ) -> Result<Claims> {
         let Some(mut transaction) = self.begin_claiming(limited).await? else {
             return Ok(Claims { again_in: Some(SOON), ..Claims::default() });
         };
-        let (conn, considered) =
-            (transaction.conn(), if turn.found_none { MANY_KEYS } else { 2 * most + 16 });
-        let keys = match limited.limits.has_keys() {
-            true => turns::next_keys::<Db>(conn, limited, &turn.last_key, considered).await?,
-            false => Vec::new(),
+        let conn = transaction.conn();
+        let (keys, rest) = match limited.limits.has_keys() {
+            true => turns::next_keys::<Db>(conn, limited, round.take(), 2 * most + 16).await?,
+            false => (Vec::new(), None),
         };
         let keys = Vec::from_iter(keys.iter().map(String::as_str));
         let usage = Usage::read_beside_suspects::<Db>(conn, limited, &keys).await?;
@@ -73,8 +63,9 @@ impl<Db: Database> Store<Db> {
         if most == 0 {
             claims.again_in = room.shut_for;
         } else if limited.limits.has_keys() {
-            claims = by_turns::<Db>(conn, limited, &keys, &usage, most, turn, claimant).await?;
-            claims.again_in = if keys.len() == considered { Some(SOON) } else { claims.again_in };
+            claims = by_turns::<Db>(conn, limited, &keys, &usage, most, claimant).await?;
+            *round = rest.filter(|_| claims.jobs.is_empty());
+            claims.again_in = if round.is_some() { Some(SOON) } else { claims.again_in };
         } else {
             let (queue, stretches) = (&*limited.queue, &[Stretch::whole(limited.name)]);
             let wanted =
@@ -148,26 +139,24 @@ async fn by_turns<Db: Database>(
     keys: &[&str],
     usage: &Usage,
     most: usize,
-    turn: &mut Turn,
     claimant: Claimant<'_>,
 ) -> Result<Claims> {
     let rooms = Vec::from_iter(keys.iter().map(|key| usage.room_of(key, limited)));
     let mut open = rooms.iter().filter(|room| room.jobs > 0).count();
     let again_in = rooms.iter().filter_map(|room| room.shut_for).min();
-    let mut jobs = Vec::new();
-    for (key, room) in keys.iter().zip(rooms) {
-        if jobs.len() == most {
+    let (mut jobs, mut served) = (Vec::new(), None);
+    for (key, room) in keys.iter().zip(rooms).filter(|(_, room)| room.jobs > 0) {
+        let share = (most - jobs.len()).div_ceil(open).min(room.jobs);
+        if share == 0 {
             break;
         }
-        (*key).clone_into(&mut turn.last_key);
-        if room.jobs > 0 {
-            let share = (most - jobs.len()).div_ceil(open).min(room.jobs);
-            let wanted =
-                Wanted::OfKey { queue: &limited.queue, name: limited.name, key, jobs: share };
-            jobs.extend(wanted.claim::<Db>(conn, claimant).await?);
-            open -= 1;
-        }
+        let wanted = Wanted::OfKey { queue: &limited.queue, name: limited.name, key, jobs: share };
+        let claimed = wanted.claim::<Db>(conn, claimant).await?;
+        (served, open) = (if claimed.is_empty() { served } else { Some(key) }, open - 1);
+        jobs.extend(claimed);
     }
-    turn.found_none = jobs.is_empty();
+    if let Some(key) = served {
+        turns::note_served::<Db>(conn, limited, key).await?;
+    }
     Ok(Claims { jobs, is_full: false, again_in })
 }

@@ -10,22 +10,69 @@ use crate::tenant::Tenant;
 
 const KEYED_AT_ONCE: usize = 2000;
 
-/// Up to `most` keys, from the one after `last` on and round to it. Each costs one step down an index,
-/// however many jobs it has.
+/// How many keys a claim considers after one that found no room.
+const MANY_KEYS: usize = 1000;
+
+/// A way once round all keys, from the one after `end` to that one.
+#[derive(Clone)]
+pub(crate) struct Round {
+    end: String,
+    /// The last key that it has come to.
+    last: String,
+    has_wrapped: bool,
+}
+
+/// The next keys of the `round`, or else at least `few` of a new one, and what is then left of it.
 pub(super) async fn next_keys<Db: Database>(
     conn: &mut Db::Connection,
     limited: &Limited,
-    last: &str,
-    most: usize,
-) -> Result<Vec<String>> {
-    let mut keys = keys_after::<Db>(conn, limited, last, most).await?;
-    if keys.len() < most && !last.is_empty() {
-        let first = keys_after::<Db>(conn, limited, "", most - keys.len()).await?;
-        keys.extend(first.into_iter().take_while(|key| key.as_str() <= last));
+    round: Option<Round>,
+    few: usize,
+) -> Result<(Vec<String>, Option<Round>)> {
+    let (mut round, most) = match round {
+        Some(round) => (round, MANY_KEYS),
+        None => {
+            let end = last_served::<Db>(conn, limited).await?;
+            (Round { last: end.clone(), end, has_wrapped: false }, few)
+        }
+    };
+    let mut keys = Vec::new();
+    loop {
+        let page = keys_after::<Db>(conn, limited, &round.last, most - keys.len()).await?;
+        keys.extend(page.into_iter().take_while(|key| !round.has_wrapped || *key <= round.end));
+        if let Some(last) = keys.get(most - 1).cloned() {
+            return Ok((keys, Some(Round { last, ..round })));
+        } else if round.has_wrapped || round.end.is_empty() {
+            return Ok((keys, None));
+        }
+        (round.last, round.has_wrapped) = (String::new(), true);
     }
-    Ok(keys)
 }
 
+async fn last_served<Db: Database>(conn: &mut Db::Connection, limited: &Limited) -> Result<String> {
+    let mut query = Query::<Db>::new();
+    let (queue, name) = (query.bind(&limited.queue), query.bind(limited.name));
+    let sql = format!("SELECT key FROM enact_job_turns WHERE queue = {queue} AND name = {name}");
+    Ok(query.sql(sql).fetch(conn, |row| row.text()).await?.pop().unwrap_or_default())
+}
+
+/// It is stored, so that the turns go on from one worker to the next.
+pub(super) async fn note_served<Db: Database>(
+    conn: &mut Db::Connection,
+    limited: &Limited,
+    key: &str,
+) -> Result<()> {
+    let mut query = Query::<Db>::new();
+    let (queue, name, key) =
+        (query.bind(&limited.queue), query.bind(limited.name), query.bind(key));
+    let sql = format!(
+        "INSERT INTO enact_job_turns (queue, name, key) VALUES ({queue}, {name}, {key})
+         ON CONFLICT (queue, name) DO UPDATE SET key = excluded.key"
+    );
+    query.sql(sql).execute(conn).await.map(drop)
+}
+
+/// Each key costs one step down an index, however many jobs it has.
 async fn keys_after<Db: Database>(
     conn: &mut Db::Connection,
     limited: &Limited,
