@@ -50,7 +50,8 @@ impl<Db: Database> Context<Db> {
         let origin = self.origin.stored(None)?;
         let (queue, mut jobs) = (job.queue, vec![job]);
         let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
-        outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, job: None }, None).await?;
+        outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, ..Sender::default() }, None)
+            .await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         wake::notify_on_commit::<Db>(conn, queue).await
     }

@@ -107,8 +107,14 @@ impl<Db: Database> Tx<Db> {
     }
 
     pub(super) async fn commit(self) -> Result<()> {
-        let Self { transaction, journal, ctx, freed, .. } = self;
+        let Self { transaction, journal, ctx, mut freed, plan, .. } = self;
         transaction.commit().await?;
+        let is_awaited =
+            plan.hold.and(ctx.performing.as_ref()).is_some_and(|own| own.job.is_awaited());
+        if is_awaited && plan.isolation > Isolation::ReadCommitted {
+            // If this fails, workers do it soon.
+            freed.extend(Box::pin(ctx.enact.store().follow_lingering()).await.unwrap_or_default());
+        }
         ctx.enact.shared.wakes.announce_freed(ctx.enact.store(), freed);
         let mut queues: Vec<_> = journal.jobs.iter().map(|job| job.queue).collect();
         queues.dedup();
@@ -145,7 +151,14 @@ impl<Db: Database> Tx<Db> {
         let freed = match goes_on {
             true => holds::keep::<Db>(conn, &job.job).await?.then(Vec::new),
             false => {
-                holds::fence::<Db>(conn, job.settling(&ending), &job.reactions, in_passing).await?
+                holds::fence::<Db>(
+                    conn,
+                    job.settling(&ending),
+                    &job.reactions,
+                    isolation,
+                    in_passing,
+                )
+                .await?
             }
         };
         if let Some(freed) = freed {
@@ -205,9 +218,10 @@ impl<Db: Database> Tx<Db> {
         };
         let audited = Pending::audited(&pending, author);
         let job = self.plan.hold.and(ctx.performing.as_deref()).map(|performing| &*performing.job);
-        let written =
-            outbox::write::<Db>(conn, jobs, outbox::Sender { origin: &origin, job }, Some(audited))
-                .await?;
+        let passes_its_turn =
+            !self.plan.is_a_step && self.plan.isolation == Isolation::ReadCommitted;
+        let sender = outbox::Sender { origin: &origin, job, passes_its_turn };
+        let written = outbox::write::<Db>(conn, jobs, sender, Some(audited)).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         audit::finish::<Db>(conn, tenant, &pending, &written).await
     }

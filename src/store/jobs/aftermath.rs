@@ -1,6 +1,7 @@
 //! Letting go on what has waited for a job, in the transaction that ends it.
 //!
 //! A job that was cancelled or lost may still be running. Then it *lingers*, and this follows when its lease is over.
+//! So does one that ends in a transaction with a snapshot, which would conflict with all who join its key or its batch.
 
 use super::life::Step;
 use super::stored::{State, read_state};
@@ -85,14 +86,7 @@ pub(super) async fn follow<Db: Database>(
 ) -> Result<Vec<Freed>> {
     let ended = jobs.iter().filter(|job| job.end.is_some() && job.is_awaited());
     let (lingering, over): (Vec<_>, Vec<_>) = ended.partition(|job| job.is_leased);
-    for job in lingering {
-        let mut query = Query::<Db>::new();
-        let (id, key) = (query.bind(job.id), query.bind(job.order_key.as_deref()));
-        let sql = format!(
-            "INSERT INTO enact_job_lingering (job_id, order_key) VALUES ({id}, {key}) ON CONFLICT DO NOTHING"
-        );
-        query.sql(sql).execute(conn).await?;
-    }
+    linger::<Db>(conn, &lingering).await?;
     let passed = over.iter().filter(|job| job.end != Some(State::Parked) || job.lets_pass);
     let passed = Vec::from_iter(passed.filter_map(|job| job.in_order()));
     let members = over.iter().filter(|job| job.is_a_member);
@@ -101,6 +95,22 @@ pub(super) async fn follow<Db: Database>(
     let mut freed = orders::release::<Db>(conn, &passed).await?;
     freed.extend(batches::leave::<Db>(conn, &members).await?);
     Ok(freed)
+}
+
+/// Leaves those of `jobs` that others wait for to [`Store::follow_lingering`].
+pub(super) async fn linger<Db: Database>(
+    conn: &mut Db::Connection,
+    jobs: &[&Changed],
+) -> Result<()> {
+    for job in jobs.iter().filter(|job| job.is_awaited()) {
+        let mut query = Query::<Db>::new();
+        let (id, key) = (query.bind(job.id), query.bind(job.order_key.as_deref()));
+        let sql = format!(
+            "INSERT INTO enact_job_lingering (job_id, order_key) VALUES ({id}, {key}) ON CONFLICT DO NOTHING"
+        );
+        query.sql(sql).execute(conn).await?;
+    }
+    Ok(())
 }
 
 /// Takes back what it can of that, for jobs that an operator has retried.

@@ -44,7 +44,7 @@ impl Reactions {
                 job.start = Start::After(delay);
             }
             outbox::take_repeats::<Db>(conn, &mut new).await?;
-            let sender = Sender { origin: &job.origin.to_string(), job: None };
+            let sender = Sender { origin: &job.origin.to_string(), ..Sender::default() };
             outbox::write::<Db>(conn, &new, sender, None).await?;
             queues.extend(new.iter().map(|job| Freed::any_in(job.queue)));
         }

@@ -136,6 +136,7 @@ pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     job: Settling<'_>,
     reactions: &Reactions,
+    isolation: Isolation,
     condition: Option<&'static str>,
 ) -> Result<Option<Vec<Freed>>> {
     let statement = end::<Db>(&[job.hold], job.ending).and(condition);
@@ -144,7 +145,12 @@ pub(crate) async fn fence<Db: Database>(
         return Ok(is_held.then(Vec::new));
     }
     let ended = aftermath::changed_by(conn, statement).await?;
-    let freed = follow::<Db>(conn, &ended, reactions).await?;
+    let freed = if isolation == Isolation::ReadCommitted {
+        follow::<Db>(conn, &ended, reactions).await?
+    } else {
+        aftermath::linger::<Db>(conn, &Vec::from_iter(&ended)).await?;
+        reactions.enqueue::<Db>(conn, &ended, Duration::ZERO).await?
+    };
     Ok((!ended.is_empty()).then_some(freed))
 }
 

@@ -49,6 +49,8 @@ pub(crate) struct Sender<'a> {
     pub(crate) origin: &'a str,
     /// The job without whose hold the transaction cannot commit.
     pub(crate) job: Option<&'a Claimed>,
+    /// Whether the transaction will also move that job's ordering key on.
+    pub(crate) passes_its_turn: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -130,7 +132,7 @@ pub(crate) async fn write<Db: Database>(
     audited: Option<Audited<'_>>,
 ) -> Result<Vec<Written>> {
     let mut keys = Vec::from_iter(jobs.iter().filter_map(|job| job.ties.order_key.as_deref()));
-    if !keys.is_empty() {
+    if !keys.is_empty() && sender.passes_its_turn {
         // Its end would lock its own key later, out of order.
         keys.extend(sender.job.and_then(|job| job.order_key.as_deref()));
     }

@@ -173,3 +173,26 @@ async fn members_end_while_the_batch_s_row_is_locked() {
     wait_for_states(&db, &[State::Done; 32]).await;
     worker.stop().await;
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_run_in_a_snapshot_commits_while_others_join_its_key_and_its_batch() {
+    #[interaction(isolation = RepeatableRead)]
+    #[derive(Job)]
+    #[job(name = "slow")]
+    async fn slow(tx: &mut Tx<Db>) -> Result<()> {
+        tx.ctx().service::<Stage>()?.play("wait", 1).await.map_err(|_| Error::Forbidden)
+    }
+    let stage = Stage::new();
+    let db = database_with(SCHEMA, |builder| builder.service(Arc::new(stage.clone()))).await;
+    let batch = batch_of(&db, &["a"]).await;
+    let later = Slow {}.later(&db.context(), ()).unwrap();
+    enqueue(&db, later.in_order(1, IfParked::Wait).in_batch(batch)).await;
+    let worker = start(worker(&db, &stage).job(Slow::performer()));
+    stage.wait_for_starts(2).await;
+    enqueue(&db, task("behind").in_order(1, IfParked::Wait).in_batch(batch)).await;
+    stage.let_through(2);
+    wait_for_states(&db, &[State::Done; 4]).await;
+    worker.stop().await;
+    assert_eq!(stage.scene().starts[2..], ["behind", "[0, 3, 0, 0]"]);
+}
