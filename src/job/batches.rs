@@ -13,17 +13,21 @@ impl<Db: Database> Jobs<'_, Db> {
     }
 
     /// Cancels the members of a batch that have not ended, with any that they add meanwhile, and returns
-    /// their number. The completion job runs once they have stopped, and is told of them.
+    /// their number. The completion job runs once they have stopped, and is told of them. A batch within it is cancelled in the same way.
     pub async fn cancel_batch(&self, batch: Ticket) -> Result<u64> {
         self.require_a_batch(batch).await?;
         let states = State::ALL.iter().copied().filter(|state| !state.has_ended());
-        let (pending, mut total) = (states.fold(Filter::default().batch(batch), Filter::state), 0);
-        loop {
-            match self.cancel_all(&pending).await? {
-                0 => return Ok(total),
-                cancelled => total += cancelled,
+        let (pending, mut batches, mut total) =
+            (states.fold(Filter::default(), Filter::state), vec![batch], 0);
+        while let Some(batch) = batches.pop() {
+            let members = pending.clone().batch(batch);
+            while let cancelled @ 1.. = self.cancel_all(&members.completing(false)).await? {
+                total += cancelled;
             }
+            let inner = self.list(&members.completing(true), usize::MAX).await?;
+            batches.extend(inner.iter().map(|completion| Ticket(completion.key)));
         }
+        Ok(total)
     }
 
     async fn require_a_batch(&self, batch: Ticket) -> Result<()> {

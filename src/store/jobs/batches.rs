@@ -4,7 +4,7 @@
 //! closes the batch, or adds to it from outside, locks that job's row. A member that ends mostly need
 //! not: it locks another that is pending, which then cannot end without seeing this one's outcome.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -17,6 +17,7 @@ use super::wake::Freed;
 use crate::error::{Error, Result};
 use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Query, Store, random};
+use crate::tenant::Tenant;
 
 /// What has become of a batch's members.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,19 +48,30 @@ pub(super) async fn admit<Db: Database>(
     jobs: &[NewJob],
     sender: Option<&Claimed>,
 ) -> Result<()> {
-    let mut batches = BTreeSet::from_iter(jobs.iter().filter_map(|job| job.ties.batch));
-    for opener in jobs.iter().filter(|job| job.ties.opens_a_batch) {
-        batches.remove(&opener.uid);
-    }
-    for batch in batches {
-        let is_kept_open = match sender.filter(|job| job.batch == Some(batch)) {
-            Some(member) => is_pending::<Db>(conn, member.hold.id).await?,
-            None => false,
+    let joining = BTreeSet::from_iter(
+        jobs.iter().filter_map(|job| Some((job.ties.batch?, Tenant::stored(job.tenant.as_ref())))),
+    );
+    let openers = jobs.iter().filter(|job| job.ties.opens_a_batch);
+    let opened = HashMap::<_, _>::from_iter(
+        openers.map(|job| (job.uid, Tenant::stored(job.tenant.as_ref()))),
+    );
+    for (batch, tenant) in joining {
+        let fellow = sender.filter(|job| {
+            job.batch == Some(batch) && Tenant::stored(job.tenant.as_ref()) == tenant
+        });
+        let owner = match (opened.get(&batch), fellow) {
+            (Some(owner), _) => (*owner).to_owned(),
+            (None, Some(fellow)) if is_pending::<Db>(conn, fellow.hold.id).await? => continue,
+            (None, _) => {
+                let refusal = "a job cannot join a batch that has ended, or was never opened";
+                lock_if_open::<Db>(conn, batch)
+                    .await?
+                    .ok_or_else(|| Error::conflict(refusal))?
+                    .tenant
+            }
         };
-        if !is_kept_open && lock_if_open::<Db>(conn, batch).await?.is_none() {
-            return Err(Error::conflict(
-                "a job cannot join a batch that has ended, or was never opened",
-            ));
+        if !owner.is_empty() && owner != tenant {
+            return Err(Error::misuse("a tenant's batch takes only that tenant's jobs"));
         }
     }
     Ok(())
@@ -74,16 +86,28 @@ async fn is_pending<Db: Database>(conn: &mut Db::Connection, id: i64) -> Result<
     Ok(query.sql(sql).count(conn).await? > 0)
 }
 
-/// Returns the completion job's id. It writes that row, so that a transaction with an older snapshot
+struct Completion {
+    id: i64,
+    tenant: String,
+}
+
+/// It writes the completion job's row, so that a transaction with an older snapshot
 /// fails instead of missing what this one does to the batch.
-async fn lock_if_open<Db: Database>(conn: &mut Db::Connection, batch: Uuid) -> Result<Option<i64>> {
+async fn lock_if_open<Db: Database>(
+    conn: &mut Db::Connection,
+    batch: Uuid,
+) -> Result<Option<Completion>> {
     let mut query = Query::<Db>::new();
     let sql = format!(
         "UPDATE enact_jobs SET outcomes = '' WHERE outcomes = ''
-         AND id = (SELECT job_id FROM enact_job_tickets WHERE ticket = {}) RETURNING id",
+         AND id = (SELECT job_id FROM enact_job_tickets WHERE ticket = {}) RETURNING id, tenant",
         query.bind(batch)
     );
-    Ok(query.sql(sql).fetch(conn, |row| row.int()).await?.pop())
+    Ok(query
+        .sql(sql)
+        .fetch(conn, |row| Ok(Completion { id: row.int()?, tenant: row.text()? }))
+        .await?
+        .pop())
 }
 
 /// Takes the ids of new jobs, each with its batch.
@@ -165,7 +189,9 @@ async fn close_if_ended<Db: Database>(
     conn: &mut Db::Connection,
     batch: Uuid,
 ) -> Result<Vec<Freed>> {
-    let Some(id) = lock_if_open::<Db>(conn, batch).await? else { return Ok(Vec::new()) };
+    let Some(Completion { id, .. }) = lock_if_open::<Db>(conn, batch).await? else {
+        return Ok(Vec::new());
+    };
     let mut query = Query::<Db>::new();
     let sql = format!(
         "SELECT job_id FROM enact_job_members WHERE batch = {} AND outcome = '' ORDER BY lot LIMIT 1",

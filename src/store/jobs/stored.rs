@@ -203,6 +203,7 @@ pub struct Filter {
     id: Option<i64>,
     ticket: Option<Uuid>,
     batch: Option<Ticket>,
+    completes_a_batch: Option<bool>,
     states: Vec<State>,
     queue: Option<String>,
     name: Option<String>,
@@ -217,6 +218,11 @@ impl Filter {
 
     pub(crate) fn ticket(ticket: Uuid) -> Self {
         Self { ticket: Some(ticket), ..Self::default() }
+    }
+
+    /// Only completion jobs, or only the others.
+    pub(crate) fn completing(&self, completes: bool) -> Self {
+        Self { completes_a_batch: Some(completes), ..self.clone() }
     }
 
     /// Only those of `tenant`, if there is one.
@@ -264,6 +270,7 @@ impl Filter {
                 let batch = query.bind(batch);
                 format!("batch = {batch} AND id > (SELECT job_id FROM enact_job_tickets WHERE ticket = {batch})")
             }),
+            self.completes_a_batch.map(|does| format!("outcomes IS {}NULL", if does { "NOT " } else { "" })),
             self.states
                 .iter()
                 .map(|state| state.sql::<Db>())

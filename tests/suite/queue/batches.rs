@@ -196,3 +196,28 @@ async fn a_run_in_a_snapshot_commits_while_others_join_its_key_and_its_batch() {
     worker.stop().await;
     assert_eq!(stage.scene().starts[2..], ["behind", "[0, 3, 0, 0]"]);
 }
+
+#[tokio::test]
+async fn cancelling_reaches_the_members_of_an_inner_batch_and_both_complete() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let outer = batch_of(&db, &["never"]).await;
+    commit(&db, async |tx| {
+        let inner = tx.open_batch(Completion.in_batch(outer))?;
+        (0..2).try_for_each(|_| tx.enqueue(task("never").in_batch(inner)))
+    })
+    .await;
+    assert_eq!(db.jobs().cancel_batch(outer).await.unwrap(), 3);
+    db.drain(&worker(&db, &stage)).await;
+    assert_eq!(stage.scene().starts, ["[0, 0, 0, 2]", "[0, 1, 0, 1]"]);
+}
+
+#[tokio::test]
+async fn a_tenant_s_takes_no_other_s_job_and_one_of_no_tenant_takes_any() {
+    let db = database(SCHEMA).await;
+    let [own, other] = [1, 2].map(|id| db.for_tenant(enact::Tenant::new(id).unwrap()));
+    let (shared, private) = (batch_of(&db, &["a"]).await, batch_of(&own, &["a"]).await);
+    enqueue(&other, task("b").in_batch(shared)).await;
+    enqueue(&own, task("b").in_batch(private)).await;
+    let intrusion = attempt(&other, async |tx| tx.enqueue(task("b").in_batch(private))).await;
+    assert_misuse(intrusion, "only that tenant's jobs");
+}
