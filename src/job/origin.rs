@@ -18,11 +18,14 @@ pub(crate) struct Origin {
     pub(crate) request_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) remote_addr: Option<IpAddr>,
+    /// Whether it is, or comes from, a job that tells of any other's being given up.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) alert: bool,
     /// This and the next are the W3C's headers. A build that does not trace passes them on.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) traceparent: Option<String>,
+    pub(crate) traceparent: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) tracestate: Option<String>,
+    pub(crate) tracestate: Option<String>,
 }
 
 impl Origin {

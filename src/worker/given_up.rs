@@ -24,7 +24,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     }
 
     /// The same for any job that this worker parks, even one whose payload it cannot read. The jobs that
-    /// are made this way are left out, so that an alert that fails does not lead to another.
+    /// are made this way, and their follow-ups, are left out, so that an alert that fails does not lead to another.
     pub fn when_any_given_up<N: Job, E: Into<Enqueue<N>>>(
         self,
         next: impl Fn(&StoredJob) -> E + Send + Sync + 'static,
@@ -47,7 +47,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
                 None => Ok(job),
             }
         };
-        let reaction = Reaction { to, makes: names_of::<N>(), react: Arc::new(react) };
+        let reaction = Reaction { to, react: Arc::new(react) };
         Arc::make_mut(&mut self.registry.reactions).0.push(reaction);
         self
     }

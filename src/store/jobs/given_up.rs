@@ -4,11 +4,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::Deserialize;
+
 use super::aftermath::Changed;
 use super::outbox::{self, NewJob, Sender, Start};
 use super::stored::{Filter, State, StoredJob, listing, read_job};
 use super::wake::Freed;
 use crate::error::{Error, Result};
+use crate::job::Origin;
 use crate::store::{Database, Query};
 
 /// Gets the parked job, and its payload as it was stored.
@@ -18,8 +21,6 @@ pub(crate) type React = dyn Fn(&StoredJob, &str) -> Result<NewJob> + Send + Sync
 pub(crate) struct Reaction {
     /// The names of the jobs that it is for, or `None` for any.
     pub(crate) to: Option<Vec<&'static str>>,
-    /// The names of the job that it makes.
-    pub(crate) makes: Vec<&'static str>,
     pub(crate) react: Arc<React>,
 }
 
@@ -37,36 +38,45 @@ impl Reactions {
         let mut queues = Vec::new();
         for job in jobs.iter().filter(|job| !self.0.is_empty() && job.end == Some(State::Parked)) {
             let Some((job, payload)) = read::<Db>(conn, job.id).await? else { continue };
-            let mut new = self.to(&job, &payload);
-            for job in
-                new.iter_mut().filter(|job| matches!(job.start, Start::Now) && !delay.is_zero())
-            {
-                job.start = Start::After(delay);
+            let cause = Origin::deserialize(&job.origin).unwrap_or_default();
+            for reaction in self.0.iter().filter(|reaction| reaction.is_for(&job, &cause)) {
+                let Some(mut new) = reaction.to(&job, &payload) else { continue };
+                if matches!(new.start, Start::Now) && !delay.is_zero() {
+                    new.start = Start::After(delay);
+                }
+                queues.push(Freed::any_in(new.queue));
+                let origin =
+                    Origin { alert: cause.alert || reaction.to.is_none(), ..cause.clone() };
+                let (origin, mut new) =
+                    (serde_json::to_string(&origin).map_err(Error::internal)?, vec![new]);
+                outbox::take_repeats::<Db>(conn, &mut new).await?;
+                outbox::write::<Db>(
+                    conn,
+                    &new,
+                    Sender { origin: &origin, ..Sender::default() },
+                    None,
+                )
+                .await?;
             }
-            outbox::take_repeats::<Db>(conn, &mut new).await?;
-            let sender = Sender { origin: &job.origin.to_string(), ..Sender::default() };
-            outbox::write::<Db>(conn, &new, sender, None).await?;
-            queues.extend(new.iter().map(|job| Freed::any_in(job.queue)));
         }
         Ok(queues)
     }
+}
 
-    /// A reaction that fails must not keep the job from being parked.
-    fn to(&self, job: &StoredJob, payload: &str) -> Vec<NewJob> {
-        let name = &*job.name;
-        // An alert about a failed alert would fail in its turn, without end.
-        let is_an_alert = self.0.iter().any(|own| own.to.is_none() && own.makes.contains(&name));
-        let applies =
-            |own: &&Reaction| own.to.as_ref().map_or(!is_an_alert, |to| to.contains(&name));
-        let made = self.0.iter().filter(applies).filter_map(|reaction| {
-            catch_unwind(AssertUnwindSafe(|| (reaction.react)(job, payload)))
-                .unwrap_or_else(|_| Err(Error::internal("its closure panicked")))
-                .inspect_err(|error| {
-                    tracing::error!(job = name, job_id = job.id, %error, "nothing could be enqueued for a job that was given up");
-                })
-                .ok()
-        });
-        made.collect()
+impl Reaction {
+    /// An alert about a failed alert would fail in its turn, without end.
+    fn is_for(&self, job: &StoredJob, cause: &Origin) -> bool {
+        self.to.as_ref().map_or(!cause.alert, |names| names.contains(&&*job.name))
+    }
+
+    /// One that fails must not keep the job from being parked.
+    fn to(&self, job: &StoredJob, payload: &str) -> Option<NewJob> {
+        catch_unwind(AssertUnwindSafe(|| (self.react)(job, payload)))
+            .unwrap_or_else(|_| Err(Error::internal("its closure panicked")))
+            .inspect_err(|error| {
+                tracing::error!(job = job.name, job_id = job.id, %error, "nothing could be enqueued for a job that was given up");
+            })
+            .ok()
     }
 }
 

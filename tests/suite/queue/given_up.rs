@@ -74,3 +74,12 @@ async fn a_worker_that_would_never_give_that_job_up_is_refused() {
     let db = database(SCHEMA).await;
     assert_misuse(amending(Stage::new().worker(&db)).until_empty().run().await, "performs `task`");
 }
+
+#[tokio::test]
+async fn a_job_of_the_alert_s_own_type_is_told_of() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    enqueue(&db, task("park")).await;
+    let worker = stage.worker(&db).job(outside::<Task>);
+    run_until_empty(worker.when_any_given_up(|_: &StoredJob| task("park the alert"))).await;
+    assert_eq!(stage.scene().starts, ["park", "park the alert"]);
+}
