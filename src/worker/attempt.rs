@@ -21,7 +21,7 @@ pub struct Attempt<Db: Database, S = ()> {
     pub(super) attempts: u32,
     pub(super) signal: Arc<Signal>,
     pub(super) progress: Arc<Unstored>,
-    pub(super) finished_steps: Arc<Mutex<HashSet<String>>>,
+    pub(super) step_names: Arc<Mutex<HashSet<String>>>,
 }
 
 impl<Db: Database, S> Attempt<Db, S> {
@@ -116,7 +116,7 @@ impl<Db: Database, S> Clone for Attempt<Db, S> {
             attempts: self.attempts,
             signal: self.signal.clone(),
             progress: self.progress.clone(),
-            finished_steps: self.finished_steps.clone(),
+            step_names: self.step_names.clone(),
         }
     }
 }

@@ -72,7 +72,7 @@ impl Registry {
                 signal,
                 attempts: definition.retry.attempts,
                 progress: progress.clone(),
-                finished_steps: Arc::default(),
+                step_names: Arc::default(),
             };
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))

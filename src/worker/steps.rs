@@ -1,7 +1,10 @@
 //! The parts of a job that a later attempt does not repeat.
 
+use std::collections::HashSet;
+
+use parking_lot::Mutex;
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
@@ -17,6 +20,27 @@ use crate::tx::{LeaseLost, Plan, Tx, attempt_until_settled, nesting};
 
 const LONGEST_NAME: usize = 200;
 
+/// A step under way. Unless it finishes, its name is free again, so that the job can try it once more.
+struct Named<'a> {
+    name: &'a str,
+    taken: Option<&'a Mutex<HashSet<String>>>,
+}
+
+impl Named<'_> {
+    fn finish<T: DeserializeOwned>(mut self, at: &Checkpoint) -> Result<T, JobError> {
+        self.taken = None;
+        decode(self.name, at.json.as_deref().unwrap_or_default())
+    }
+}
+
+impl Drop for Named<'_> {
+    fn drop(&mut self) {
+        if let Some(taken) = self.taken {
+            taken.lock().remove(self.name);
+        }
+    }
+}
+
 impl<Db: Database, S> Attempt<Db, S> {
     /// Runs `work` and stores its result, unless an earlier attempt has. Then this returns that result.
     ///
@@ -29,12 +53,14 @@ impl<Db: Database, S> Attempt<Db, S> {
         name: &str,
         work: impl AsyncFnOnce(Uuid) -> Result<T, JobError>,
     ) -> Result<T, JobError> {
-        let mut at = self.begin_step(name).await?;
+        let (named, mut at) = self.begin_step(name).await?;
         if !at.is_done {
-            let json = encode(&self.ctx, name, &work(self.key_of(name)).await?)?;
+            let result = work(self.key_of(name)).await?;
+            // Another attempt would only repeat the work.
+            let json = encode(&self.ctx, name, &result).map_err(JobError::park)?;
             at = self.commit_round(name, &at, async move |_| Ok((json, true))).await?;
         }
-        self.end_step(name, &at)
+        named.finish(&at)
     }
 
     /// As [`step`](Self::step), in a transaction that also stores the result, so its writes land exactly
@@ -44,7 +70,7 @@ impl<Db: Database, S> Attempt<Db, S> {
         name: &str,
         work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T, JobError> + Clone,
     ) -> Result<T, JobError> {
-        let mut at = self.begin_step(name).await?;
+        let (named, mut at) = self.begin_step(name).await?;
         if !at.is_done {
             let round = async move |tx: &mut Tx<Db>| {
                 let result = work(tx).await?;
@@ -52,7 +78,7 @@ impl<Db: Database, S> Attempt<Db, S> {
             };
             at = self.commit_round(name, &at, round).await?;
         }
-        self.end_step(name, &at)
+        named.finish(&at)
     }
 
     /// Calls `work` with the cursor `start`, and then with each cursor that it returns, until that is `None`.
@@ -67,7 +93,7 @@ impl<Db: Database, S> Attempt<Db, S> {
         work: impl AsyncFnOnce(C, &mut Tx<Db>) -> Result<Option<C>, JobError> + Clone,
     ) -> JobResult {
         let start = encode(&self.ctx, name, &start)?;
-        let mut at = self.begin_step(name).await?;
+        let (named, mut at) = self.begin_step(name).await?;
         while !at.is_done {
             if self.should_stop().is_some() {
                 return Err(Error::internal(format!("the step `{name}` was stopped")).into());
@@ -80,28 +106,23 @@ impl<Db: Database, S> Attempt<Db, S> {
             at = self.commit_round(name, &at, round).await?;
             self.ctx.performing.iter().for_each(|job| job.stopwatch.restart());
         }
-        self.finished_steps.lock().insert(name.to_owned());
-        Ok(())
+        named.finish::<IgnoredAny>(&at).map(drop)
     }
 
-    async fn begin_step(&self, name: &str) -> Result<Checkpoint, JobError> {
+    async fn begin_step<'a>(&'a self, name: &'a str) -> Result<(Named<'a>, Checkpoint), JobError> {
         let store = self.ctx.enact.store();
         let mistake = if nesting::refuse_inside(store).is_err() {
             "is inside a transaction; steps are for a job that takes no `Tx`, and do not nest"
-        } else if self.finished_steps.lock().contains(name) {
-            "is run twice in one attempt; give each step a name of its own"
         } else if name.len() > LONGEST_NAME || name.contains('\0') {
             "needs a name of at most 200 bytes, without a NUL"
+        } else if !self.step_names.lock().insert(name.to_owned()) {
+            "is run twice in one attempt; give each step a name of its own"
         } else {
+            let named = Named { name, taken: Some(&self.step_names) };
             let checkpoint = retry_transient(10, || store.checkpoint(self.job.hold, name)).await?;
-            return Ok(checkpoint.ok_or(Error::internal(LeaseLost))?);
+            return Ok((named, checkpoint.ok_or(Error::internal(LeaseLost))?));
         };
         Err(Error::misuse(format!("the step `{name}` {mistake}")).into())
-    }
-
-    fn end_step<T: DeserializeOwned>(&self, name: &str, at: &Checkpoint) -> Result<T, JobError> {
-        self.finished_steps.lock().insert(name.to_owned());
-        decode(name, at.json.as_deref().unwrap_or_default())
     }
 
     /// `round` gives the JSON to store, and whether the step is done.

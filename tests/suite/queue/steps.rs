@@ -143,6 +143,10 @@ async fn mistakes_are_named_and_a_result_of_another_release_waits_for_it() {
         attempt.step("first", one).await?;
         match &*text {
             "twice" => attempt.step("first", one).await,
+            "a name of its own" => {
+                tokio::try_join!(attempt.step("both", one), attempt.step("both", one))
+                    .map(|both| both.0)
+            }
             "read back" => attempt.step("second", async |_| Ok(f64::NAN)).await,
             "inside a transaction" => {
                 attempt.step_in_tx("outer", async |_| attempt.step("inner", one).await).await
@@ -153,11 +157,12 @@ async fn mistakes_are_named_and_a_result_of_another_release_waits_for_it() {
     }
     let db = database(EFFECTS).await;
     let worker = Worker::new(&db).job(mistaken);
-    for text in ["twice", "read back", "inside a transaction"] {
+    for text in ["twice", "a name of its own", "read back", "inside a transaction"] {
         enqueue(&db, task(text)).await;
         let error = db.run_one(&worker).await.unwrap().last_error.unwrap();
         assert!(error.contains(text), "{error}");
     }
+    assert_eq!(db.jobs().get(3).await.unwrap().state, State::Parked);
     enqueue(&db, task("snooze")).await;
     db.run_one(&worker).await;
     execute(&db, "UPDATE enact_job_steps SET value = '{}'").await;
