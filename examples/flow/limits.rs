@@ -6,7 +6,7 @@ use enact::prelude::*;
 
 use crate::Db;
 
-#[job(name = "call_api", rate_per_key = (2, "300ms"), limit_key = self.account_id)]
+#[job(name = "call_api", rate_per_key = (2, "300ms"), limit_key = account_id)]
 async fn call_api(account_id: i64, attempt: Attempt<Db, Instant>) -> JobResult {
     println!("account {account_id} at {} ms", attempt.state().elapsed().as_millis());
     Ok(())

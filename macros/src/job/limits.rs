@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::meta::ParseNestedMeta;
 use syn::spanned::Spanned;
-use syn::{Error, Expr, ExprLit, Ident, Lit, Result};
+use syn::{Error, Expr, ExprLit, Ident, Lit, Result, parse_quote};
 
 use crate::settings;
 
@@ -64,7 +64,7 @@ impl Limits {
     }
 }
 
-/// A text would be one key for all jobs, where a field was meant.
+/// A bare name is a field. A text would be one key for all jobs, where a field was meant.
 fn key(value: Expr) -> Result<Expr> {
     match &value {
         Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) if !text.value().is_empty() => {
@@ -72,6 +72,9 @@ fn key(value: Expr) -> Result<Expr> {
                 text.span(),
                 "expected an expression without quotes, as in `limit_key = self.account_id`",
             ))
+        }
+        Expr::Path(field) if field.path.get_ident().is_some_and(|name| name != "self") => {
+            Ok(parse_quote!(self.#field))
         }
         _ => Ok(value),
     }
