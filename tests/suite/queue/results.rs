@@ -130,6 +130,7 @@ async fn waiting_goes_on_through_an_outage_and_times_out_on_a_silent_network() {
     };
     let jobs = app.jobs();
     assert_eq!(tokio::join!(outage, jobs.wait(ticket, DEADLINE)).1.unwrap().state, State::Done);
+    eventually("they are idle", async || app.pool().num_idle() == app.pool().size() as usize).await;
     proxy.silence_open_connections();
     assert!(matches!(jobs.wait(ticket, ms(10)).await, Err(Error::TimedOut)));
 }
