@@ -17,6 +17,8 @@ const BATCH: usize = 5000;
 /// An ending that is unlike the others takes a statement, and a transaction of many would be long.
 const MOST_STATEMENTS: usize = 100;
 
+const MANY_AWAITED: usize = 64;
+
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_recording(&self, reports: UnboundedReceiver<Report>) {
         let (set_aside, difficult) = mpsc::unbounded_channel();
@@ -34,7 +36,7 @@ impl<Db: Database> Running<Db> {
             self.end_transactions(&mut arrived).await;
             while !arrived.is_empty() {
                 let batch = take_a_batch(&mut arrived);
-                if self.record(&batch).await.is_err() {
+                if self.record_side_by_side(&batch).await.is_err() {
                     // Until it is known whose trouble this is.
                     self.settings.health.set_claiming(false);
                     batch
@@ -44,6 +46,17 @@ impl<Db: Database> Running<Db> {
                 }
             }
         }
+    }
+
+    /// Moving on what waits for jobs takes several statements, which one connection would be too slow for.
+    async fn record_side_by_side(&self, batch: &[Report]) -> Result<()> {
+        let awaited = batch.iter().filter(|report| report.is_awaited).count();
+        if awaited < MANY_AWAITED || Db::DIALECT.single_writer() {
+            return self.record(batch).await;
+        }
+        let (first, second) = batch.split_at(batch.len() / 2);
+        let (first, second) = tokio::join!(self.record(first), self.record(second));
+        first.and(second)
     }
 
     async fn record_difficult(&self, mut reports: UnboundedReceiver<Report>) {
