@@ -47,7 +47,7 @@ impl Stop {
 }
 
 /// The jobs a second, from the start of `worker` until none is left `unfinished` in the database.
-async fn timed(
+pub async fn timed(
     database: &Database,
     jobs: u64,
     unfinished: &str,
@@ -77,7 +77,7 @@ async fn timed(
     Ok(tokio::try_join!(watch, worker)?.0)
 }
 
-async fn spawned<E: Into<Box<dyn std::error::Error + Send + Sync>> + Send + 'static>(
+pub async fn spawned<E: Into<Box<dyn std::error::Error + Send + Sync>> + Send + 'static>(
     worker: impl Future<Output = std::result::Result<(), E>> + Send + 'static,
 ) -> Result<()> {
     tokio::spawn(worker).await?.map_err(Into::into)

@@ -27,6 +27,15 @@ pub async fn child(role: &str, url: &str) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?.trim().to_owned())
 }
 
+/// In MiB.
+pub fn peak_memory() -> Result<f64> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
+    });
+    Ok(peak.ok_or("the peak is not known")? / 1024.0)
+}
+
 static STATEMENTS: AtomicU64 = AtomicU64::new(0);
 
 struct CountStatements;
@@ -58,11 +67,7 @@ where
         "drain" => worker.concurrency(100).until_empty().run().await?,
         "memory" => {
             worker.concurrency(1000).run_until(seconds(3)).await?;
-            let status = std::fs::read_to_string("/proc/self/status")?;
-            let peak = status.lines().find_map(|line| {
-                line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
-            });
-            println!("{:.1}", peak.ok_or("the peak is not known")? / 1024.0);
+            println!("{:.1}", peak_memory()?);
         }
         "idle" => {
             tracing_subscriber::registry().with(CountStatements).init();

@@ -1,11 +1,13 @@
 //! enact beside its peers. Start it through `scripts/bench`.
 
+mod capture;
 mod chart;
 mod database;
 mod decode;
 mod drain;
 mod footprint;
 mod latency;
+mod order;
 mod report;
 mod scale;
 mod workload;
@@ -38,14 +40,27 @@ struct Arguments {
     role: Vec<String>,
 }
 
-const GROUPS: [&str; 8] =
-    ["write", "sqlite", "drain", "exactly_once", "latency", "decode", "scale", "footprint"];
+const GROUPS: [&str; 10] = [
+    "write",
+    "sqlite",
+    "drain",
+    "exactly_once",
+    "latency",
+    "decode",
+    "scale",
+    "capture",
+    "order",
+    "footprint",
+];
 
 #[tokio::main]
 async fn main() -> Result<()> {
     let arguments = Arguments::parse();
     if let [role, url] = &arguments.role[..] {
-        return footprint::play(role, url).await;
+        return match role.strip_prefix("capture ") {
+            Some(rows) => capture::insert_many(rows.parse()?, url).await,
+            None => footprint::play(role, url).await,
+        };
     }
     let mut report = Report::new(arguments.rounds.into());
     for group in GROUPS.into_iter().filter(|group| {
@@ -59,6 +74,8 @@ async fn main() -> Result<()> {
             "latency" => latency::measure(&mut report).await?,
             "decode" => decode::measure(&mut report).await?,
             "scale" => scale::measure(&mut report).await?,
+            "capture" => capture::measure(&mut report).await?,
+            "order" => order::measure(&mut report).await?,
             _ => footprint::measure(&mut report).await?,
         }
     }

@@ -22,7 +22,7 @@ enum Writer {
     Graphile,
 }
 
-const INSERT_USER: &str = "INSERT INTO users (email, name) VALUES ($1, $2) RETURNING id";
+pub const INSERT_USER: &str = "INSERT INTO users (email, name) VALUES ($1, $2) RETURNING id";
 
 /// The same three rows, in the same tables, as someone would write them who knew that a new row's
 /// version is 1 and that nobody needs waking.
