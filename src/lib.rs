@@ -246,8 +246,8 @@ pub mod __private {
     };
     pub use crate::interaction::run::prepare_and_execute;
     pub use crate::job::payload::{Payload, is_payload};
-    pub use crate::job::results::{returned, returning};
     pub use crate::store::{Codec, Columns, Storable};
+    pub use crate::worker::result::{returned, returning};
     pub use {serde, serde_json, sqlx, validator};
 
     pub mod compound {

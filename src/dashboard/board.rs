@@ -19,7 +19,7 @@ use tower::layer::util::Identity;
 use crate::context::Enact;
 use crate::error::{Error, Result};
 use crate::store::Database;
-use crate::store::jobs::outbox::{NewJob, Repeat, Start};
+use crate::store::jobs::new_job::{NewJob, Repeat, Start};
 use crate::worker::Definition;
 
 pub(super) struct Board<Db: Database> {

@@ -10,7 +10,7 @@ use super::{Job, Ticket, stored_key};
 use crate::error::{Error, Result, json_fault};
 use crate::store::digest::digest_for;
 use crate::store::jobs::keys::JobKey;
-use crate::store::jobs::outbox::{NewJob, Repeat, Start, Ties};
+use crate::store::jobs::new_job::{NewJob, Repeat, Start, Ties};
 use crate::tenant::Tenant;
 
 pub(crate) struct Settings {

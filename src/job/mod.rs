@@ -4,17 +4,13 @@
 
 mod batches;
 mod enqueue;
-mod limits;
+mod limit_key;
 mod manage;
-mod origin;
 pub(crate) mod payload;
 mod performing;
-pub(crate) mod results;
+mod results;
 mod retry;
 mod stopwatch;
-mod ticket;
-#[cfg(feature = "opentelemetry")]
-mod trace;
 
 use std::time::Duration;
 
@@ -24,19 +20,19 @@ use serde::de::DeserializeOwned;
 
 pub(crate) use enqueue::Settings;
 pub use enqueue::{Enqueue, Enqueued, IfParked};
-pub use limits::Limits;
-pub(crate) use limits::{KeyOf, Limit, stored_key, stored_key_of};
+pub(crate) use limit_key::{stored_key, stored_key_of};
 pub use manage::{Blockage, Jobs, QueueStats};
-pub(crate) use origin::Origin;
 pub(crate) use performing::Performing;
 pub use results::Returns;
 pub use retry::Retry;
-pub use ticket::Ticket;
 
-pub use crate::store::jobs::batches::BatchCounts;
+pub use crate::store::jobs::batch_counts::BatchCounts;
+pub use crate::store::jobs::limits::Limits;
+pub(crate) use crate::store::jobs::origin::Origin;
 pub use crate::store::jobs::progress::Progress;
 pub use crate::store::jobs::steps::StoredStep;
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
+pub use crate::store::jobs::ticket::Ticket;
 pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
 use crate::tenant::Tenant;
 

@@ -14,7 +14,7 @@ pub(crate) struct Performing {
     pub(crate) job: Arc<Claimed>,
     pub(crate) reactions: Arc<Reactions>,
     /// As JSON, if the job has set one.
-    pub(super) result: Mutex<Option<String>>,
+    pub(crate) result: Mutex<Option<String>>,
     pub(crate) stopwatch: Stopwatch,
 }
 

@@ -4,7 +4,8 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::job::{Enqueue, Job, Ticket};
 use crate::store::Database;
-use crate::store::jobs::outbox::{self, NewJob, Sender};
+use crate::store::jobs::new_job::NewJob;
+use crate::store::jobs::outbox::{self, Sender};
 use crate::store::jobs::wake;
 
 impl<Db: Database> Context<Db> {

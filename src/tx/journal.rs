@@ -10,7 +10,7 @@ use crate::change::log::Site;
 use crate::change::row::{AnyRow, Row};
 use crate::error::{Error, Result};
 use crate::record::{Ledger, LedgerMark, Locks};
-use crate::store::jobs::outbox::NewJob;
+use crate::store::jobs::new_job::NewJob;
 
 pub(crate) struct Journal {
     pub(super) ledger: Ledger,

@@ -31,7 +31,7 @@ use self::wish::Wish;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::{Enqueue, Job, Ticket};
-use crate::store::jobs::outbox::NewJob;
+use crate::store::jobs::new_job::NewJob;
 use crate::store::jobs::wake::Freed;
 use crate::store::rows::Catalog;
 use crate::store::{Database, Transaction};

@@ -9,7 +9,7 @@ use super::progress::Unstored;
 use super::stop::{Signal, Stop};
 use crate::context::Context;
 use crate::error::Result;
-use crate::job::{BatchCounts, Progress, Returns, Ticket, results};
+use crate::job::{BatchCounts, Progress, Returns, Ticket};
 use crate::store::Database;
 use crate::store::jobs::claims::Claimed;
 
@@ -64,7 +64,7 @@ impl<Db: Database, S> Attempt<Db, S> {
 
     /// Sets what is stored as the job's [result](Returns) if this attempt succeeds. `J` is its own type.
     pub fn set_result<J: Returns<Db>>(&self, output: &J::Output) -> Result<()> {
-        results::set_result::<Db, J>(&self.ctx, output)
+        super::result::set_result::<Db, J>(&self.ctx, output)
     }
 
     /// The [batch](crate::Tx::open_batch) that the job is a member of, and can add to.

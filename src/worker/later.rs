@@ -8,13 +8,13 @@ use serde::de::DeserializeOwned;
 
 use super::error::undecodable;
 use super::perform::{Definition, payload};
+use super::result::set_result;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::error::Error;
 use crate::form::Form;
 use crate::interaction::run::{Keeping, plan, run};
 use crate::interaction::{Interaction, Later, Performer};
 use crate::job::Job;
-use crate::job::results::set_result;
 use crate::store::Database;
 use crate::tx::{Deadline, Ended, Plan};
 

@@ -21,6 +21,7 @@ mod recovery;
 #[cfg(feature = "cron")]
 mod recurring;
 mod registry;
+pub(crate) mod result;
 mod running;
 #[cfg(feature = "cron")]
 mod schedule;

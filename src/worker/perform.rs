@@ -8,9 +8,10 @@ use parking_lot::Mutex;
 use super::error::{Failure, undecodable};
 use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
-use crate::job::{DEFAULT_TIMEOUT, Job, KeyOf, Limits, Retry, stored_key_of};
+use crate::job::{DEFAULT_TIMEOUT, Job, Limits, Retry, stored_key_of};
 use crate::store::Database;
 use crate::store::jobs::life::Ending;
+use crate::store::jobs::limits::KeyOf;
 use crate::tx::{Ended, Plan, Tx, attempt_until_settled};
 
 /// An `async fn` that performs a job `J`. Its arguments choose how.

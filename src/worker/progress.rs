@@ -1,18 +1,14 @@
 //! Stores what jobs report of their progress, so that they never wait for that.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::state::Running;
 use crate::error::Result;
 use crate::job::Progress;
 use crate::store::jobs::life::Hold;
 use crate::store::{Database, Store};
-
-const BETWEEN_WRITES: Duration = Duration::from_millis(200);
 
 /// The latest report of each job, until it is stored.
 #[derive(Default)]
@@ -27,6 +23,10 @@ impl Unstored {
         self.news.notify_one();
     }
 
+    pub(super) async fn changed(&self) {
+        self.news.notified().await;
+    }
+
     pub(crate) async fn store<Db: Database>(&self, store: &Store<Db>) -> Result<()> {
         let reports = Vec::from_iter(self.reports.lock().values().copied());
         if !reports.is_empty() {
@@ -39,19 +39,5 @@ impl Unstored {
             }
         }
         Ok(())
-    }
-}
-
-impl<Db: Database> Running<Db> {
-    pub(super) async fn keep_storing_progress(&self) {
-        let unstored = &self.registry.progress;
-        loop {
-            unstored.news.notified().await;
-            while let Err(error) = self.patiently(unstored.store(&self.store)).await {
-                tracing::warn!(%error, "could not store the progress of jobs");
-                tokio::time::sleep(BETWEEN_WRITES * 10).await;
-            }
-            tokio::time::sleep(BETWEEN_WRITES).await;
-        }
     }
 }

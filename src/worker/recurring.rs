@@ -18,7 +18,7 @@ use crate::job::Job;
 use crate::store::Database;
 use crate::store::digest::{digest, digest_for};
 use crate::store::jobs::keys::{JobKey, remember};
-use crate::store::jobs::outbox::{NewJob, Repeat};
+use crate::store::jobs::new_job::{NewJob, Repeat};
 use crate::store::jobs::schedules;
 use crate::tx::{Plan, Tx, attempt_until_settled};
 

@@ -17,7 +17,21 @@ use crate::store::jobs::upkeep::SILENCE;
 /// Lets a worker that is starting fetch first.
 const SETTLING_IN: Duration = Duration::from_secs(1);
 
+const BETWEEN_PROGRESS: Duration = Duration::from_millis(200);
+
 impl<Db: Database> Running<Db> {
+    pub(super) async fn keep_storing_progress(&self) {
+        let unstored = &self.registry.progress;
+        loop {
+            unstored.changed().await;
+            while let Err(error) = self.patiently(unstored.store(&self.store)).await {
+                tracing::warn!(%error, "could not store the progress of jobs");
+                sleep(BETWEEN_PROGRESS * 10).await;
+            }
+            sleep(BETWEEN_PROGRESS).await;
+        }
+    }
+
     pub(super) async fn keep_listening(&self) {
         if self.store.behind_pooler {
             return std::future::pending().await;

@@ -6,41 +6,18 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::batch_counts::BatchCounts;
 use super::claims::Claimed;
+use super::new_job::NewJob;
 use super::orders::unblock;
-use super::outbox::NewJob;
 use super::stored::State;
 use super::wake::Freed;
 use crate::error::{Error, Result};
 use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Query, Store, random};
 use crate::tenant::Tenant;
-
-/// What has become of a batch's members.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct BatchCounts {
-    /// Those that have not ended.
-    pub pending: u64,
-    /// Those that are done.
-    pub succeeded: u64,
-    /// Those that were parked.
-    pub failed: u64,
-    /// Those that discarded themselves.
-    pub discarded: u64,
-    /// Those that were cancelled.
-    pub cancelled: u64,
-}
-
-impl BatchCounts {
-    /// How many members it has.
-    pub fn total(&self) -> u64 {
-        self.pending + self.succeeded + self.failed + self.discarded + self.cancelled
-    }
-}
 
 /// Keeps open, until the commit, each batch that `jobs` join. `sender` is a job whose hold the commit depends on.
 pub(super) async fn admit<Db: Database>(

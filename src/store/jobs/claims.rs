@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 use uuid::Uuid;
 
-use super::batches::BatchCounts;
+use super::batch_counts::BatchCounts;
 use super::life::{Hindrances, Hold, Step, is_free};
 use crate::error::Result;
 use crate::store::{Columns, Database, Query, Store};

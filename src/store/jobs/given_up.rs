@@ -7,11 +7,12 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::aftermath::Changed;
-use super::outbox::{self, NewJob, Sender, Start};
+use super::new_job::{NewJob, Start};
+use super::origin::Origin;
+use super::outbox::{self, Sender};
 use super::stored::{Filter, State, StoredJob, listing, read_job};
 use super::wake::Freed;
 use crate::error::{Error, Result};
-use crate::job::Origin;
 use crate::store::{Database, Query};
 
 /// Gets the parked job, and its payload as it was stored.

@@ -9,8 +9,8 @@ use serde_json::Value;
 use uuid::Uuid;
 
 use super::progress::Progress;
+use super::ticket::Ticket;
 use crate::error::{Error, Result};
-use crate::job::Ticket;
 use crate::store::driver::backoff::retry_transient;
 use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;

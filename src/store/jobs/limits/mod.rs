@@ -1,23 +1,28 @@
 //! Claiming jobs whose type has limits. One worker at a time does so for each type, apart from other claims.
 
+mod settings;
 mod turns;
 mod usage;
 
 use std::time::Duration;
 
+pub use self::settings::Limits;
 pub(crate) use self::turns::Round;
 use self::usage::Usage;
 use super::claims::{Claimant, Claimed, Stretch, Wanted};
 use crate::error::Result;
-use crate::job::{KeyOf, Limits};
 use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Isolation, Query, Store, Transaction};
+use crate::tenant::Tenant;
 
 /// The key of jobs whose payloads cannot be read. It is no digest.
 const UNKNOWN_KEY: &str = "?";
 
 /// How soon to come back when another worker is claiming, or there are more keys to consider.
 const SOON: Duration = Duration::from_millis(10);
+
+/// Gives a job's key from its payload.
+pub(crate) type KeyOf = fn(&str, Option<&Tenant>) -> Option<String>;
 
 /// The jobs of one name and queue, and their limits.
 pub(crate) struct Limited {

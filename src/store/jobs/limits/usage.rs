@@ -6,9 +6,9 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::settings::Limit;
 use super::{Limited, UNKNOWN_KEY};
 use crate::error::Result;
-use crate::job::Limit;
 use crate::store::jobs::claims::{Claimed, unlocked};
 use crate::store::jobs::life::is_free;
 use crate::store::{Database, Query};

@@ -1,9 +1,5 @@
 use std::time::Duration;
 
-use super::Job;
-use crate::store::digest::digest_for;
-use crate::tenant::Tenant;
-
 /// How many jobs of one type may run or start, over all workers.
 ///
 /// ```
@@ -39,7 +35,7 @@ impl Limits {
         self
     }
 
-    /// The same for each [key](super::Job::limit_key).
+    /// The same for each [key](crate::Job::limit_key).
     pub const fn at_once_per_key(mut self, jobs: u32) -> Self {
         self.per_key.at_once = Some(jobs);
         self
@@ -51,7 +47,7 @@ impl Limits {
         self
     }
 
-    /// The same for each [key](super::Job::limit_key).
+    /// The same for each [key](crate::Job::limit_key).
     pub const fn rate_per_key(mut self, starts: u32, period: Duration) -> Self {
         self.per_key.rate = Some((starts, period));
         self
@@ -75,17 +71,4 @@ impl Limits {
                 || limit.rate.is_some_and(|(starts, period)| starts == 0 || period.is_zero())
         })
     }
-}
-
-/// What is stored of a job's key, if its limits go by one.
-pub(crate) fn stored_key<J: Job>(job: &J, tenant: Option<&Tenant>) -> Option<String> {
-    J::LIMITS.has_keys().then(|| digest_for(tenant, &[&job.limit_key()]))
-}
-
-pub(crate) type KeyOf = fn(&str, Option<&Tenant>) -> Option<String>;
-
-/// The same from its payload. A job that makes this panic must not stop a worker's claims.
-pub(crate) fn stored_key_of<J: Job>(payload: &str, tenant: Option<&Tenant>) -> Option<String> {
-    let key = || stored_key::<J>(&serde_json::from_str(payload).ok()?, tenant);
-    std::panic::catch_unwind(key).ok().flatten()
 }

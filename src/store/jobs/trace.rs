@@ -4,7 +4,7 @@ use opentelemetry::trace::{SpanContext, SpanId, TraceContextExt, TraceFlags, Tra
 use tracing::Span;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
-use super::Origin;
+use super::origin::Origin;
 
 impl Origin {
     /// Names the current span as the parent, if it is in a trace. Otherwise an inherited one stays.

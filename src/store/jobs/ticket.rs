@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 /// client, and it is stored in a column as a UUID.
 ///
 /// [`Tx::enqueue_with_ticket`](crate::Tx::enqueue_with_ticket) gives one, and
-/// [`Jobs::find`](super::Jobs::find) takes it.
+/// [`Jobs::find`](crate::job::Jobs::find) takes it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Ticket(pub(crate) Uuid);
