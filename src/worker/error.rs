@@ -5,14 +5,15 @@ use std::time::Duration;
 use crate::error::{BoxError, Error};
 use crate::job::Retry;
 use crate::store::jobs::life::{Ending, Hindrance, Hindrances};
+use crate::tx::LeaseLost;
 
 /// With the waits below, a payload that no worker can read is parked after about a day.
 const MOST_REFUSALS: u32 = 150;
 const AFTER_A_HINDRANCE: Retry =
     Retry::attempts(MOST_REFUSALS).backoff(Duration::from_secs(1), Duration::from_secs(600));
 
-/// A job can itself be what ends its connections.
-const MOST_LOST_CONNECTIONS: u32 = 5;
+/// A job can itself be what ends its connections, or be too long ever to get past its rivals.
+const MOST_OUTAGES: u32 = 5;
 
 const POSTPONEMENT: Duration = Duration::from_secs(1);
 
@@ -43,7 +44,7 @@ pub(super) enum Failure {
     /// The job's function was not called, for want of a transaction.
     #[error("{0}")]
     NotBegun(String),
-    /// Its transaction's connection was lost.
+    /// Its transaction lost its connection, or kept conflicting with others.
     #[error("{0}")]
     Outage(String),
 }
@@ -105,8 +106,15 @@ impl fmt::Display for JobError {
 impl Failure {
     /// Whether a job in a transaction that failed so, after the `earlier` ones, is to use no attempt.
     pub(super) fn is_an_outage(&self, earlier: Hindrances) -> bool {
-        let is_lost = matches!(self, Self::Failed(Error::Database(error) | Error::OutcomeUnknown(error)) if error.is_a_lost_connection());
-        is_lost && earlier.outages < MOST_LOST_CONNECTIONS
+        let Self::Failed(Error::Database(error) | Error::OutcomeUnknown(error)) = self else {
+            return false;
+        };
+        (error.is_a_lost_connection() || error.is_transient()) && earlier.outages < MOST_OUTAGES
+    }
+
+    /// Whether the job was found to be cancelled or taken over, so that no ending can be stored.
+    pub(super) fn is_a_lost_lease(&self) -> bool {
+        matches!(self, Self::Failed(Error::Internal(error)) if error.is::<LeaseLost>())
     }
 
     pub(super) fn ending(self, retry: Retry, attempt: u32, earlier: Hindrances) -> Ending {

@@ -209,6 +209,7 @@ impl Delivery {
         {
             Ok(()) => self.performing.success(),
             Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
+            Err(JobError(failure)) if failure.is_a_lost_lease() => Ending::GivenBack,
             Err(JobError(failure)) => {
                 failure.ending(definition.retry, self.counted_attempt(), self.job.hindrances)
             }

@@ -120,3 +120,22 @@ async fn a_worker_claims_no_faster_than_it_records_and_a_shutdown_records_all() 
     worker.stop().await;
     assert_eq!(count(&db, HELD).await, 0);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_job_whose_transaction_keeps_conflicting_uses_no_attempt() {
+    async fn conflicts(job: Task, tx: &mut Tx<Db>, attempt: Attempt<Db, Stage>) -> JobResult {
+        drop(attempt.state().enter(&job.0));
+        if attempt.state().scene().starts.len() <= 10 {
+            let conflict = "DO $$ BEGIN RAISE serialization_failure; END $$";
+            sqlx::query(conflict).execute(tx.conn()).await?;
+        }
+        Ok(())
+    }
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    enqueue(&db, task("unlucky")).await;
+    let worker = start(stage.worker(&db).job(conflicts));
+    wait_for_count(&db, "enact_jobs WHERE finished_at IS NOT NULL", 1).await;
+    worker.stop().await;
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1").await, 1);
+}
