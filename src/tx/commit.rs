@@ -81,10 +81,15 @@ impl<Db: Database> Tx<Db> {
             transaction.wait_for_turn(plan.interaction.or(ctx.job).unwrap_or_default()).await?;
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
-        if let Some(hold) = plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
-            holds::pin::<Db>(transaction.conn(), hold).await?;
-        }
+        let is_held = match plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
+            Some(hold) => holds::pin::<Db>(transaction.conn(), hold).await?,
+            None => true,
+        };
         stopwatch.inspect(|stopwatch| stopwatch.resume());
+        if !is_held {
+            transaction.rollback().await;
+            return Err(Error::internal(LeaseLost));
+        }
         ctx.enact.access().enter(transaction).await
     }
 
@@ -132,6 +137,7 @@ impl<Db: Database> Tx<Db> {
     async fn flush(&mut self, ending: Ending) -> Result<()> {
         let goes_on = self.plan.is_a_step && ending.is_done();
         let only_the_fence = self.plan.hold.is_some()
+            && self.plan.isolation == Isolation::ReadCommitted
             && !goes_on
             && self.journal.is_empty()
             && !self.may_have_captured();

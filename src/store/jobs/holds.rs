@@ -132,6 +132,8 @@ impl<Db: Database> Store<Db> {
 
 /// Ends a job inside the transaction that performed it. `None` if the hold has passed on, in
 /// which case that transaction must not commit, or if `condition` does not hold.
+///
+/// Above read committed the job must have been [pinned](pin), and there is no condition.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     job: Settling<'_>,
@@ -139,7 +141,10 @@ pub(crate) async fn fence<Db: Database>(
     isolation: Isolation,
     condition: Option<&'static str>,
 ) -> Result<Option<Vec<Freed>>> {
-    let statement = end::<Db>(&[job.hold], job.ending).and(condition);
+    let statement = match isolation {
+        Isolation::ReadCommitted => end::<Db>(&[job.hold], job.ending).and(condition),
+        _ => Step::End(job.ending).unread(job.hold),
+    };
     if !job.has_an_aftermath(reactions) {
         let is_held = statement.execute(conn).await? == 1;
         return Ok(is_held.then(Vec::new));
@@ -173,12 +178,11 @@ pub(crate) async fn keep<Db: Database>(conn: &mut Db::Connection, job: &Claimed)
     Ok(renewal.execute(conn).await? == 1)
 }
 
-/// Keeps renewals and claims off a job until the transaction ends.
-pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> Result<()> {
-    let mut query = Query::<Db>::new();
-    let held = held(&mut query, &[hold], "token");
-    query.sql(format!("UPDATE enact_jobs SET token = token WHERE {held}")).execute(conn).await?;
-    Ok(())
+/// Keeps renewals and claims off a job until the transaction ends. If the job is no longer held, this
+/// gives `false`, and the transaction must not commit.
+pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> Result<bool> {
+    let pin = Step::Pin.unread::<Db>(hold).returning("token");
+    Ok(pin.fetch(conn, |row| row.read(Db::int)).await? == [Some(hold.token)])
 }
 
 fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {

@@ -15,6 +15,7 @@
 use std::time::Duration;
 
 use serde_json::json;
+use uuid::Uuid;
 
 use crate::store::driver::dialect::Label;
 use crate::store::{Database, Query};
@@ -66,7 +67,7 @@ pub(crate) enum Ending {
 pub(crate) enum Hindrance {
     /// This release cannot read its payload.
     Refusal,
-    /// Its transaction's connection was lost.
+    /// Its transaction lost its connection, or kept conflicting with others.
     Outage,
 }
 
@@ -99,6 +100,8 @@ pub(crate) enum Step<'a> {
     /// Its worker starts another job beside it.
     Accompany,
     Renew(Duration),
+    /// Changes nothing, and keeps others off the row until the transaction ends.
+    Pin,
     End(&'a Ending),
     /// Its lease ran out. Its holder, if alive, has until the `handover` is over to stop it.
     Lose {
@@ -154,6 +157,22 @@ impl Step<'_> {
         query.sql(format!("UPDATE enact_jobs AS job SET {set} WHERE {rows} AND {from} {rest}"))
     }
 
+    /// The same step for a held job, which leaves no trace of a read. At the serializable level, an `UPDATE`
+    /// reads a page that other jobs are on, and any two that end at once would conflict. The search for
+    /// a repeated key does not count as a read. If the job is gone, this inserts a blank one without a token.
+    pub(super) fn unread<Db: Database>(&self, hold: Hold) -> Query<Db> {
+        let mut query = Query::<Db>::new();
+        let (id, token, uid) =
+            (query.bind(hold.id), query.bind(hold.token), query.bind(Uuid::nil()));
+        let (set, from) = (self.sets(&mut query), self.starts_from::<Db>());
+        let (now, own_key) = (Db::DIALECT.now(), Db::DIALECT.own_key());
+        query.sql(format!(
+            "INSERT INTO enact_jobs AS job (id, uid, priority, created_at, run_at, state, queue, name, payload, origin)
+             {own_key} VALUES ({id}, {uid}, 0, {now}, {now}, 'cancelled', '', '', '', '')
+             ON CONFLICT (id) DO UPDATE SET {set} WHERE job.token = {token} AND {from}"
+        ))
+    }
+
     pub(super) fn for_ids<Db: Database>(&self, ids: &[i64]) -> Query<Db> {
         let mut query = Query::new();
         let rows = format!("id {}", Db::DIALECT.in_unseen_ids(&query.bind(ids)));
@@ -169,8 +188,8 @@ impl Step<'_> {
             Self::Defer { .. } => "state || '' = 'ready' AND lease_until IS NULL".to_owned(),
             Self::Claim { .. } => format!("state || '' = 'ready' AND {}", is_free::<Db>()),
             Self::Renew(_) => "lease_until IS NOT NULL".to_owned(),
-            Self::Accompany | Self::End(_) | Self::Lose { .. } => {
-                "lease_until IS NOT NULL AND token IS NOT NULL".to_owned()
+            Self::Accompany | Self::Pin | Self::End(_) | Self::Lose { .. } => {
+                "job.lease_until IS NOT NULL AND job.token IS NOT NULL".to_owned()
             }
             Self::LetGo => "lease_until IS NOT NULL AND token IS NULL".to_owned(),
             Self::Cancel => "state || '' IN ('blocked', 'scheduled', 'ready', 'parked')".to_owned(),
@@ -204,6 +223,7 @@ impl Step<'_> {
             ),
             Self::Accompany => "is_alone = 0".to_owned(),
             Self::Renew(lease) => format!("lease_until = {}", query.after(lease)),
+            Self::Pin => "token = job.token".to_owned(),
             // The token stays, so that a holder can tell its own ending from a takeover.
             Self::End(ending) => {
                 let key = if ending.is_final() { ", running_key = NULL" } else { "" };
@@ -310,11 +330,11 @@ fn last_error<Db: Database>(query: &mut Query<Db>, error: &str) -> String {
 
 /// Also adds a line to the history: `[attempt, start, end, error]`, with the times in microseconds.
 fn noted<Db: Database>(query: &mut Query<Db>, error: &str) -> String {
-    let [start, end] = ["COALESCE(started_at, run_at)", Db::DIALECT.now()]
+    let [start, end] = ["COALESCE(job.started_at, job.run_at)", Db::DIALECT.now()]
         .map(|time| Db::DIALECT.microseconds_since_1970(time));
     let rest = query.bind(&format!(",{}]\n", json!(clipped(error, LONGEST_ERROR_IN_HISTORY))));
     let history = format!(
-        "COALESCE(failures, '') || '[' || attempts || ',' || {start} || ',' || {end} || {rest}"
+        "COALESCE(job.failures, '') || '[' || job.attempts || ',' || {start} || ',' || {end} || {rest}"
     );
     format!(
         "{}, failures = {}",

@@ -114,3 +114,79 @@ async fn renewing_its_lease_does_not_fail_a_serializable_interaction() {
     run_until_empty(Worker::new(&db).job(Slowly::performer()).lease(Duration::from_secs(1))).await;
     assert_eq!(count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1").await, 1);
 }
+
+/// Waits in its transaction for as many others as `MEETING` takes.
+#[cfg(feature = "postgres")]
+#[interaction(isolation = Serializable, attempts = 1)]
+#[derive(Job)]
+#[job(name = "meet", attempts = 1)]
+async fn meet(form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+    use {std::sync::LazyLock, tokio::sync::Barrier};
+    static MEETING: LazyLock<Barrier> = LazyLock::new(|| Barrier::new(4));
+    add_note(tx, &form.text).await?;
+    MEETING.wait().await;
+    Ok(())
+}
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn serializable_interactions_do_not_conflict_over_their_jobs() {
+    let db = database(SCHEMA).await;
+    for text in ["a", "b", "c", "d"] {
+        commit(&db, async |tx| tx.enqueue(Meet.later(tx.ctx(), note(text))?)).await;
+    }
+    // The planner would now read the whole table.
+    execute(&db, "ANALYZE enact_jobs").await;
+    let worker = start(Worker::new(&db).job(Meet::performer()));
+    wait_for_count(&db, "enact_jobs WHERE state = 'done' OR last_error IS NOT NULL", 4).await;
+    assert_eq!(count(&db, "enact_jobs WHERE state = 'done' AND last_error IS NULL").await, 4);
+    worker.stop().await;
+}
+
+#[interaction(isolation = Serializable)]
+#[derive(Job)]
+#[job(name = "refuse")]
+async fn refuse(form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+    add_note(tx, &form.text).await?;
+    tx.commit_anyway(Error::Forbidden)
+}
+
+#[tokio::test]
+async fn a_serializable_interaction_that_commits_a_refusal_is_parked_with_it() {
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| tx.enqueue(Refuse.later(tx.ctx(), note("kept"))?)).await;
+    run_until_empty(Worker::new(&db).job(Refuse::performer())).await;
+    let job = db.jobs().get(1).await.unwrap();
+    assert_eq!((job.state, job.failures.len(), job.failures[0].number), (State::Parked, 1, 1));
+    assert_eq!(texts(&db, "SELECT text FROM notes").await, ["kept"]);
+}
+
+#[derive(Serialize, Deserialize, Job)]
+#[job(name = "vanishing", attempts = 1)]
+struct Vanishing;
+
+#[async_trait]
+impl Interaction<Db> for Vanishing {
+    type Form = NoteForm;
+    type Output = ();
+    const ISOLATION: enact::Isolation = enact::Isolation::Serializable;
+
+    async fn prepare(&mut self, _: &Valid<NoteForm>, ctx: &Context<Db>) -> Result<()> {
+        execute(ctx.enact(), "DELETE FROM enact_jobs").await;
+        Ok(())
+    }
+
+    async fn execute(&self, form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+        add_note(tx, &form.text).await.map(drop)
+    }
+}
+
+#[tokio::test]
+async fn a_job_that_is_gone_before_its_transaction_writes_nothing_and_is_not_said_to_be_parked() {
+    logs::capture();
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| tx.enqueue(Vanishing.later(tx.ctx(), note("never"))?)).await;
+    run_until_empty(Worker::new(&db).job(Vanishing::performer())).await;
+    assert_eq!((count(&db, "notes").await, count(&db, "enact_jobs").await), (0, 0));
+    assert_eq!(logs::lines_with("job parked job=\"vanishing\""), [""; 0]);
+}
