@@ -44,15 +44,18 @@ fn sorted_by(facts: &Facts, table: &TableInfo) -> Option<Vec<usize>> {
     facts.columns_of(index).into_iter().map(|name| table.index(name)).collect()
 }
 
+pub(super) fn may_meet_a_rival(facts: &Facts, table: &TableInfo, rows: &[Cells]) -> bool {
+    facts.has_unseen_conflicts
+        || facts.defers_conflicts
+        || contested_indexes(facts, table, &columns_of(rows)) > 0
+}
+
 pub(super) fn sorting_is_enough(facts: &Facts, table: &TableInfo, rows: &[Cells]) -> bool {
     let has_all = |columns: Vec<usize>| {
         rows.iter().all(|cells| columns.iter().all(|&column| cell_for(cells, column).is_some()))
     };
-    match contested_indexes(facts, table, &columns_of(rows)) {
-        0 => !facts.has_unseen_conflicts,
-        1 => sorted_by(facts, table).is_some_and(has_all),
-        _ => false,
-    }
+    contested_indexes(facts, table, &columns_of(rows)) == 1
+        && sorted_by(facts, table).is_some_and(has_all)
 }
 
 /// In how many indexes rows with the `given` columns can meet a rival's. A key that the database makes

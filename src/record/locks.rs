@@ -6,7 +6,7 @@
 //! first, in order.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::change::Key;
 use crate::error::Error;
@@ -70,6 +70,8 @@ pub(crate) struct Lesson {
     pub(super) claims: BTreeMap<Place, Lock>,
     /// The one that was not free.
     pub(super) busy: Option<(Place, Lock)>,
+    /// The [turns](super::batch_turns) of the tables that it writes batches to.
+    turns: BTreeSet<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -85,11 +87,14 @@ pub(crate) struct Locks {
     has_heeded_lesson: bool,
     taken: Vec<(Place, Lock)>,
     held: BTreeMap<Place, Lock>,
+    /// The turn of each table that it has written a batch to, and how firmly it has that.
+    turns: BTreeMap<String, Lock>,
 }
 
 pub(super) struct LocksMark {
     taken: usize,
     has_heeded_lesson: bool,
+    turns: BTreeMap<String, Lock>,
 }
 
 impl Locks {
@@ -161,6 +166,33 @@ impl Locks {
         Self::refusal()
     }
 
+    /// The turns that are to be taken before its first batch, in this order.
+    pub(super) fn turns_to_take(&self) -> BTreeSet<String> {
+        if self.turns.is_empty() { self.lesson.turns.clone() } else { BTreeSet::new() }
+    }
+
+    pub(super) fn note_turn(&mut self, turn: String, lock: Lock) {
+        let held = self.turns.entry(turn).or_insert(lock);
+        *held = lock.max(*held);
+    }
+
+    /// Whether it has this turn to itself, and that of every other table that it has written a batch to.
+    pub(super) fn has_all_turns_with(&self, turn: &str) -> bool {
+        self.turns.contains_key(turn) && self.turns.values().all(|lock| *lock == Lock::Write)
+    }
+
+    /// Whether a rival may be waiting for one of its batches, and it can give way instead of waiting too.
+    pub(super) fn must_not_wait_in_a_batch(&self) -> bool {
+        self.may_give_way && !self.turns.is_empty()
+    }
+
+    /// Dooms this attempt, and notes for the next that it needs the turns of its batches so far, and this one.
+    pub(super) fn give_way_for_turn(&mut self, turn: String) -> Error {
+        self.lesson.turns.extend(self.turns.keys().cloned().chain([turn]));
+        self.gave_way = true;
+        Self::refusal()
+    }
+
     /// Gives way if it may, for a lock that cannot be tried.
     pub(crate) fn start_again(&mut self) -> Result<(), Error> {
         self.gave_way |= self.may_give_way;
@@ -172,12 +204,17 @@ impl Locks {
     }
 
     pub(super) fn mark(&self) -> LocksMark {
-        LocksMark { taken: self.taken.len(), has_heeded_lesson: self.has_heeded_lesson }
+        LocksMark {
+            taken: self.taken.len(),
+            has_heeded_lesson: self.has_heeded_lesson,
+            turns: self.turns.clone(),
+        }
     }
 
     /// Rolling back to a savepoint lets go of the locks that were taken since.
     pub(super) fn rewind(&mut self, mark: LocksMark) {
         self.has_heeded_lesson = mark.has_heeded_lesson;
+        self.turns = mark.turns;
         self.taken.truncate(mark.taken);
         self.held.clear();
         for (place, lock) in self.taken.clone() {

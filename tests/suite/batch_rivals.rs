@@ -106,6 +106,59 @@ async fn assert_no_deadlock(first: impl Future, second: impl Future) {
 }
 
 #[tokio::test]
+async fn rivals_may_write_one_table_in_several_batches() {
+    type Batches = &'static [&'static [&'static str]];
+    let rivals: [[Batches; 2]; 3] = [
+        [&[&["a", "b"], &["c", "d"]], &[&["c", "d"], &["a", "b"]]],
+        [&[&["d"], &["a", "b", "c"]], &[&["a", "b", "c", "d"]]],
+        [&[&["a", "b"], &["d"]], &[&["c", "d"], &["a"]]],
+    ];
+    let db = open("ALTER TABLE tags ADD UNIQUE (name)").await;
+    for [first, second] in rivals {
+        execute(&db, "DELETE FROM tags").await;
+        let write = |batches: Batches| {
+            commit(&db, async move |tx| {
+                for names in batches {
+                    tx.upsert_all(Tag::NAME, names.iter().copied().map(named)).await?;
+                }
+                Ok(())
+            })
+        };
+        assert_no_deadlock(write(first), write(second)).await;
+        assert_eq!(count(&db, "tags").await, 4);
+    }
+}
+
+#[tokio::test]
+async fn rivals_may_write_two_tables_in_opposite_orders() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "labels", insert)]
+    struct Label {
+        id: i64,
+        name: String,
+    }
+    let db =
+        open("ALTER TABLE tags ADD UNIQUE (name); CREATE TABLE labels (LIKE tags INCLUDING ALL)")
+            .await;
+    let write = |tags_first: bool| {
+        commit(&db, async move |tx| {
+            for is_for_tags in [tags_first, !tags_first] {
+                if is_for_tags {
+                    tx.find_or_insert_all(Tag::NAME, ["a", "b"].map(named)).await?;
+                } else {
+                    tx.upsert_all(Label::NAME, ["a", "b"].map(|name| NewLabel { name })).await?;
+                }
+            }
+            Ok(())
+        })
+    };
+    let all = futures_util::future::join_all([true, false, true, false].map(write));
+    let retried = retries(all).await.1;
+    assert_eq!(Vec::from_iter(retried.keys()), ["lock_order"]);
+    assert_eq!((count(&db, "tags").await, count(&db, "labels").await), (2, 2));
+}
+
+#[tokio::test]
 async fn rivals_may_meet_in_what_a_trigger_writes() {
     let db = open(
         "CREATE TABLE totals (code TEXT, n BIGINT); INSERT INTO totals VALUES ('1', 0), ('2', 0);
