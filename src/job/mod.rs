@@ -59,11 +59,12 @@ pub(crate) fn names_of<J: Job>() -> Vec<&'static str> {
 /// // What `Tx::enqueue` takes: the job itself, or the job with options.
 /// let in_an_hour = SendReceipt { order_id: 7 }.delay(Duration::from_secs(3600)).once("order-7");
 /// ```
+// `Payload` follows from the next two bounds. It only makes one error of theirs.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a job",
     note = "put `#[job(name = \"…\")]` on a function, or below `#[derive(Job, Serialize, Deserialize)]` on a type"
 )]
-pub trait Job: Serialize + DeserializeOwned + Send + 'static {
+pub trait Job: payload::Payload + Serialize + DeserializeOwned + Send + 'static {
     /// The name under which it is stored. To change it, move the old one to `ALIASES`.
     const NAME: &'static str;
 

@@ -23,9 +23,16 @@ struct WithoutSerialize;
 #[job(name = "d")]
 struct WithoutDeserialize;
 
+#[derive(Job)]
+#[job(name = "e")]
+struct WithoutEither {
+    id: i64,
+}
+
 fn uses(tx: &mut Tx<Db>, worker: Worker<Db>) -> Result<()> {
     worker.job(not_stored).job(unknown_type);
     tx.enqueue(WithoutSerialize)?;
+    tx.enqueue(WithoutEither { id: 1 })?;
     tx.enqueue(NotStored { id: 1, mailer: Mailer })
 }
 
