@@ -10,7 +10,7 @@ use super::settling::Versions;
 use crate::audit;
 use crate::capture::{History, in_true_order, merge};
 use crate::change::log::{Home, Site};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::capture::Reading;
 use crate::store::capture::changes::{self, Page};
 use crate::store::rows::Lock;
@@ -32,12 +32,11 @@ impl<Db: Database> Tx<Db> {
             return Ok(());
         }
         let step = self.journal.begin_own_step("reading captured changes");
-        self.transaction.verify().await?;
-        let before = self.transaction.enter();
+        let before = self.transaction.enter_to_take_changes().await?;
         let source =
             self.journal.lent_at.or_else(|| self.journal.ledger.writes.last()?.site.source);
         let site = self.journal.site(source);
-        let histories = Box::pin(self.take_own_changes(site)).await?;
+        let histories = Box::pin(self.take_own_changes(site)).await.map_err(Error::explained)?;
 
         let journal = &mut self.journal;
         if let Some(first) = merge(&mut journal.ledger.writes, journal.harvested, histories, site) {
@@ -109,7 +108,7 @@ impl<Db: Database> Tx<Db> {
         let facts = self.unit(None).facts(shape).await?;
         let reading = &Reading { shape, facts: Some(&facts) };
         let page =
-            changes::take_own(self.transaction.conn(), reading, [self.last_change, after], PAGE)
+            changes::take_own(&mut self.transaction, reading, [self.last_change, after], PAGE)
                 .await?;
         if !page.with_earlier.is_empty() {
             // Their entries come first, and no total has heard of them yet.

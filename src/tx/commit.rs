@@ -142,6 +142,10 @@ impl<Db: Database> Tx<Db> {
             && self.journal.is_empty()
             && !self.may_have_captured();
         let in_passing = self.transaction.condition().filter(|_| only_the_fence);
+        if Db::DIALECT.taking_swaps_the_mark() {
+            // This leaves nothing to verify.
+            self.harvest().await?;
+        }
         if in_passing.is_none() {
             self.transaction.verify_last().await?;
         }

@@ -11,7 +11,8 @@ use super::{Reading, Reported};
 use crate::error::Result;
 use crate::store::audit::Whose;
 use crate::store::driver::capturing::Taking;
-use crate::store::{Database, Query, Store};
+use crate::store::driver::new_mark;
+use crate::store::{Columns, Database, Query, Store, Transaction};
 use crate::tenant::Tenant;
 
 /// How long a change that could not be dealt with is left alone.
@@ -35,37 +36,60 @@ pub(crate) struct Page {
     pub(crate) other_kinds: Vec<String>,
 }
 
+/// Where that costs no round trip, this also verifies the transaction.
 pub(crate) async fn take_own<Db: Database>(
-    conn: &mut Db::Connection,
+    transaction: &mut Transaction<Db>,
     reading: &Reading<'_, Db>,
     [since, after]: [i64; 2],
     most: usize,
 ) -> Result<Page> {
-    let (mut query, mut page) = (Query::<Db>::new(), Page::default());
-    let (kind, after, most) =
-        (query.bind(reading.shape.info.name), query.bind(after), query.bind(most));
+    let (mut query, mut page, mut found_mark) = (Query::<Db>::new(), Page::default(), None);
+    let (kind, after) = (query.bind(reading.shape.info.name), query.bind(after));
     let since = Db::DIALECT.last_change().map_or(after, |_| query.bind(since));
     let schema = reading.facts.and_then(|facts| facts.schema.as_deref());
     let schema = schema.map_or(kind, |schema| query.bind(schema));
+    let mark = Db::DIALECT.taking_swaps_the_mark().then(new_mark);
+    let next_mark = mark.as_ref().map_or(kind, |mark| query.bind(mark));
     let sql = Db::DIALECT.take_own_changes(
-        &Taking { kind: &kind, schema: &schema, after: &after, most: &most, since: &since },
+        &Taking {
+            kind: &kind,
+            schema: &schema,
+            after: &after,
+            since: &since,
+            next_mark: &next_mark,
+            most,
+        },
         &reading.columns(),
     );
     query
         .sql(sql)
-        .fetch(conn, |row| {
-            if let Some(kind) = row.read(Db::text)? {
-                page.other_kinds.push(kind);
-                return Ok(());
-            }
-            let (has_earlier, change) = (row.int()? == 1, reading.read(row)?);
-            page.with_earlier.extend(has_earlier.then(|| change.row_key.clone()));
-            page.changes.push(change);
-            Ok(())
+        .fetch(transaction.conn(), |row| {
+            found_mark = row.read(Db::text)?;
+            page.read(reading, row)
         })
         .await?;
+    if let Some(mark) = mark {
+        transaction.note_swap(found_mark, mark)?;
+    }
     page.changes.sort_by_key(|change| change.id);
     Ok(page)
+}
+
+impl Page {
+    fn read<Db: Database>(
+        &mut self,
+        reading: &Reading<'_, Db>,
+        row: &mut Columns<'_, Db>,
+    ) -> sqlx::Result<()> {
+        if let Some(kind) = row.read(Db::text)? {
+            self.other_kinds.push(kind);
+        } else if let Some(has_earlier) = row.read(Db::int)? {
+            let change = reading.read(row)?;
+            self.with_earlier.extend((has_earlier == 1).then(|| change.row_key.clone()));
+            self.changes.push(change);
+        }
+        Ok(())
+    }
 }
 
 /// The changes from outside to one table of one tenant.

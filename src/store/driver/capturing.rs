@@ -15,6 +15,7 @@ pub struct Triggers<'a> {
     pub(crate) columns: Vec<Watched<'a>>,
     pub(crate) tenant: TenantFrom<'a>,
     /// What a new row can have in common with one that is there, and so replace it.
+    #[cfg_attr(not(feature = "sqlite"), expect(dead_code))]
     pub(crate) unique: Vec<Unique<'a>>,
 }
 
@@ -52,7 +53,10 @@ pub struct Taking<'a> {
     pub(crate) schema: &'a dyn Display,
     /// All changes to that table up to this id have been taken.
     pub(crate) after: &'a dyn Display,
-    pub(crate) most: &'a dyn Display,
+    /// Not a placeholder, for which SQLite would prepare the statement anew each time.
+    pub(crate) most: usize,
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
+    pub(crate) next_mark: &'a dyn Display,
     /// What [`Capturing::last_change`] gave.
     #[cfg_attr(not(feature = "sqlite"), expect(dead_code))]
     pub(crate) since: &'a dyn Display,
@@ -98,9 +102,12 @@ pub trait Capturing {
     /// Where changes do not name their transaction, selects the id of the last before this one.
     fn last_change(&self) -> Option<&'static str>;
 
+    /// Whether the next statement also does the work of `swap_mark`, which saves a round trip.
+    fn taking_swaps_the_mark(&self) -> bool;
+
     /// Takes out this transaction's changes to the rows that its next changes to one table are about. It
-    /// gives a null, whether the row has changes of others, and `columns`. After the last of them come rows
-    /// that start with the name of a table that has more.
+    /// gives the mark if it swaps that, a null, whether the row has changes of others, and `columns`. After the
+    /// last of them come rows that have the name of a table that has more for that null. A row may have only the mark.
     fn take_own_changes(&self, taking: &Taking<'_>, columns: &str) -> String;
 
     /// The value under `label` in the JSON `row`, as a column of the type `sql_type` would give it.

@@ -17,4 +17,4 @@ pub(crate) use pool::Store;
 pub use pool::connect;
 pub use query::Columns;
 pub(crate) use query::Query;
-pub(crate) use transaction::{Before, Savepoint, Transaction};
+pub(crate) use transaction::{Before, Savepoint, Transaction, new_mark};

@@ -88,13 +88,26 @@ impl<Db: Database> Transaction<Db> {
         if !self.is_unsure() {
             return Ok(());
         }
-        let open = Db::seems_open(self.conn()).await?;
-        if !open || self.lent.depth() != 1 {
-            return Err(interrupted());
-        }
+        self.require_open().await?;
         self.move_mark().await?;
         self.certainty = Certainty::Verified;
         Ok(())
+    }
+
+    async fn require_open(&mut self) -> Result<()> {
+        let open = Db::seems_open(self.conn()).await?;
+        if open && self.lent.depth() == 1 { Ok(()) } else { Err(interrupted()) }
+    }
+
+    /// As [`verify`](Self::verify) and then [`enter`](Self::enter), for statements that start by taking captured changes.
+    pub(crate) async fn enter_to_take_changes(&mut self) -> Result<Before> {
+        if !Db::DIALECT.taking_swaps_the_mark() {
+            self.verify().await?;
+            return Ok(self.enter());
+        }
+        self.require_open().await?;
+        self.certainty = Certainty::Unsure;
+        Ok(Before(Certainty::Verified))
     }
 
     /// The same, after the application's code has had the connection amid statements of the library's own.
@@ -106,10 +119,15 @@ impl<Db: Database> Transaction<Db> {
     }
 
     async fn move_mark(&mut self) -> Result<()> {
-        let (mut query, next) = (Query::<Db>::new(), crate::store::random().to_string());
+        let (mut query, next) = (Query::<Db>::new(), new_mark());
         let sql = Db::DIALECT.swap_mark(&query.bind(&next));
         let found = query.sql(sql).fetch(self.conn(), |row| row.read(Db::text)).await;
-        let found = found.map_err(Error::explained)?.pop().flatten().ok_or_else(interrupted)?;
+        self.note_swap(found.map_err(Error::explained)?.pop().flatten(), next)
+    }
+
+    /// Follows a statement that has `found` one mark, and left the `next`.
+    pub(crate) fn note_swap(&mut self, found: Option<String>, next: String) -> Result<()> {
+        let found = found.ok_or_else(interrupted)?;
         if self.mark.as_ref().is_some_and(|mark| *mark != found) {
             return Err(interrupted());
         }
@@ -219,6 +237,10 @@ impl<Db: Database> Transaction<Db> {
     pub(crate) async fn rollback(self) {
         self.lent.roll_back().await;
     }
+}
+
+pub(crate) fn new_mark() -> String {
+    crate::store::random().to_string()
 }
 
 fn interrupted() -> Error {

@@ -23,28 +23,45 @@ CREATE INDEX enact_changes_row ON enact_changes (row_key);
 -- Takes out this transaction's changes to the rows that its next `most` changes to one table are about.
 -- After the last of them come rows without an id, which name the tables that have more.
 --
--- The table is mostly empty, and a plan that was made for that would be kept when it is not.
+-- The triggers keep `enact.first_change`: the id of the first change that is not taken yet, negated if there
+-- are more. The table is mostly empty, and a plan that was made for that would be kept when it is not. The
+-- subqueries hide values from the planner, or it would plan each call afresh.
 CREATE FUNCTION enact_take_changes(wanted TEXT, in_schema TEXT, after BIGINT, most BIGINT)
 RETURNS TABLE (change enact_changes, other_kind TEXT, has_earlier BOOLEAN)
 LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off AS $$
 DECLARE
     first BIGINT := NULLIF(current_setting('enact.first_change', true), '');
-    own BIGINT := txid_current_if_assigned();
+    own BIGINT;
     taken BIGINT;
+    scratch TEXT;
 BEGIN
-    IF first IS NULL THEN
+    IF first > 0 THEN
+        RETURN QUERY DELETE FROM enact_changes mine
+        WHERE id = first AND writer = txid_current_if_assigned() AND kind = wanted AND place = in_schema
+        RETURNING mine, NULL::TEXT, EXISTS (SELECT FROM enact_changes WHERE row_key = mine.row_key AND writer <> mine.writer);
+        IF FOUND THEN
+            scratch := set_config('enact.first_change', '', true);
+            RETURN;
+        END IF;
+    ELSIF first IS NULL THEN
         RETURN;
     END IF;
+    first := abs(first);
+    own := txid_current_if_assigned();
     RETURN QUERY DELETE FROM enact_changes mine
     WHERE writer = own AND id + 0 >= first AND row_key = ANY(ARRAY(
         SELECT row_key FROM enact_changes
-        WHERE id >= GREATEST(first, after + 1) AND writer = own AND kind = wanted AND place = in_schema ORDER BY id LIMIT most
+        WHERE id >= (SELECT GREATEST(first, after + 1)) AND (writer, kind, place) = (SELECT own, wanted, in_schema)
+        ORDER BY id LIMIT (SELECT most)
     ))
     RETURNING mine, NULL::TEXT, EXISTS (SELECT FROM enact_changes WHERE row_key = mine.row_key AND writer <> own);
     GET DIAGNOSTICS taken = ROW_COUNT;
     IF taken < most THEN
         RETURN QUERY SELECT NULL::enact_changes, kind COLLATE "default", false FROM enact_changes
-        WHERE id >= first AND writer = own GROUP BY kind;
+        WHERE id >= (SELECT first) AND writer = own GROUP BY kind;
+        IF NOT FOUND THEN
+            scratch := set_config('enact.first_change', '', true);
+        END IF;
     END IF;
 END
 $$;

@@ -4,6 +4,7 @@ use super::dialect::Words;
 use crate::store::driver::capturing::{
     Capturing, Taking, TenantFrom, Triggers, Watched, identifier, label, literal, renaming,
 };
+use crate::store::driver::dialect::Transactions;
 use crate::store::rows::names::list;
 
 /// The text of these does not depend on a session's settings.
@@ -106,15 +107,20 @@ $enact$;
         None
     }
 
+    fn taking_swaps_the_mark(&self) -> bool {
+        true
+    }
+
     fn take_own_changes(
         &self,
-        Taking { kind, schema, after, most, .. }: &Taking<'_>,
+        Taking { kind, schema, after, most, next_mark, .. }: &Taking<'_>,
         columns: &str,
     ) -> String {
         format!(
-            "SELECT other_kind, has_earlier::int::bigint, {columns} FROM (
+            "SELECT mark, other_kind, has_earlier::int::bigint, {columns} FROM ({}) swapped LEFT JOIN (
                  SELECT other_kind, has_earlier, (change).* FROM enact_take_changes({kind}, {schema}, {after}, {most})
-             ) taken"
+             ) taken ON true",
+            self.swap_mark(next_mark)
         )
     }
 
@@ -182,6 +188,11 @@ fn labels(triggers: &Triggers<'_>, chosen: impl Fn(&Watched<'_>) -> bool) -> Vec
     columns.map(|column| literal(&label(column.name))).collect()
 }
 
+fn secret_labels(triggers: &Triggers<'_>) -> String {
+    format!("ARRAY[{}]::text[]", list(labels(triggers, |column| column.is_secret)))
+}
+
+/// Each expression is set up again in each transaction that reaches it, so the usual way has few.
 fn body(triggers: &Triggers<'_>) -> String {
     let (kind, secrets) = (text(triggers.kind), labels(triggers, |column| column.is_secret));
     let schema = text(triggers.schema.unwrap_or_default());
@@ -200,12 +211,21 @@ fn body(triggers: &Triggers<'_>) -> String {
         list(secrets.iter().map(|label| {
             format!("CASE WHEN was -> {label} <> now_is -> {label} THEN {label} END")
         }));
+    let changed_secrets = match secrets.is_empty() {
+        true => "''".to_owned(),
+        false => format!("array_to_string(ARRAY[{changed_secrets}], ',')"),
+    };
+    let [was, now_is] = ["was", "now_is"].map(|row| match secrets.is_empty() {
+        true => row.to_owned(),
+        false => format!("{row} - {}", secret_labels(triggers)),
+    });
     let insert = |row: &str, values: &str| {
         format!(
             "INSERT INTO {} (writer, made_at, role, kind, place, tenant, row_key, secrets, old_row, new_row)
     VALUES (txid_current(), clock_timestamp(), COALESCE(NULLIF(current_setting('role'), 'none'), session_user),
         {kind}, its_schema, {}, {}, {values})
-    RETURNING LEAST(id, first) INTO first;",
+    RETURNING set_config('enact.first_change',
+        COALESCE(-abs(NULLIF(current_setting('enact.first_change', true), '')::bigint), id)::text, true) INTO scratch;",
             qualified(triggers.library, "enact_changes"),
             tenant(row),
             key(row),
@@ -214,35 +234,31 @@ fn body(triggers: &Triggers<'_>) -> String {
     format!(
         "
 DECLARE
-    secrets CONSTANT text[] := ARRAY[{secrets}]::text[];
     was jsonb;
     now_is jsonb;
-    either jsonb;
-    first bigint;
     scratch text;
     its_schema text := TG_TABLE_SCHEMA;
     source oid;
     noted text[];
     present text[];
 BEGIN
-    IF lower(current_setting('enact.capture', true)) IN ('off', 'false', 'no', '0') THEN
-        IF pg_has_role(session_user, (SELECT relowner FROM pg_class WHERE oid = TG_RELID), 'MEMBER') THEN
-            RETURN NULL;
+    IF TG_OP = 'TRUNCATE' OR current_setting('enact.capture', true) <> '' THEN
+        IF lower(current_setting('enact.capture', true)) IN ('off', 'false', 'no', '0') THEN
+            IF pg_has_role(session_user, (SELECT relowner FROM pg_class WHERE oid = TG_RELID), 'MEMBER') THEN
+                RETURN NULL;
+            END IF;
         END IF;
-    END IF;
-    IF TG_OP = 'TRUNCATE' THEN
-        -- A partition that was detached has lost the other trigger.
-        IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = '{name}') THEN
-            RETURN NULL;
+        IF TG_OP = 'TRUNCATE' THEN
+            -- A partition that was detached has lost the other trigger.
+            IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = '{name}') THEN
+                RETURN NULL;
+            END IF;
+            RAISE feature_not_supported USING MESSAGE = format(
+                'enact: TRUNCATE would pass by the audit trail and the derived values of %s; use DELETE, or SET LOCAL enact.capture = off',
+                TG_TABLE_NAME);
         END IF;
-        RAISE feature_not_supported USING MESSAGE = format(
-            'enact: TRUNCATE would pass by the audit trail and the derived values of %s; use DELETE, or SET LOCAL enact.capture = off',
-            TG_TABLE_NAME);
     END IF;
 {read_rows}
-    IF was - ARRAY[{derived}]::text[] = now_is - ARRAY[{derived}]::text[] THEN
-        RETURN NULL;
-    END IF;
     -- The schema has been copied or renamed, or this is a partition in another.
     IF its_schema <> {schema} THEN
         its_schema := (
@@ -253,29 +269,26 @@ BEGIN
             ORDER BY height DESC LIMIT 1
         );
     END IF;
-    IF {old_key} <> {new_key} AND TG_OP = 'UPDATE' THEN
-        {insert_removal}
-        was := NULL;
+    IF TG_OP = 'UPDATE' THEN
+        IF was - ARRAY[{derived}]::text[] = now_is - ARRAY[{derived}]::text[] THEN
+            RETURN NULL;
+        ELSIF {old_key} <> {new_key} THEN
+            {insert_removal}
+            was := NULL;
+        END IF;
     END IF;
-    either := COALESCE(now_is, was);
     {insert_change}
-    IF COALESCE(current_setting('enact.first_change', true), '') = '' THEN
-        scratch := set_config('enact.first_change', first::text, true);
-    END IF;
     RETURN NULL;
 END
 ",
         name = triggers.name,
-        secrets = list(&secrets),
         read_rows = read_rows(triggers),
         derived = list(labels(triggers, |column| column.is_derived)),
         old_key = key("was"),
         new_key = key("now_is"),
-        insert_removal = insert("was", "'', was - secrets, NULL"),
-        insert_change = insert(
-            "either",
-            &format!("array_to_string(ARRAY[{changed_secrets}]::text[], ','), was - secrets, now_is - secrets")
-        ),
+        insert_removal = insert("was", &format!("'', {was}, NULL")),
+        insert_change =
+            insert("COALESCE(now_is, was)", &format!("{changed_secrets}, {was}, {now_is}")),
     )
 }
 
@@ -317,12 +330,13 @@ fn read_rows(triggers: &Triggers<'_>) -> String {
         INTO scratch
         FROM unnest({labels}, {names}) wanted (label, name),
             COALESCE(present[array_position(present, name)], present[array_position(noted, name)]) actual,
-            unnest(ARRAY[label, CASE WHEN label = ANY(secrets) OR label = '{TENANT}' THEN label ELSE actual END]) known_as
+            unnest(ARRAY[label, CASE WHEN label = ANY({secrets}) OR label = '{TENANT}' THEN label ELSE actual END]) known_as
         WHERE actual = name OR actual <> ALL ({names});
         IF TG_OP <> 'INSERT' THEN EXECUTE scratch INTO was USING OLD; END IF;
         IF TG_OP <> 'DELETE' THEN EXECUTE scratch INTO now_is USING NEW; END IF;
     END;",
         layout = layout("source"),
+        secrets = secret_labels(triggers),
         old = image("OLD"),
         new = image("NEW"),
         names = text_array(reported.iter().map(|(_, name)| *name)),

@@ -101,6 +101,10 @@ END;
         )
     }
 
+    fn taking_swaps_the_mark(&self) -> bool {
+        false
+    }
+
     fn take_own_changes(
         &self,
         Taking { kind, after, most, since, .. }: &Taking<'_>,
@@ -109,10 +113,10 @@ END;
         format!(
             "DELETE FROM enact_changes WHERE +id > {since} AND row_key IN (
                  SELECT row_key FROM enact_changes WHERE id > MAX({since}, {after}) AND kind = {kind} ORDER BY id LIMIT {most}
-             ) RETURNING NULL, EXISTS (
+             ) RETURNING NULL, NULL, EXISTS (
                  SELECT 1 FROM enact_changes earlier WHERE earlier.row_key = enact_changes.row_key AND +earlier.id <= {since}
              ), {columns};
-             SELECT DISTINCT kind FROM enact_changes WHERE id > iif(changes() < {most}, {since}, NULL)"
+             SELECT DISTINCT NULL, kind FROM enact_changes WHERE id > iif(changes() < {most}, {since}, NULL)"
         )
     }
 
