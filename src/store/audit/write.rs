@@ -111,24 +111,20 @@ pub(crate) async fn file_under<Db: Database>(
     tenant: Option<&Tenant>,
     filings: &[(&Subject, i64)],
 ) -> Result<()> {
-    for chunk in filings.chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let row = |(parent, entry): &(&Subject, i64)| {
+    let statements = Query::<Db>::for_values(
+        filings,
+        |query, (parent, entry)| {
+            let kind = query.bind(&filed_kind(tenant, parent));
+            format!("({kind}, {}, {})", query.bind(&parent.id), query.bind(*entry))
+        },
+        |rows| {
             format!(
-                "({}, {}, {})",
-                query.bind(&filed_kind(tenant, parent)),
-                query.bind(&parent.id),
-                query.bind(*entry)
-            )
-        };
-        let rows = list(chunk.iter().map(row));
-        query
-            .sql(format!(
                 "INSERT INTO enact_audit_parents (parent_kind, parent_id, entry_id) VALUES {rows}"
-            ))
-            .execute(conn)
-            .await?;
+            )
+        },
+    );
+    for statement in statements {
+        statement.execute(conn).await?;
     }
     Ok(())
 }

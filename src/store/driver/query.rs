@@ -71,6 +71,22 @@ impl<Db: Database> Query<Db> {
         self.cached &= rows <= 4 || rows == Db::DIALECT.rows_per_statement();
     }
 
+    /// As many statements as `rows` need. `row` gives one in parentheses, and `sql` takes what follows `VALUES`.
+    pub(crate) fn for_values<T>(
+        rows: &[T],
+        row: impl Fn(&mut Self, &T) -> String,
+        sql: impl Fn(&str) -> String,
+    ) -> Vec<Self> {
+        let statement = |chunk: &[T]| {
+            let mut query = Self::new();
+            query.for_rows(chunk.len());
+            let rows = chunk.iter().map(|each| row(&mut query, each));
+            let rows = Vec::from_iter(rows).join(", ");
+            query.sql(sql(&rows))
+        };
+        rows.chunks(Db::DIALECT.rows_per_statement()).map(statement).collect()
+    }
+
     pub(crate) fn sql(self, sql: impl Into<String>) -> Self {
         Self { sql: sql.into(), ..self }
     }

@@ -92,15 +92,15 @@ pub(super) async fn enrol<Db: Database>(
     conn: &mut Db::Connection,
     members: &[(i64, Uuid)],
 ) -> Result<()> {
-    for chunk in members.chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let rows = chunk.iter().map(|(id, batch)| {
+    let statements = Query::<Db>::for_values(
+        members,
+        |query, (id, batch)| {
             format!("({}, {}, {})", query.bind(*id), query.bind(*batch), query.bind(random()))
-        });
-        let rows = Vec::from_iter(rows).join(", ");
-        let sql = format!("INSERT INTO enact_job_members (job_id, batch, lot) VALUES {rows}");
-        query.sql(sql).execute(conn).await?;
+        },
+        |rows| format!("INSERT INTO enact_job_members (job_id, batch, lot) VALUES {rows}"),
+    );
+    for statement in statements {
+        statement.execute(conn).await?;
     }
     Ok(())
 }

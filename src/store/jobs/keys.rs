@@ -51,19 +51,20 @@ pub(crate) async fn remember<Db: Database>(
     keys: BTreeMap<&str, Duration>,
 ) -> Result<HashSet<String>> {
     let mut fresh = HashSet::new();
-    for chunk in Vec::from_iter(keys).chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let rows = chunk
-            .iter()
-            .map(|(key, time)| format!("({}, {})", query.bind(*key), query.after(*time)));
-        let (rows, now) = (rows.collect::<Vec<_>>().join(", "), Db::DIALECT.now());
-        let sql = format!(
-            "INSERT INTO enact_job_keys (key, expires_at) VALUES {rows}
-             ON CONFLICT (key) DO UPDATE SET expires_at = excluded.expires_at
-             WHERE enact_job_keys.expires_at <= {now} RETURNING key"
-        );
-        fresh.extend(query.sql(sql).fetch(conn, |row| row.text()).await?);
+    let statements = Query::<Db>::for_values(
+        &Vec::from_iter(keys),
+        |query, (key, time)| format!("({}, {})", query.bind(*key), query.after(*time)),
+        |rows| {
+            format!(
+                "INSERT INTO enact_job_keys (key, expires_at) VALUES {rows}
+                 ON CONFLICT (key) DO UPDATE SET expires_at = excluded.expires_at
+                 WHERE enact_job_keys.expires_at <= {} RETURNING key",
+                Db::DIALECT.now()
+            )
+        },
+    );
+    for statement in statements {
+        fresh.extend(statement.fetch(conn, |row| row.text()).await?);
     }
     Ok(fresh)
 }

@@ -30,16 +30,18 @@ pub(super) async fn enter<Db: Database>(
     keys.sort_unstable();
     keys.dedup();
     let mut orders = Vec::new();
-    for chunk in keys.chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let rows =
-            Vec::from_iter(chunk.iter().map(|key| format!("({})", query.bind(*key)))).join(", ");
-        let sql = format!(
-            "INSERT INTO enact_job_orders (key) VALUES {rows}
-             ON CONFLICT (key) DO UPDATE SET head = enact_job_orders.head RETURNING key, head"
-        );
-        orders.extend(query.sql(sql).fetch(conn, read).await?);
+    let statements = Query::<Db>::for_values(
+        &keys,
+        |query, key| format!("({})", query.bind(*key)),
+        |rows| {
+            format!(
+                "INSERT INTO enact_job_orders (key) VALUES {rows}
+                 ON CONFLICT (key) DO UPDATE SET head = enact_job_orders.head RETURNING key, head"
+            )
+        },
+    );
+    for statement in statements {
+        orders.extend(statement.fetch(conn, read).await?);
     }
     Ok(orders)
 }

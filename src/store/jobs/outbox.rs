@@ -197,17 +197,13 @@ async fn write_tickets<Db: Database>(
     conn: &mut Db::Connection,
     tickets: &[(Uuid, i64)],
 ) -> Result<()> {
-    for chunk in tickets.chunks(Db::DIALECT.rows_per_statement()) {
-        let mut query = Query::<Db>::new();
-        query.for_rows(chunk.len());
-        let rows = chunk
-            .iter()
-            .map(|(ticket, id)| format!("({}, {})", query.bind(*ticket), query.bind(*id)));
-        let rows = Vec::from_iter(rows).join(", ");
-        query
-            .sql(format!("INSERT INTO enact_job_tickets (ticket, job_id) VALUES {rows}"))
-            .execute(conn)
-            .await?;
+    let statements = Query::<Db>::for_values(
+        tickets,
+        |query, (ticket, id)| format!("({}, {})", query.bind(*ticket), query.bind(*id)),
+        |rows| format!("INSERT INTO enact_job_tickets (ticket, job_id) VALUES {rows}"),
+    );
+    for statement in statements {
+        statement.execute(conn).await?;
     }
     Ok(())
 }
