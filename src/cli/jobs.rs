@@ -2,7 +2,7 @@ use chrono::Utc;
 
 use super::arguments::{JobCommand, JobFilter, JobName};
 use super::output::{Output, of_tenant, short, table, time};
-use super::{Verdict, no_such_job};
+use super::{Verdict, no_such};
 use crate::error::{Error, Result};
 use crate::job::{
     BatchCounts, Blockage, Filter, LiveWorker, QueueStats, State, StoredJob, StoredStep,
@@ -27,8 +27,10 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
         }
         JobCommand::Show { id } => {
             let job = match id {
-                JobName::Id(id) => jobs.get(id).await.map_err(no_such_job(id))?,
-                JobName::Ticket(ticket) => jobs.find(ticket).await.map_err(no_such_job(ticket))?,
+                JobName::Id(id) => jobs.get(id).await.map_err(no_such("job", id))?,
+                JobName::Ticket(ticket) => {
+                    jobs.find(ticket).await.map_err(no_such("job", ticket))?
+                }
             };
             let shown = Shown { steps: jobs.steps(job.id).await?, job };
             output.either(&shown, || details(&shown))?
@@ -38,14 +40,10 @@ pub(super) async fn execute<Db: Database, S: Send + Sync + 'static>(
             output.either(&blockages, || blockages_table(&blockages))?
         }
         JobCommand::Batch { ticket, cancel } => {
-            let missing = |error| match error {
-                Error::NotFound => Error::misuse(format!("there is no batch {ticket}")),
-                other => other,
-            };
             if cancel {
-                jobs.cancel_batch(ticket).await.map_err(missing)?;
+                jobs.cancel_batch(ticket).await.map_err(no_such("batch", ticket))?;
             }
-            let counts = jobs.batch(ticket).await.map_err(missing)?;
+            let counts = jobs.batch(ticket).await.map_err(no_such("batch", ticket))?;
             output.either(&counts, || batch_table(&counts))?
         }
         JobCommand::Retry { ids, parked, state, jobs: which } if ids.is_empty() => {
@@ -123,7 +121,7 @@ async fn each(
     let mut refusals = Vec::new();
     for &id in ids {
         refusals
-            .extend(act(id).await.map_err(no_such_job(id)).err().map(|error| error.to_string()));
+            .extend(act(id).await.map_err(no_such("job", id)).err().map(|error| error.to_string()));
     }
     let done = ids.len() - refusals.len();
     output.either(&serde_json::json!({ verb: done }), || format!("Jobs {verb}: {done}."))?;

@@ -141,9 +141,9 @@ impl RunOptions {
     }
 }
 
-fn no_such_job(id: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
+fn no_such(kind: &str, id: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
     move |error| match error {
-        Error::NotFound => Error::misuse(format!("there is no job {id}")),
+        Error::NotFound => Error::misuse(format!("there is no {kind} {id}")),
         other => other,
     }
 }

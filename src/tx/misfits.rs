@@ -26,6 +26,7 @@ impl<Db: Database> Tx<Db> {
         let mut written = HashSet::<_>::from_iter(
             earlier.filter(|write| write.table.is(table)).map(|write| write.key.clone()),
         );
+        let is_followed = enact.rules().derived.follows(shape);
         let (mut fitting, mut entries) = (Vec::new(), Vec::new());
         for change in changes {
             let Err(cause) = &change.rows else {
@@ -33,7 +34,7 @@ impl<Db: Database> Tx<Db> {
                 fitting.push(change);
                 continue;
             };
-            let obstacle = if enact.rules().derived.follows(shape) {
+            let obstacle = if is_followed {
                 "derived values depend on it"
             } else if written.contains(&change.key) {
                 "this run has written it before"

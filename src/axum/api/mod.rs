@@ -45,7 +45,6 @@ use crate::store::Database;
 pub struct Api<Db: Database, Docs = ()> {
     enact: Enact<Db>,
     pub(crate) routes: Vec<Route<Db>>,
-    #[cfg_attr(not(feature = "openapi"), expect(dead_code))]
     pub(crate) docs: Docs,
 }
 

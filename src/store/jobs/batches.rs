@@ -68,8 +68,7 @@ struct Completion {
     tenant: String,
 }
 
-/// It writes the completion job's row, so that a transaction with an older snapshot
-/// fails instead of missing what this one does to the batch.
+/// Locks the row of the completion job.
 async fn lock_if_open<Db: Database>(
     conn: &mut Db::Connection,
     batch: Uuid,
@@ -146,19 +145,29 @@ pub(super) async fn leave<Db: Database>(
 /// It is drawn by lot, so that those who end at one time seldom meet.
 async fn lock_one_pending<Db: Database>(conn: &mut Db::Connection, batch: Uuid) -> Result<bool> {
     for least in [random(), i64::MIN] {
-        let mut query = Query::<Db>::new();
-        let sql = format!(
-            "SELECT job_id FROM enact_job_members pending WHERE batch = {} AND outcome = '' AND lot >= {}
-             ORDER BY lot LIMIT 1 {}",
-            query.bind(batch),
-            query.bind(least),
-            Db::DIALECT.lock_rows(Lock::Share, "pending", false),
-        );
-        if !query.sql(sql).fetch(conn, |row| row.int()).await?.is_empty() {
+        if has_pending::<Db>(conn, batch, least, Lock::Share).await? {
             return Ok(true);
         }
     }
     Ok(false)
+}
+
+/// Whether a pending member has a lot of `least` or more. With a `lock`, only one that it gets counts.
+async fn has_pending<Db: Database>(
+    conn: &mut Db::Connection,
+    batch: Uuid,
+    least: i64,
+    lock: Lock,
+) -> Result<bool> {
+    let mut query = Query::<Db>::new();
+    let sql = format!(
+        "SELECT job_id FROM enact_job_members pending WHERE batch = {} AND outcome = '' AND lot >= {}
+         ORDER BY lot LIMIT 1 {}",
+        query.bind(batch),
+        query.bind(least),
+        Db::DIALECT.lock_rows(lock, "pending", false),
+    );
+    Ok(!query.sql(sql).fetch(conn, |row| row.int()).await?.is_empty())
 }
 
 /// The lock is a statement of its own, so that the next sees the outcomes of whoever had it before.
@@ -169,12 +178,7 @@ async fn close_if_ended<Db: Database>(
     let Some(Completion { id, .. }) = lock_if_open::<Db>(conn, batch).await? else {
         return Ok(Vec::new());
     };
-    let mut query = Query::<Db>::new();
-    let sql = format!(
-        "SELECT job_id FROM enact_job_members WHERE batch = {} AND outcome = '' ORDER BY lot LIMIT 1",
-        query.bind(batch)
-    );
-    if !query.sql(sql).fetch(conn, |row| row.int()).await?.is_empty() {
+    if has_pending::<Db>(conn, batch, i64::MIN, Lock::None).await? {
         return Ok(Vec::new());
     }
     let counts =
