@@ -46,14 +46,13 @@ pub(crate) struct Unique<'a> {
     pub(crate) definition: Option<&'a str>,
 }
 
-/// The placeholders of [`Capturing::take_own_changes`].
+/// The values of [`Capturing::take_own_changes`].
 pub struct Taking<'a> {
     pub(crate) kind: &'a dyn Display,
     #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) schema: &'a dyn Display,
     /// All changes to that table up to this id have been taken.
     pub(crate) after: &'a dyn Display,
-    /// Not a placeholder, for which SQLite would prepare the statement anew each time.
     pub(crate) most: usize,
     #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) next_mark: &'a dyn Display,

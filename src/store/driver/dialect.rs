@@ -241,7 +241,10 @@ pub trait Queues {
 /// Small differences in spelling.
 pub trait Phrases {
     /// The sign before a parameter's number.
-    fn placeholder(&self) -> char;
+    fn placeholder(&self) -> &'static str;
+
+    /// The same for the library's own values, which no plan needs to depend on.
+    fn own_placeholder(&self) -> &'static str;
 
     /// The sign around a name.
     fn quote(&self) -> char;

@@ -23,7 +23,7 @@ pub(crate) struct Query<Db: Database> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Placeholder(char, usize);
+pub(crate) struct Placeholder(&'static str, usize);
 
 impl fmt::Display for Placeholder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -37,13 +37,14 @@ impl<Db: Database> Query<Db> {
     }
 
     pub(crate) fn bind<'a>(&mut self, value: impl Into<Param<'a>>) -> Placeholder {
-        self.bind_with(|arguments| match value.into() {
+        let Placeholder(_, number) = self.bind_with(|arguments| match value.into() {
             // PostgreSQL refuses a NUL, and an error's text or a header can hold one.
             Param::Text(Some(text)) if text.contains('\0') => {
                 Db::bind(arguments, (&text.replace('\0', "\u{fffd}")).into())
             }
             param => Db::bind(arguments, param),
-        })
+        });
+        Placeholder(Db::DIALECT.own_placeholder(), number)
     }
 
     pub(crate) fn bind_with(

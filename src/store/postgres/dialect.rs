@@ -355,8 +355,12 @@ impl Queues for Words {
 }
 
 impl Phrases for Words {
-    fn placeholder(&self) -> char {
-        '$'
+    fn placeholder(&self) -> &'static str {
+        "$"
+    }
+
+    fn own_placeholder(&self) -> &'static str {
+        self.placeholder()
     }
 
     fn quote(&self) -> char {

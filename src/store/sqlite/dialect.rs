@@ -269,8 +269,14 @@ impl Queues for Words {
 }
 
 impl Phrases for Words {
-    fn placeholder(&self) -> char {
-        '?'
+    fn placeholder(&self) -> &'static str {
+        "?"
+    }
+
+    /// SQLite's planner looks at a bare one in a limit, or in a comparison that no index serves. It then
+    /// prepares the statement anew for each call, which takes longer than running it.
+    fn own_placeholder(&self) -> &'static str {
+        "+?"
     }
 
     /// In double quotes, a column that does not exist would be read as a text.
