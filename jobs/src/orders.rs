@@ -18,7 +18,9 @@ pub async fn charge_order(order_id: i64, attempt: Attempt<Db, Mailer>) -> Result
     let cents = ctx.enact().find(Order::ID, order_id).await?.total_cents;
     let charge =
         attempt.step("charge", async |key| payments.charge(&key.to_string(), cents).await).await?;
+    attempt.report_progress(1, 2);
     attempt.step_in_tx("record", async |tx| record(order_id, &charge, tx).await).await?;
+    attempt.report_progress(2, 2);
     Ok(charge)
 }
 

@@ -1,3 +1,4 @@
+use crate::orders::order;
 use crate::site::*;
 
 impl Site {
@@ -194,4 +195,71 @@ async fn a_digest_s_batch_is_watched_and_cancelled() {
         site.worker(&format!("batch {}", kept.replace(|sign| sign != '-', "0")), 1)
             .contains("no batch")
     );
+}
+
+#[tokio::test]
+async fn a_batch_s_members_are_cancelled_and_retried_apart_from_other_jobs() {
+    let site = Site::start().await;
+    let ana = site.sign_up("ana");
+    let line = format!("POST /posts/{}/digest", site.post(&ana));
+    let [first, second] = [(); 2].map(|()| {
+        site.call_as(&ana, &line, Value::Null).expect(202)["ticket"].as_str().unwrap().to_owned()
+    });
+    let state =
+        |batch: &str| site.worker_json(&format!("list --batch {batch}"))[0]["state"].clone();
+    assert_eq!(site.worker_json(&format!("cancel --batch {first}")), json!({ "cancelled": 1 }));
+    assert_eq!([state(&first), state(&second)], ["cancelled", "ready"]);
+
+    site.worker(&format!("cancel --batch {second}"), 0);
+    let retry = format!("retry --state cancelled --batch {first}");
+    assert_eq!(site.worker_json(&retry), json!({ "retried": 1 }));
+    assert_eq!([state(&first), state(&second)], ["ready", "cancelled"]);
+    site.worker("cancel --batch 7", 2);
+}
+
+#[tokio::test]
+async fn what_waits_for_a_parked_job_is_shown_with_its_cause() {
+    let site = Site::start().await;
+    let ana = site.sign_up("ana");
+    assert!(site.worker("blocked", 0).contains("No job waits for another."));
+    let id = site.call_as(&ana, "POST /orders", order(1, 5)).id();
+    for status in ["packed", "sent", "delivered"] {
+        site.call_as(&ana, &format!("POST /orders/{id}/status"), json!({ "status": status }))
+            .expect(200);
+    }
+    let head = &site.worker_json("list --name notify_order_status --state ready")[0]["id"];
+    site.execute(&format!(
+        "UPDATE enact_jobs SET state = 'parked', finished_at = run_at, last_error = 'no route' WHERE id = {head}"
+    ))
+    .await;
+    site.worker("--until-empty", 0);
+
+    let blockage = &site.worker_json("blocked")[0];
+    assert_eq!((&blockage["by"]["id"], &blockage["waiting"]), (head, &json!(2)));
+    let shown = site.worker("blocked", 0);
+    assert!(shown.contains("notify_order_status") && shown.contains("no route"), "{shown}");
+    assert!(site.worker("list --state blocked", 0).contains(&format!("blocked by {head}")));
+
+    site.worker(&format!("retry {head}"), 0);
+    site.worker("--until-empty", 0);
+    assert_eq!(site.worker_json("blocked"), json!([]));
+    assert_eq!(site.count("notifications WHERE kind LIKE 'order:%'").await, 3);
+}
+
+#[tokio::test]
+async fn a_job_s_progress_and_result_are_shown_by_its_ticket() {
+    let site = Site::start().await;
+    let ana = site.sign_up("ana");
+    let id = site.call_as(&ana, "POST /orders", order(1, 5)).id();
+    let payment = site.call_as(&ana, &format!("POST /orders/{id}/payment"), Value::Null);
+    let show = format!("show {}", payment.expect(202)["ticket"].as_str().unwrap());
+    let row = |name: &str| {
+        let shown = site.worker(&show, 0);
+        Some(shown.lines().find_map(|line| line.trim().strip_prefix(name))?.trim().to_owned())
+    };
+    assert_eq!((row("progress"), row("result")), (None, None));
+
+    site.worker("--until-empty", 0);
+    assert_eq!(row("progress").unwrap(), "2 of 2");
+    assert_eq!(row("result").unwrap(), site.worker_json(&show)["result"].to_string());
 }

@@ -1,6 +1,6 @@
 use crate::site::*;
 
-fn order(quantity: i64, price: i64) -> Value {
+pub fn order(quantity: i64, price: i64) -> Value {
     json!({ "items": [{ "sku": "A", "quantity": quantity, "unitPriceCents": price }, { "sku": "B", "quantity": 1, "unitPriceCents": 5 }] })
 }
 
