@@ -9,18 +9,13 @@ use enact::prelude::*;
 use sqlx::{AssertSqlSafe, Pool, Postgres, Sqlite};
 
 use crate::Result;
-use crate::database::Database;
+use crate::clients::Clients;
+use crate::database::{Database, File};
 use crate::footprint::{child, peak_memory};
 use crate::report::Report;
 use crate::report::Target::AtLeast;
-use crate::workload::{self, SignUpForm, User, Welcome, clients, form, sign_ups};
+use crate::workload::{self, SignUpForm, User, Welcome, form, sign_ups};
 use crate::write::INSERT_USER;
-
-#[derive(Debug, Clone, Copy)]
-enum Write {
-    Captured,
-    Tracked,
-}
 
 async fn open<Db: enact::Database>(pool: Pool<Db>) -> Result<Enact<Db>>
 where
@@ -32,7 +27,7 @@ where
 }
 
 macro_rules! contenders {
-    ($turn:ident, $sign_up:ident, $interaction:ident, $db:ty) => {
+    ($start:ident, $sign_up:ident, $interaction:ident, $db:ty) => {
         #[interaction]
         async fn $sign_up(form: &Valid<SignUpForm>, tx: &mut Tx<$db>) -> enact::Result<()> {
             let user_id = sqlx::query_scalar(INSERT_USER)
@@ -43,43 +38,21 @@ macro_rules! contenders {
             tx.enqueue(Welcome { user_id })
         }
 
-        async fn $turn(pool: Pool<$db>, write: Write) -> Result<f64> {
-            let (rate, written) = match write {
-                Write::Tracked => sign_ups(workload::open(pool.clone(), true).await?).await?,
-                Write::Captured => {
-                    let enact = open(pool.clone()).await?;
-                    let sign_up = move |number| {
-                        let ctx = enact.context();
-                        async move { Ok($interaction.run(&ctx, form(number)).await?) }
-                    };
-                    clients(sign_up).await?
-                }
+        /// Those that are captured, and those that are tracked.
+        async fn $start(captured: &Pool<$db>, tracked: &Pool<$db>) -> Result<[Clients; 2]> {
+            let enact = open(captured.clone()).await?;
+            let sign_up = move |number| {
+                let ctx = enact.context();
+                async move { Ok($interaction.run(&ctx, form(number)).await?) }
             };
-            let stored: i64 =
-                sqlx::query_scalar("SELECT COUNT(*) FROM enact_audit").fetch_one(&pool).await?;
-            if stored.unsigned_abs() == written {
-                Ok(rate)
-            } else {
-                Err("entries are missing".into())
-            }
+            let tracked = workload::open(tracked.clone(), true).await?;
+            Ok([Clients::start("Captured", sign_up).await?, sign_ups("Tracked", tracked).await?])
         }
     };
 }
 
-contenders!(turn_on_postgres, on_postgres, OnPostgres, Postgres);
-contenders!(turn_on_sqlite, on_sqlite, OnSqlite, Sqlite);
-
-async fn sqlite_file() -> Result<(tempfile::TempDir, String, Pool<Sqlite>)> {
-    let directory = tempfile::tempdir()?;
-    let url = format!("sqlite://{}/bench.db", directory.path().display());
-    let pool = enact::connect(&url).await?;
-    sqlx::query(
-        "CREATE TABLE users (id INTEGER PRIMARY KEY, email TEXT NOT NULL, name TEXT NOT NULL)",
-    )
-    .execute(&pool)
-    .await?;
-    Ok((directory, url, pool))
-}
+contenders!(start_on_postgres, on_postgres, OnPostgres, Postgres);
+contenders!(start_on_sqlite, on_sqlite, OnSqlite, Sqlite);
 
 /// As a child process: inserts `rows` in one statement, and prints what that took.
 pub async fn insert_many(rows: u64, url: &str) -> Result<()> {
@@ -113,26 +86,29 @@ pub async fn insert_many(rows: u64, url: &str) -> Result<()> {
 }
 
 pub async fn measure(report: &mut Report) -> Result<()> {
-    let on_postgres = async |write| {
-        let database = Database::new().await?;
-        let rate = turn_on_postgres(database.pool.clone(), write).await?;
-        database.remove().await.map(|()| rate)
-    };
-    let on_sqlite = async |write| {
-        let (_directory, _, pool) = sqlite_file().await?;
-        turn_on_sqlite(pool, write).await
-    };
-    let both = [Write::Captured, Write::Tracked];
-    let (postgres, sqlite) =
-        (report.alternate(both, on_postgres).await?, report.alternate(both, on_sqlite).await?);
-    let cases = [("PostgreSQL: ", postgres[0], postgres[1]), ("SQLite: ", sqlite[0], sqlite[1])];
+    let databases = [Database::new().await?, Database::new().await?];
+    let both = start_on_postgres(&databases[0].pool, &databases[1].pool).await?;
+    let postgres = report.alternate_briefly(both.each_ref()).await?;
+    for (database, clients) in databases.into_iter().zip(both) {
+        database.expect("enact_audit", clients.calls()).await?;
+        database.remove().await?;
+    }
+
+    let files = [File::new().await?, File::new().await?];
+    let both = start_on_sqlite(&files[0].pool, &files[1].pool).await?;
+    let sqlite = report.alternate_briefly(both.each_ref()).await?;
+    for (file, clients) in files.iter().zip(both) {
+        file.expect_entries(clients.calls()).await?;
+    }
+    let cases =
+        [("PostgreSQL: ", &postgres[0], &postgres[1]), ("SQLite: ", &sqlite[0], &sqlite[1])];
     report.ratio("captured_vs_tracked", AtLeast(0.7), "a second", &cases);
 
     for rows in [100_000, 400_000] {
-        let (database, (_directory, url, _)) = (Database::new().await?, sqlite_file().await?);
+        let (database, file) = (Database::new().await?, File::new().await?);
         let role = format!("capture {rows}");
         let figures =
-            format!("{}; {}", child(&role, &database.url).await?, child(&role, &url).await?);
+            format!("{}; {}", child(&role, &database.url).await?, child(&role, &file.url).await?);
         report.note(format!("Peak memory and time of a run with one captured statement over {rows} rows: PostgreSQL; SQLite"), figures);
         database.remove().await?;
     }

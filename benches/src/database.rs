@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use enact::Enact;
-use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres};
+use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, SqlitePool};
 
 use crate::{Result, workload};
 
@@ -60,5 +60,36 @@ impl Database {
         // A peer's listener may never give its connection back, so this does not wait for the pool.
         drop(self.pool.close());
         administer(format!("DROP DATABASE {} WITH (FORCE)", self.name)).await.map(drop)
+    }
+}
+
+/// The same on SQLite.
+pub struct File {
+    pub url: String,
+    pub pool: SqlitePool,
+    _directory: tempfile::TempDir,
+}
+
+impl File {
+    pub async fn new() -> Result<Self> {
+        let directory = tempfile::tempdir()?;
+        let url = format!("sqlite://{}/bench.db", directory.path().display());
+        let pool = enact::connect(&url).await?;
+        let schema =
+            "CREATE TABLE users (id INTEGER PRIMARY KEY, email TEXT NOT NULL, name TEXT NOT NULL)";
+        sqlx::query(schema).execute(&pool).await?;
+        Ok(Self { url, pool, _directory: directory })
+    }
+
+    pub async fn pool_of(&self, connections: u32) -> Result<SqlitePool> {
+        let options = self.pool.options().clone().max_connections(connections);
+        Ok(options.connect_with((*self.pool.connect_options()).clone()).await?)
+    }
+
+    /// Fails unless each of the calls that were timed has its audit entry.
+    pub async fn expect_entries(&self, calls: u64) -> Result<()> {
+        let found: i64 =
+            sqlx::query_scalar("SELECT COUNT(*) FROM enact_audit").fetch_one(&self.pool).await?;
+        if found.unsigned_abs() == calls { Ok(()) } else { Err("entries are missing".into()) }
     }
 }

@@ -52,7 +52,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         }),
     };
     let [enact, serde] = report.alternate(["enact", "serde"], turn).await?;
-    report.ratio("decode_vs_serde", AtMost(1.3), "µs", &[("", enact, serde)]);
+    report.ratio("decode_vs_serde", AtMost(1.3), "µs", &[("", &enact, &serde)]);
 
     let all_wrong = async |rows: usize| {
         let body: String =

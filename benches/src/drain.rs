@@ -11,10 +11,11 @@ use sqlx::{PgPool, Postgres};
 use tokio::sync::watch;
 
 use crate::Result;
+use crate::clients::CLIENTS;
 use crate::database::Database;
+use crate::report::Report;
 use crate::report::Target::AtLeast;
-use crate::report::{Figure, Report};
-use crate::workload::{CLIENTS, PERFORMED, Welcome, enqueue, no_op};
+use crate::workload::{PERFORMED, Welcome, enqueue, no_op};
 use crate::write::push_to_apalis;
 
 const JOBS: u64 = 50_000;
@@ -141,17 +142,16 @@ async fn turn(drainer: Drainer) -> Result<f64> {
 
 pub async fn no_op_jobs(report: &mut Report) -> Result<()> {
     use Drainer::*;
-    let better = |a: Figure, b: Figure| if a.median > b.median { a } else { b };
-    let (mut against_graphile, mut against_apalis) = (Vec::new(), Vec::new());
+    let mut rounds = Vec::new();
     for (batch, label) in [(100, "batches of 100: "), (1000, "of 1,000: ")] {
-        let [enact, few, many, apalis] = report
-            .alternate(
-                [Enact(batch), Graphile(batch, 8), Graphile(batch, 100), Apalis(batch)],
-                turn,
-            )
-            .await?;
-        against_graphile.push((label, enact, better(few, many)));
-        against_apalis.push((label, enact, apalis));
+        let contenders = [Enact(batch), Graphile(batch, 8), Graphile(batch, 100), Apalis(batch)];
+        rounds.push((label, report.alternate(contenders, turn).await?));
+    }
+    let (mut against_graphile, mut against_apalis) = (Vec::new(), Vec::new());
+    for (label, [enact, few, many, apalis]) in &rounds {
+        let better = if few.median() > many.median() { few } else { many };
+        against_graphile.push((*label, enact, better));
+        against_apalis.push((*label, enact, apalis));
     }
     report.ratio("drain_vs_graphile", AtLeast(1.5), "jobs a second", &against_graphile);
     report.ratio("drain_vs_apalis", AtLeast(4.0), "jobs a second", &against_apalis);
@@ -238,7 +238,7 @@ pub async fn jobs_that_write(report: &mut Report) -> Result<()> {
         database.remove().await.map(|()| rate)
     };
     let [enact, sqlx, default] = report.alternate([Some(100), None, Some(10)], turn).await?;
-    report.ratio("exactly_once_vs_sqlx", AtLeast(0.9), "jobs a second", &[("", enact, sqlx)]);
+    report.ratio("exactly_once_vs_sqlx", AtLeast(0.9), "jobs a second", &[("", &enact, &sqlx)]);
     report.note("Jobs that write, a second, at the default concurrency of 10", default);
     Ok(())
 }

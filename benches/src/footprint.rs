@@ -9,11 +9,12 @@ use sqlx::Postgres;
 use tracing_subscriber::prelude::*;
 
 use crate::Result;
+use crate::clients::Clients;
 use crate::database::Database;
 use crate::drain::ENACT_UNFINISHED;
 use crate::report::Report;
 use crate::scale::add_jobs;
-use crate::workload::{self, SignUp, User, clients, form, no_op};
+use crate::workload::{self, SignUp, User, form, no_op};
 
 /// Runs this program again in `role`, and returns what it prints.
 pub async fn child(role: &str, url: &str) -> Result<String> {
@@ -127,8 +128,9 @@ async fn counted_inserts(parents: i64) -> Result<f64> {
                 .await?)
         }
     };
-    let (rate, written) = clients(insert).await?;
-    database.expect("posts, generate_series(1, comments_count)", written).await?;
+    let clients = Clients::start("Enact", insert).await?;
+    let rate = clients.turn(Duration::from_secs(3)).await?;
+    database.expect("posts, generate_series(1, comments_count)", clients.calls()).await?;
     database.remove().await.map(|()| rate)
 }
 

@@ -88,7 +88,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         database.remove().await.map(|()| slowest)
     };
     let [enact, apalis] = report.alternate(["enact", "apalis"], turn).await?;
-    report.ratio("latency_vs_apalis", AtMost(1.25), "ms", &[("", enact, apalis)]);
+    report.ratio("latency_vs_apalis", AtMost(1.25), "ms", &[("", &enact, &apalis)]);
 
     let on_sqlite = async |_| {
         let directory = tempfile::tempdir()?;

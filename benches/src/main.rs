@@ -2,6 +2,7 @@
 
 mod capture;
 mod chart;
+mod clients;
 mod database;
 mod decode;
 mod drain;

@@ -65,7 +65,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         "ordered_vs_unordered",
         AtLeast(0.4),
         "jobs a second",
-        &[("", ordered, unordered), ("behind a million: ", behind, unordered)],
+        &[("", &ordered, &unordered), ("behind a million: ", &behind, &unordered)],
     );
     Ok(())
 }

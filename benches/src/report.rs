@@ -1,8 +1,12 @@
 //! Takes turns, and keeps the medians.
 
 use std::fmt;
+use std::time::Duration;
 
 use crate::Result;
+use crate::clients::Clients;
+
+const BRIEFLY: Duration = Duration::from_millis(400);
 
 pub struct Report {
     rounds: usize,
@@ -10,12 +14,27 @@ pub struct Report {
     others: Vec<(String, String)>,
 }
 
-/// One contender's results over the rounds.
-#[derive(Clone, Copy)]
-pub struct Figure {
-    pub median: f64,
-    least: f64,
-    most: f64,
+/// One value for each round.
+#[derive(Clone)]
+pub struct Figure(Vec<f64>);
+
+impl Figure {
+    pub fn median(&self) -> f64 {
+        self.quantile(0.5)
+    }
+
+    fn quantile(&self, share: f64) -> f64 {
+        let mut sorted = self.0.clone();
+        sorted.sort_by(f64::total_cmp);
+        let place = share * (sorted.len() - 1) as f64;
+        let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+        below + (above - below) * place.fract()
+    }
+
+    /// Two turns of one round are close in time, so most of the machine's drift cancels out.
+    fn over(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect())
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -45,29 +64,38 @@ impl Report {
         Self { rounds, ratios: Vec::new(), others: Vec::new() }
     }
 
-    /// Each round starts with another contender, so that none always follows the same one.
     pub async fn alternate<C: Copy + fmt::Debug, const N: usize>(
         &self,
+        contenders: [C; N],
+        measure: impl AsyncFnMut(C) -> Result<f64>,
+    ) -> Result<[Figure; N]> {
+        Self::take_turns(self.rounds, contenders, measure).await
+    }
+
+    /// Many short turns, for clients that need no fresh start.
+    pub async fn alternate_briefly<const N: usize>(
+        &self,
+        contenders: [&Clients; N],
+    ) -> Result<[Figure; N]> {
+        Self::take_turns(self.rounds * 10, contenders, async |clients| clients.turn(BRIEFLY).await)
+            .await
+    }
+
+    /// Each round starts with another contender, so that none always follows the same one.
+    async fn take_turns<C: Copy + fmt::Debug, const N: usize>(
+        rounds: usize,
         contenders: [C; N],
         mut measure: impl AsyncFnMut(C) -> Result<f64>,
     ) -> Result<[Figure; N]> {
         let mut samples = [(); N].map(|()| Vec::new());
-        for round in 0..self.rounds {
+        for round in 0..rounds {
             for turn in (0..N).map(|turn| (turn + round) % N) {
                 let sample = measure(contenders[turn]).await?;
                 eprintln!("{:?}: {}", contenders[turn], rounded(sample));
                 samples[turn].push(sample);
             }
         }
-        Ok(samples.map(|mut samples| {
-            samples.sort_by(f64::total_cmp);
-            let (last, middle) = (samples.len() - 1, samples.len() / 2);
-            Figure {
-                median: (samples[middle] + samples[last - middle]) / 2.0,
-                least: samples[0],
-                most: samples[last],
-            }
-        }))
+        Ok(samples.map(Figure))
     }
 
     /// Records the worst of `cases`, each a label with our figure and the other's.
@@ -76,15 +104,18 @@ impl Report {
         name: &'static str,
         target: Target,
         unit: &str,
-        cases: &[(&str, Figure, Figure)],
+        cases: &[(&str, &Figure, &Figure)],
     ) {
-        let ratios = cases.iter().map(|(_, ours, theirs)| ours.median / theirs.median);
+        let ratios = cases.iter().map(|(_, ours, theirs)| ours.over(theirs).median());
         let value = ratios
             .reduce(if matches!(target, Target::AtLeast(_)) { f64::min } else { f64::max })
             .unwrap_or(f64::NAN);
         let details: Vec<_> = cases
             .iter()
-            .map(|(label, ours, theirs)| format!("{label}{ours} against {theirs}"))
+            .map(|(label, ours, theirs)| {
+                let (own, other) = (rounded(ours.median()), rounded(theirs.median()));
+                format!("{label}{}, at {own} against {other}", ours.over(theirs))
+            })
             .collect();
         self.ratios.push(Ratio {
             name,
@@ -99,7 +130,7 @@ impl Report {
     }
 
     pub fn table(&self) -> String {
-        let mut text = "| Name | Ratio | Target | Met | Medians, with the least and the most |\n|---|---|---|---|---|\n".to_owned();
+        let mut text = "| Name | Ratio | Target | Met | Median ratio with its quartiles, and the median figures |\n|---|---|---|---|---|\n".to_owned();
         for ratio in &self.ratios {
             let met = if ratio.is_met() { "yes" } else { "**no**" };
             text += &format!(
@@ -123,7 +154,8 @@ fn rounded(number: f64) -> String {
 
 impl fmt::Display for Figure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({}–{})", rounded(self.median), rounded(self.least), rounded(self.most))
+        let [median, lower, upper] = [0.5, 0.25, 0.75].map(|share| rounded(self.quantile(share)));
+        write!(f, "{median} ({lower}–{upper})")
     }
 }
 

@@ -76,14 +76,14 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         report.alternate(SIZES, async |size| drain(of(size)).await).await?;
     let write = async |size| {
         of(size).execute("CHECKPOINT").await?;
-        Ok(sign_ups(of(size).enact().await?).await?.0)
+        sign_ups("Enact", of(size).enact().await?).await?.turn(Duration::from_secs(3)).await
     };
     let [small_write, large_write] = report.alternate(SIZES, write).await?;
     report.ratio(
         "scale",
         AtLeast(0.85),
         "a second",
-        &[("writes: ", large_write, small_write), ("drain: ", large_drain, small_drain)],
+        &[("writes: ", &large_write, &small_write), ("drain: ", &large_drain, &small_drain)],
     );
 
     let update = async |size| {

@@ -8,19 +8,11 @@ use uuid::Uuid;
 use validator::Validate;
 
 use crate::Result;
-use crate::database::Database;
+use crate::clients::Clients;
+use crate::database::{Database, File};
 use crate::report::Report;
 use crate::report::Target::AtLeast;
-use crate::workload::{self, Welcome, clients, form, sign_ups};
-
-#[derive(Debug, Clone, Copy)]
-enum Writer {
-    Enact,
-    Sqlx,
-    EnactWithoutAudit,
-    Apalis,
-    Graphile,
-}
+use crate::workload::{self, Welcome, form, sign_ups};
 
 pub const INSERT_USER: &str = "INSERT INTO users (email, name) VALUES ($1, $2) RETURNING id";
 
@@ -84,95 +76,92 @@ pub async fn push_to_apalis(
     Ok(apalis_postgres::queries::push_tasks(conn, "default", tasks).await?)
 }
 
-async fn turn(writer: Writer) -> Result<f64> {
-    let database = Database::new().await?;
-    let pool = database.pool.clone();
-    let ((rate, written), tables) = match writer {
-        Writer::Enact => {
-            (sign_ups(database.enact().await?).await?, &["enact_jobs", "enact_audit"][..])
-        }
-        Writer::EnactWithoutAudit => {
-            (sign_ups(workload::open(pool, false).await?).await?, &["enact_jobs"][..])
-        }
-        Writer::Sqlx => {
-            database.enact().await?;
-            (
-                clients(move |number| by_hand_on_postgres(pool.clone(), number)).await?,
-                &["enact_jobs", "enact_audit"][..],
-            )
-        }
-        Writer::Apalis => {
-            apalis_postgres::PostgresStorage::setup(&pool).await?;
-            let write = move |number| {
-                let pool = pool.clone();
-                async move {
-                    let (mut tx, job) = begin_and_insert(&pool, number).await?;
-                    push_to_apalis(&mut tx, [job]).await?;
-                    Ok(tx.commit().await?)
-                }
-            };
-            (clients(write).await?, &["apalis.jobs"][..])
-        }
-        Writer::Graphile => {
-            let utils = WorkerOptions::default()
-                .pg_pool(pool.clone())
-                .listen_os_shutdown_signals(false)
-                .define_job::<Welcome>()
-                .init()
-                .await?
-                .create_utils();
-            let write = move |number| {
-                let (pool, utils) = (pool.clone(), utils.clone());
-                async move {
-                    let (mut tx, job) = begin_and_insert(&pool, number).await?;
-                    utils.with_executor(&mut tx).add_job(job, JobSpec::default()).await?;
-                    Ok(tx.commit().await?)
-                }
-            };
-            (clients(write).await?, &["graphile_worker._private_jobs"][..])
+async fn with_apalis(pool: PgPool) -> Result<Clients> {
+    apalis_postgres::PostgresStorage::setup(&pool).await?;
+    let write = move |number| {
+        let pool = pool.clone();
+        async move {
+            let (mut tx, job) = begin_and_insert(&pool, number).await?;
+            push_to_apalis(&mut tx, [job]).await?;
+            Ok(tx.commit().await?)
         }
     };
+    Clients::start("Apalis", write).await
+}
+
+async fn with_graphile(pool: PgPool) -> Result<Clients> {
+    let utils = WorkerOptions::default()
+        .pg_pool(pool.clone())
+        .listen_os_shutdown_signals(false)
+        .define_job::<Welcome>()
+        .init()
+        .await?
+        .create_utils();
+    let write = move |number| {
+        let (pool, utils) = (pool.clone(), utils.clone());
+        async move {
+            let (mut tx, job) = begin_and_insert(&pool, number).await?;
+            utils.with_executor(&mut tx).add_job(job, JobSpec::default()).await?;
+            Ok(tx.commit().await?)
+        }
+    };
+    Clients::start("Graphile", write).await
+}
+
+/// Fails unless each call has left a user, and a row in each of `tables`.
+async fn finish(database: Database, clients: Clients, tables: &[&str]) -> Result<()> {
     for table in tables.iter().chain(&["users"]) {
-        database.expect(table, written).await?;
+        database.expect(table, clients.calls()).await?;
     }
-    database.remove().await.map(|()| rate)
+    database.remove().await
 }
 
 pub async fn on_postgres(report: &mut Report) -> Result<()> {
-    use Writer::*;
-    let [enact, sqlx, unaudited, apalis, graphile] =
-        report.alternate([Enact, Sqlx, EnactWithoutAudit, Apalis, Graphile], turn).await?;
-    report.ratio("write_vs_sqlx", AtLeast(1.0), "a second", &[("", enact, sqlx)]);
-    report.ratio("write_vs_apalis", AtLeast(1.5), "a second", &[("", unaudited, apalis)]);
-    report.ratio("write_vs_graphile", AtLeast(3.0), "a second", &[("", unaudited, graphile)]);
-    Ok(())
+    against_sqlx(report).await?;
+    against_peers(report).await
+}
+
+async fn against_sqlx(report: &mut Report) -> Result<()> {
+    let (ours, theirs) = (Database::new().await?, Database::new().await?);
+    let (enact, pool) = (sign_ups("Enact", ours.enact().await?).await?, theirs.pool.clone());
+    theirs.enact().await?;
+    let sqlx =
+        Clients::start("Sqlx", move |number| by_hand_on_postgres(pool.clone(), number)).await?;
+    let rates = report.alternate_briefly([&enact, &sqlx]).await?;
+    report.ratio("write_vs_sqlx", AtLeast(1.0), "a second", &[("", &rates[0], &rates[1])]);
+    finish(ours, enact, &["enact_jobs", "enact_audit"]).await?;
+    finish(theirs, sqlx, &["enact_jobs", "enact_audit"]).await
+}
+
+async fn against_peers(report: &mut Report) -> Result<()> {
+    let (ours, first, second) =
+        (Database::new().await?, Database::new().await?, Database::new().await?);
+    let enact = sign_ups("Enact", workload::open(ours.pool.clone(), false).await?).await?;
+    let apalis = with_apalis(first.pool.clone()).await?;
+    let graphile = with_graphile(second.pool.clone()).await?;
+    let rates = report.alternate_briefly([&enact, &apalis, &graphile]).await?;
+    report.ratio("write_vs_apalis", AtLeast(1.5), "a second", &[("", &rates[0], &rates[1])]);
+    report.ratio("write_vs_graphile", AtLeast(3.0), "a second", &[("", &rates[0], &rates[2])]);
+    finish(ours, enact, &["enact_jobs"]).await?;
+    finish(first, apalis, &["apalis.jobs"]).await?;
+    finish(second, graphile, &["graphile_worker._private_jobs"]).await
 }
 
 pub async fn on_sqlite(report: &mut Report) -> Result<()> {
-    let turn = async |(writer, connections)| {
-        let directory = tempfile::tempdir()?;
-        let pool: SqlitePool =
-            enact::connect(&format!("sqlite://{}/bench.db", directory.path().display())).await?;
-        sqlx::query(
-            "CREATE TABLE users (id INTEGER PRIMARY KEY, email TEXT NOT NULL, name TEXT NOT NULL)",
-        )
-        .execute(&pool)
-        .await?;
-        let options = pool.options().clone().max_connections(connections);
-        let used = options.connect_with((*pool.connect_options()).clone()).await?;
-        let enact = workload::open(used.clone(), true).await?;
-        let (rate, written) = match writer {
-            Writer::Enact => sign_ups(enact).await?,
-            _ => clients(move |number| by_hand_on_sqlite(used.clone(), number)).await?,
-        };
-        let stored: i64 =
-            sqlx::query_scalar("SELECT COUNT(*) FROM enact_audit").fetch_one(&pool).await?;
-        if stored.unsigned_abs() == written { Ok(rate) } else { Err("entries are missing".into()) }
-    };
+    let files = [File::new().await?, File::new().await?, File::new().await?];
     // By hand, SQLite is quickest through one connection, where no writer sleeps on a busy lock.
-    let contenders = [(Writer::Enact, 1), (Writer::Sqlx, 1), (Writer::Enact, 10)];
-    let [enact, sqlx, default] = report.alternate(contenders, turn).await?;
+    let (ours, theirs) = (files[0].pool_of(1).await?, files[1].pool_of(1).await?);
+    workload::open(theirs.clone(), true).await?;
+    let all = [
+        sign_ups("Enact", workload::open(ours, true).await?).await?,
+        Clients::start("Sqlx", move |number| by_hand_on_sqlite(theirs.clone(), number)).await?,
+        sign_ups("Default", workload::open(files[2].pool.clone(), true).await?).await?,
+    ];
+    let [enact, sqlx, default] = report.alternate_briefly(all.each_ref()).await?;
+    for (file, clients) in files.iter().zip(all) {
+        file.expect_entries(clients.calls()).await?;
+    }
     report.note("Writes a second on SQLite with the default pool of 10 connections", default);
-    report.ratio("write_vs_sqlx_sqlite", AtLeast(0.9), "a second", &[("", enact, sqlx)]);
+    report.ratio("write_vs_sqlx_sqlite", AtLeast(0.9), "a second", &[("", &enact, &sqlx)]);
     Ok(())
 }
