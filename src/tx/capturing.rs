@@ -107,9 +107,7 @@ impl<Db: Database> Tx<Db> {
     async fn take_page(&mut self, shape: Shape<Db>, after: i64) -> Result<Page> {
         let facts = self.unit(None).facts(shape).await?;
         let reading = &Reading { shape, facts: Some(&facts) };
-        let page =
-            changes::take_own(&mut self.transaction, reading, [self.last_change, after], PAGE)
-                .await?;
+        let page = changes::take_own(&mut self.transaction, reading, after, PAGE).await?;
         if !page.with_earlier.is_empty() {
             // Their entries come first, and no total has heard of them yet.
             self.audit_outside(reading, &page.with_earlier).await?;

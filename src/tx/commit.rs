@@ -14,8 +14,7 @@ use crate::change::log::Home;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::store::audit::{Author, lock_subjects};
-use crate::store::capture::changes;
-use crate::store::jobs::life::Ending;
+use crate::store::jobs::life::{Ending, Hold};
 use crate::store::jobs::{holds, outbox};
 use crate::store::rows::Catalog;
 use crate::store::{Database, Isolation, Transaction};
@@ -45,21 +44,9 @@ impl<Db: Database> Tx<Db> {
             Box::pin(ctx.enact.check_rules()).await?;
             (transaction, catalog) = Box::pin(Self::open(ctx, plan, retries.takes_turns)).await?;
         }
-        let last_change = match ctx.enact.rules().captures.is_empty() {
-            true => 0,
-            false => changes::last::<Db>(transaction.conn()).await?,
-        };
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
-        Ok(Self {
-            transaction,
-            catalog,
-            last_change,
-            journal,
-            ctx: ctx.clone(),
-            plan: *plan,
-            freed: Vec::new(),
-        })
+        Ok(Self { transaction, catalog, journal, ctx: ctx.clone(), plan: *plan, freed: Vec::new() })
     }
 
     async fn open(
@@ -70,10 +57,9 @@ impl<Db: Database> Tx<Db> {
         let (store, stopwatch) =
             (ctx.enact.store(), plan.hold.and(ctx.performing.as_deref()).map(|job| &job.stopwatch));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
-        let mut transaction = match plan.hold {
-            Some(hold) => store.begin_job(plan.isolation, hold.label()).await?,
-            None => store.begin(plan.isolation).await?,
-        };
+        let captures = !ctx.enact.rules().captures.is_empty();
+        let mut transaction =
+            store.begin_run(plan.isolation, plan.hold.map(Hold::label), captures).await?;
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
         }
@@ -142,11 +128,10 @@ impl<Db: Database> Tx<Db> {
             && self.journal.is_empty()
             && !self.may_have_captured();
         let in_passing = self.transaction.condition().filter(|_| only_the_fence);
-        if Db::DIALECT.taking_swaps_the_mark() {
-            // This leaves nothing to verify.
+        if self.may_have_captured() {
+            self.transaction.verify_last_but_for_the_probe().await?;
             self.harvest().await?;
-        }
-        if in_passing.is_none() {
+        } else if in_passing.is_none() {
             self.transaction.verify_last().await?;
         }
         self.settle_for_good().await?;

@@ -45,8 +45,6 @@ pub struct Tx<Db: Database> {
     transaction: Transaction<Db>,
     /// Of the tables that its tenant sees.
     catalog: Arc<Catalog>,
-    /// The id of the last captured change before it began.
-    last_change: i64,
     pub(crate) journal: Journal,
     ctx: Context<Db>,
     pub(crate) plan: Plan,

@@ -1,6 +1,7 @@
 //! Whatever is done on `tx.conn()`, a run is all or nothing, and the pool stays sound.
 
 use enact::audit::Audit;
+use enact::capture::Capture;
 use enact::testing::TestDb;
 use sqlx::Connection as _;
 
@@ -18,10 +19,19 @@ struct Site {
 
 impl Site {
     async fn new() -> Self {
+        Self::with(|rules| rules).await
+    }
+
+    /// A run that captures its changes verifies its transaction in another way.
+    async fn with_and_without_capture() -> [Self; 2] {
+        [Self::with(|rules| rules.rule(Capture::of(Team::table()))).await, Self::new().await]
+    }
+
+    async fn with(more: impl FnOnce(enact::Builder<Db>) -> enact::Builder<Db>) -> Self {
         let outside = database(&format!("{} CREATE TABLE marks (n BIGINT)", people::SCHEMA)).await;
         let options = outside.pool().options().clone().max_connections(1);
         let pool = options.connect_lazy_with((*outside.pool().connect_options()).clone());
-        let app = Enact::builder(pool).rule(Audit::of(Team::table())).open().await.unwrap();
+        let app = more(Enact::builder(pool).rule(Audit::of(Team::table()))).open().await.unwrap();
         Self { app, outside }
     }
 
@@ -93,94 +103,99 @@ async fn a_run_whose_helper_is_cancelled_at_any_await_is_all_or_nothing() {
 
 #[tokio::test]
 async fn a_helper_that_is_cancelled_in_a_savepoint_leaves_the_pool_sound() {
-    let site = Site::new().await;
-    for waits in 0..6 {
-        let outcome = attempt(&site.app, async |tx| {
-            let optional = tx.savepoint(async |tx| {
-                cut_short(waits, legacy(tx.conn())).await;
-                Err::<(), _>(Error::TimedOut)
-            });
-            optional.await.unwrap_err();
-            team(tx, "after").await
-        })
-        .await;
-        assert_eq!(site.stored().await, if outcome.is_ok() { [1, 1, 0] } else { [0; 3] });
-        site.assert_sound_and_clear().await;
+    for site in Site::with_and_without_capture().await {
+        for waits in 0..6 {
+            let outcome = attempt(&site.app, async |tx| {
+                let optional = tx.savepoint(async |tx| {
+                    cut_short(waits, legacy(tx.conn())).await;
+                    Err::<(), _>(Error::TimedOut)
+                });
+                optional.await.unwrap_err();
+                team(tx, "after").await
+            })
+            .await;
+            assert_eq!(site.stored().await, if outcome.is_ok() { [1, 1, 0] } else { [0; 3] });
+            site.assert_sound_and_clear().await;
+        }
     }
 }
 
 #[tokio::test]
 async fn a_helper_s_transaction_can_finish_or_be_dropped_but_not_stay_open() {
-    let site = Site::new().await;
-    commit(&site.app, async |tx| {
-        legacy(tx.conn()).await?;
-        team(tx, "first").await?;
-        mark(&mut *tx.conn().begin().await?).await?;
-        team(tx, "second").await
-    })
-    .await;
-    assert_eq!(site.stored().await, [2, 2, 1]);
-    site.assert_sound_and_clear().await;
+    for site in Site::with_and_without_capture().await {
+        commit(&site.app, async |tx| {
+            legacy(tx.conn()).await?;
+            team(tx, "first").await?;
+            mark(&mut *tx.conn().begin().await?).await?;
+            team(tx, "second").await
+        })
+        .await;
+        assert_eq!(site.stored().await, [2, 2, 1]);
+        site.assert_sound_and_clear().await;
 
-    let left_open = attempt(&site.app, async |tx| {
-        team(tx, "first").await?;
-        std::mem::forget(tx.conn().begin().await?);
-        Ok(())
-    });
-    assert_misuse(left_open.await, "left open");
-    assert_eq!(site.stored().await, [0; 3]);
-    site.assert_sound_and_clear().await;
+        let left_open = attempt(&site.app, async |tx| {
+            team(tx, "first").await?;
+            std::mem::forget(tx.conn().begin().await?);
+            Ok(())
+        });
+        assert_misuse(left_open.await, "left open");
+        assert_eq!(site.stored().await, [0; 3]);
+        site.assert_sound_and_clear().await;
+    }
 }
 
 #[tokio::test]
 async fn sql_that_ends_the_transaction_fails_the_run_before_anything_more_is_stored() {
-    let site = Site::new().await;
-    for (sql, writes_again) in
-        [("ROLLBACK", true), ("ROLLBACK", false), ("ROLLBACK; BEGIN", true), ("COMMIT", true)]
-    {
-        let outcome = attempt(&site.app, async |tx| {
-            team(tx, "before").await?;
-            raw(tx, sql).await?;
-            if writes_again { team(tx, "after").await } else { Ok(()) }
-        });
-        assert_misuse(outcome.await, "was interrupted");
-        assert_eq!(site.stored().await, [i64::from(sql == "COMMIT"), 0, 0], "{sql}");
-        site.assert_sound_and_clear().await;
+    for site in Site::with_and_without_capture().await {
+        for (sql, writes_again) in
+            [("ROLLBACK", true), ("ROLLBACK", false), ("ROLLBACK; BEGIN", true), ("COMMIT", true)]
+        {
+            let outcome = attempt(&site.app, async |tx| {
+                team(tx, "before").await?;
+                raw(tx, sql).await?;
+                if writes_again { team(tx, "after").await } else { Ok(()) }
+            });
+            assert_misuse(outcome.await, "was interrupted");
+            assert_eq!(site.stored().await, [i64::from(sql == "COMMIT"), 0, 0], "{sql}");
+            site.assert_sound_and_clear().await;
+        }
     }
 }
 
 #[tokio::test]
 async fn a_savepoint_in_sql_may_be_released_over_a_tracked_write_but_not_undo_it() {
-    let site = Site::new().await;
-    for (ending, stored) in [("RELEASE own", [1, 1, 0]), ("ROLLBACK TO own", [0; 3])] {
-        let outcome = attempt(&site.app, async |tx| {
-            raw(tx, "SAVEPOINT own").await?;
-            team(tx, "inside").await?;
-            raw(tx, ending).await
-        })
-        .await;
-        assert_eq!((outcome.is_ok(), site.stored().await), (stored[0] == 1, stored));
-        site.assert_sound_and_clear().await;
+    for site in Site::with_and_without_capture().await {
+        for (ending, stored) in [("RELEASE own", [1, 1, 0]), ("ROLLBACK TO own", [0; 3])] {
+            let outcome = attempt(&site.app, async |tx| {
+                raw(tx, "SAVEPOINT own").await?;
+                team(tx, "inside").await?;
+                raw(tx, ending).await
+            })
+            .await;
+            assert_eq!((outcome.is_ok(), site.stored().await), (stored[0] == 1, stored));
+            site.assert_sound_and_clear().await;
+        }
     }
 }
 
 #[tokio::test]
 async fn statements_after_an_ignored_error_that_ended_the_transaction_store_nothing() {
-    let site = Site::new().await;
-    let fatal = match POSTGRES {
-        true => "INSERT INTO teams (name) VALUES ('first')",
-        false => "INSERT OR ROLLBACK INTO teams (name) VALUES ('first')",
-    };
-    let outcome = attempt(&site.app, async |tx| {
-        team(tx, "first").await?;
-        raw(tx, fatal).await.unwrap_err();
-        drop(mark(tx.conn()).await);
-        drop(tx.savepoint(async |tx| team(tx, "second").await).await);
-        Ok(())
-    });
-    assert!(matches!(outcome.await, Err(Error::Misuse(_))));
-    assert_eq!(site.stored().await, [0; 3]);
-    site.assert_sound_and_clear().await;
+    for site in Site::with_and_without_capture().await {
+        let fatal = match POSTGRES {
+            true => "INSERT INTO teams (name) VALUES ('first')",
+            false => "INSERT OR ROLLBACK INTO teams (name) VALUES ('first')",
+        };
+        let outcome = attempt(&site.app, async |tx| {
+            team(tx, "first").await?;
+            raw(tx, fatal).await.unwrap_err();
+            drop(mark(tx.conn()).await);
+            drop(tx.savepoint(async |tx| team(tx, "second").await).await);
+            Ok(())
+        });
+        assert!(matches!(outcome.await, Err(Error::Misuse(_))));
+        assert_eq!(site.stored().await, [0; 3]);
+        site.assert_sound_and_clear().await;
+    }
 }
 
 #[tokio::test]

@@ -18,12 +18,6 @@ use crate::tenant::Tenant;
 /// How long a change that could not be dealt with is left alone.
 pub(crate) const RETRY_AFTER: Duration = Duration::from_secs(60);
 
-/// The id of the last change before this transaction, where the database needs that to tell its own.
-pub(crate) async fn last<Db: Database>(conn: &mut Db::Connection) -> Result<i64> {
-    let Some(sql) = Db::DIALECT.last_change() else { return Ok(0) };
-    Ok(Query::<Db>::new().sql(sql).fetch(conn, |row| row.int()).await?.pop().unwrap_or_default())
-}
-
 /// Some of a transaction's own changes to one table, with all that it has for each of their rows. Those to
 /// its namesakes in other schemas are left, as if they came from outside.
 #[derive(Default)]
@@ -40,29 +34,21 @@ pub(crate) struct Page {
 pub(crate) async fn take_own<Db: Database>(
     transaction: &mut Transaction<Db>,
     reading: &Reading<'_, Db>,
-    [since, after]: [i64; 2],
+    after: i64,
     most: usize,
 ) -> Result<Page> {
     let (mut query, mut page, mut found_mark) = (Query::<Db>::new(), Page::default(), None);
     let (kind, after) = (query.bind(reading.shape.info.name), query.bind(after));
-    let since = Db::DIALECT.last_change().map_or(after, |_| query.bind(since));
     let schema = reading.facts.and_then(|facts| facts.schema.as_deref());
     let schema = schema.map_or(kind, |schema| query.bind(schema));
     let mark = Db::DIALECT.taking_swaps_the_mark().then(new_mark);
     let next_mark = mark.as_ref().map_or(kind, |mark| query.bind(mark));
     let sql = Db::DIALECT.take_own_changes(
-        &Taking {
-            kind: &kind,
-            schema: &schema,
-            after: &after,
-            since: &since,
-            next_mark: &next_mark,
-            most,
-        },
+        &Taking { kind: &kind, schema: &schema, after: &after, next_mark: &next_mark, most },
         &reading.columns(),
     );
     query
-        .sql(sql)
+        .sql(transaction.after_any_probe(sql))
         .fetch(transaction.conn(), |row| {
             found_mark = row.read(Db::text)?;
             page.read(reading, row)

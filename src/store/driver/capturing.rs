@@ -56,9 +56,6 @@ pub struct Taking<'a> {
     pub(crate) most: usize,
     #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) next_mark: &'a dyn Display,
-    /// What [`Capturing::last_change`] gave.
-    #[cfg_attr(not(feature = "sqlite"), expect(dead_code))]
-    pub(crate) since: &'a dyn Display,
 }
 
 /// A column's name in a reported row. It can stand in a JSON path, and in a list with commas.
@@ -98,8 +95,8 @@ pub trait Capturing {
     /// Selects a row if the application has a trigger that can wait for the commit. `None` if there is no such thing.
     fn find_deferrable_triggers(&self) -> Option<&'static str>;
 
-    /// Where changes do not name their transaction, selects the id of the last before this one.
-    fn last_change(&self) -> Option<&'static str>;
+    /// Where changes do not name their transaction, begins one that notes the last change before it.
+    fn begin_capturing(&self) -> Option<&'static str>;
 
     /// Whether the next statement also does the work of `swap_mark`, which saves a round trip.
     fn taking_swaps_the_mark(&self) -> bool;

@@ -143,13 +143,7 @@ impl<Db: Database> Store<Db> {
     }
 
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
-        let turn = self.turn_to_write().await?;
-        Transaction::begin(
-            Lent::new(self.pool.acquire().await?, turn),
-            Db::DIALECT.begin(isolation),
-            None,
-        )
-        .await
+        self.begin_run(isolation, None, false).await
     }
 
     pub(crate) async fn begin_reading(&self) -> Result<Transaction<Db>> {
@@ -157,19 +151,21 @@ impl<Db: Database> Store<Db> {
         Transaction::begin(lent, Db::DIALECT.begin_reading(), None).await
     }
 
-    /// The transaction of a job. [`Store::end_transactions`] finds it by its `label`.
-    pub(crate) async fn begin_job(
+    /// The transaction of a run that `captures` changes or not. If that is a job's,
+    /// [`Store::end_transactions`] finds it by its `label`.
+    pub(crate) async fn begin_run(
         &self,
         isolation: Isolation,
-        label: Label,
+        label: Option<Label>,
+        captures: bool,
     ) -> Result<Transaction<Db>> {
-        let turn = self.turn_of(Writer::Worker).await?;
-        Transaction::begin(
-            Lent::new(self.pool.acquire().await?, turn),
-            Db::DIALECT.begin(isolation),
-            Some(label),
-        )
-        .await
+        let turn = match label {
+            Some(_) => self.turn_of(Writer::Worker).await?,
+            None => self.turn_to_write().await?,
+        };
+        let begin = Db::DIALECT.begin_capturing().filter(|_| captures);
+        let lent = Lent::new(self.pool.acquire().await?, turn);
+        Transaction::begin(lent, begin.unwrap_or(Db::DIALECT.begin(isolation)), label).await
     }
 
     /// Ends transactions whose connections were closed. A server does not notice that while it runs

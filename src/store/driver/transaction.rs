@@ -22,6 +22,8 @@ pub(crate) struct Transaction<Db: Database> {
     /// What the last verification left in the database. Any rollback to before it takes it away,
     /// along with the tracked writes that followed.
     mark: Option<String>,
+    /// The last probe, if that is left to the statement that takes captured changes.
+    owed_probe: Option<&'static str>,
 }
 
 pub(crate) struct Savepoint {
@@ -52,7 +54,7 @@ impl<Db: Database> Transaction<Db> {
             None => begin.into_sql_str(),
         };
         Db::TransactionManager::begin(lent.conn(), Some(begin)).await?;
-        Ok(Self { lent, certainty: Certainty::Untouched, mark: None })
+        Ok(Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None })
     }
 
     /// The connection, for statements whose failure ends the transaction.
@@ -137,16 +139,33 @@ impl<Db: Database> Transaction<Db> {
 
     /// As [`verify`](Self::verify), for the last time before the commit.
     pub(crate) async fn verify_last(&mut self) -> Result<()> {
-        let Some(probe) = Db::DIALECT.last_probe() else { return self.verify().await };
+        if Db::DIALECT.last_probe().is_none() {
+            return self.verify().await;
+        }
+        self.verify_last_but_for_the_probe().await?;
+        let Some(probe) = self.owed_probe.take() else { return Ok(()) };
+        script::<Db>(self.conn(), probe).await.map_err(Error::explained)
+    }
+
+    /// The same, but it leaves what it can to the statement that takes captured changes, which must follow.
+    pub(crate) async fn verify_last_but_for_the_probe(&mut self) -> Result<()> {
+        let Some(probe) = Db::DIALECT.last_probe() else { return Ok(()) };
         if self.certainty == Certainty::Untouched {
             return Ok(());
         }
         if self.is_unsure() && self.mark.is_some() {
             self.verify().await?;
         }
-        script::<Db>(self.conn(), probe).await.map_err(Error::explained)?;
-        self.certainty = Certainty::Verified;
+        (self.owed_probe, self.certainty) = (Some(probe), Certainty::Verified);
         if self.lent.depth() == 1 { Ok(()) } else { Err(interrupted()) }
+    }
+
+    /// Puts the probe that is owed before `sql`, which then runs only if that succeeds.
+    pub(crate) fn after_any_probe(&mut self, sql: String) -> String {
+        match self.owed_probe.take() {
+            Some(probe) => format!("{probe}; {sql}"),
+            None => sql,
+        }
     }
 
     /// If the one statement that is left can verify the state in passing, which saves a round trip,

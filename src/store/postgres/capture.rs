@@ -103,7 +103,7 @@ $enact$;
         Some("SELECT 1::bigint FROM pg_trigger WHERE tgdeferrable AND NOT tgisinternal LIMIT 1")
     }
 
-    fn last_change(&self) -> Option<&'static str> {
+    fn begin_capturing(&self) -> Option<&'static str> {
         None
     }
 

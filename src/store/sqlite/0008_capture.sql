@@ -17,6 +17,10 @@ CREATE TABLE enact_changes (
 
 CREATE INDEX enact_changes_row ON enact_changes (row_key);
 
+-- The id of the last change before the latest run began. Later ones are that run's own.
+CREATE TABLE enact_capture_start (last_id INTEGER NOT NULL) STRICT;
+INSERT INTO enact_capture_start VALUES (0);
+
 -- OR REPLACE deletes rows without firing a trigger. These are the rows that a write may be about to replace.
 CREATE TABLE enact_replaceable (
     noted_at INTEGER NOT NULL,

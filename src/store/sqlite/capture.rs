@@ -36,7 +36,8 @@ impl Capturing for Words {
         let secrets = format!("''{}", String::from_iter(secrets));
         format!(
             "{drop}
-CREATE TRIGGER {name}_before_insert BEFORE INSERT ON {table} WHEN {IS_ON} BEGIN
+CREATE TRIGGER {name}_before_insert BEFORE INSERT ON {table}
+WHEN EXISTS (SELECT 1 FROM {table} WHERE {in_the_way}) AND {IS_ON} BEGIN
     {before_insert};
 END;
 CREATE TRIGGER {name}_insert AFTER INSERT ON {table} WHEN {IS_ON} BEGIN /* {note} */
@@ -58,6 +59,7 @@ CREATE TRIGGER {name}_delete AFTER DELETE ON {table} WHEN {IS_ON} BEGIN
 END;
 ",
             drop = self.drop_triggers(None, name),
+            in_the_way = triggers.is_in_the_way(),
             before_insert = triggers.note_replaceable("1"),
             before_update = triggers.note_replaceable(&format!("{} <> {old_key}", triggers.key(&table))),
             replaced_by_insert = triggers.report_replaced("1"),
@@ -94,10 +96,10 @@ END;
 
     /// Capture is off for one transaction at most, also if that forgot to turn it on again. The copies of
     /// rows that were not replaced after all go too.
-    fn last_change(&self) -> Option<&'static str> {
+    fn begin_capturing(&self) -> Option<&'static str> {
         Some(
-            "DELETE FROM enact_capture_off WHERE 1; DELETE FROM enact_replaceable WHERE 1; \
-             SELECT COALESCE(MAX(id), 0) FROM enact_changes",
+            "BEGIN IMMEDIATE; DELETE FROM enact_capture_off WHERE 1; DELETE FROM enact_replaceable WHERE 1; \
+             UPDATE enact_capture_start SET last_id = (SELECT COALESCE(MAX(id), 0) FROM enact_changes); SAVEPOINT enact",
         )
     }
 
@@ -107,9 +109,10 @@ END;
 
     fn take_own_changes(
         &self,
-        Taking { kind, after, most, since, .. }: &Taking<'_>,
+        Taking { kind, after, most, .. }: &Taking<'_>,
         columns: &str,
     ) -> String {
+        let since = "(SELECT last_id FROM enact_capture_start)";
         format!(
             "DELETE FROM enact_changes WHERE +id > {since} AND row_key IN (
                  SELECT row_key FROM enact_changes WHERE id > MAX({since}, {after}) AND kind = {kind} ORDER BY id LIMIT {most}
