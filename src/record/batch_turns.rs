@@ -1,17 +1,17 @@
 //! Keeps batches from deadlocking where [sorting](super::batch_order) is not enough. Each table has a *turn*.
 //!
-//! A sorted batch shares the turn. Any other that has to wait takes back what it wrote, and waits to
-//! have the turn to itself. So two batches never wait with their rows in different orders.
+//! A sorted batch shares the turn. Any other that has to wait takes back what it wrote, and goes on when it
+//! has the turn to itself. So two batches never wait with their rows in different orders. A later batch of a
+//! transaction waits only if that has the turns of all its batches to itself.
 //!
-//! A later batch of a transaction does not wait, as a rival may be waiting for the earlier ones. The
-//! transaction [gives way](super::locks), and its next attempt starts by taking the turns of all those tables.
+//! Whoever has a turn may be waiting for any row, so a turn is waited for only at the start of a
+//! transaction. One that cannot get a turn later [gives way](super::locks).
 
 use super::batch_order::{may_meet_a_rival, sorting_is_enough};
 use super::batches::Batch;
 use super::unit::Unit;
 use crate::change::row::Row;
 use crate::error::{Error, Result};
-use crate::store::rows::facts::Facts;
 use crate::store::rows::{Cells, Lock, copied};
 use crate::store::{Database, Shape};
 
@@ -32,67 +32,49 @@ impl<Db: Database> Unit<'_, Db> {
         if !may_meet_a_rival(&facts, shape.info, &rows) {
             return self.write_rows(shape, batch, rows).await;
         }
-        for turn in self.ledger.locks.turns_to_take() {
-            self.take_turn(turn, Lock::Write).await?;
-        }
         let turn = format!("batch of {:?}.{}", facts.schema, shape.info.name);
-        if self.ledger.locks.has_all_turns_with(&turn) {
-            self.write_rows(shape, batch, rows).await
-        } else if self.ledger.locks.must_not_wait_in_a_batch() {
-            Box::pin(self.write_or_give_way(shape, &facts, turn, batch, rows)).await
-        } else {
-            Box::pin(self.write_in_turn(shape, &facts, turn, batch, rows)).await
-        }
-    }
-
-    async fn take_turn(&mut self, turn: String, lock: Lock) -> Result<()> {
-        self.transaction.lock_gate(&turn, lock, true).await?;
-        self.ledger.locks.note_turn(turn, lock);
-        Ok(())
-    }
-
-    async fn write_in_turn(
-        &mut self,
-        shape: Shape<Db>,
-        facts: &Facts,
-        turn: String,
-        batch: &Batch,
-        rows: Vec<Cells>,
-    ) -> Result<Vec<Row>> {
-        self.ledger.locks.note_turn(turn.clone(), Lock::None);
-        if rows.len() == 1 {
-            return self.write_rows(shape, batch, rows).await;
-        }
+        let locks = &mut self.ledger.locks;
+        let must_not_wait = locks.turns.note_batch(&turn) && locks.may_give_way;
         if facts.defers_conflicts {
             // Its waits would come at the commit, when nothing can be taken back.
-            self.take_turn(turn, Lock::Write).await?;
-        } else if sorting_is_enough(facts, shape.info, &rows) {
-            self.take_turn(turn, Lock::Share).await?;
-        } else {
-            let copies = rows.iter().map(copied).collect();
-            if let Some(stored) = self.write_unless_held_up(shape, batch, copies).await? {
-                return Ok(stored);
-            }
-            self.take_turn(turn, Lock::Write).await?;
+            self.take_turn(&turn, Lock::Write).await?;
         }
+        if self.ledger.locks.turns.has_all_to_itself() || (!must_not_wait && rows.len() == 1) {
+            return self.write_rows(shape, batch, rows).await;
+        }
+        if !must_not_wait && sorting_is_enough(&facts, shape.info, &rows) {
+            self.take_turn(&turn, Lock::Share).await?;
+            return self.write_rows(shape, batch, rows).await;
+        }
+        let copies = rows.iter().map(copied).collect();
+        if let Some(stored) = self.write_unless_held_up(shape, batch, copies).await? {
+            return Ok(stored);
+        }
+        if must_not_wait {
+            return Err(self.ledger.locks.give_way_for_turns(Lock::Write));
+        }
+        self.take_turn(&turn, Lock::Write).await?;
         self.write_rows(shape, batch, rows).await
     }
 
-    async fn write_or_give_way(
-        &mut self,
-        shape: Shape<Db>,
-        facts: &Facts,
-        turn: String,
-        batch: &Batch,
-        rows: Vec<Cells>,
-    ) -> Result<Vec<Row>> {
-        let is_free = !facts.defers_conflicts
-            || self.transaction.lock_gate(&turn, Lock::Write, false).await?;
-        if is_free && let Some(stored) = self.write_unless_held_up(shape, batch, rows).await? {
-            self.ledger.locks.note_turn(turn, Lock::None);
-            return Ok(stored);
+    /// Comes before anything else in the transaction.
+    pub(crate) async fn wait_for_learnt_turns(&mut self) -> Result<()> {
+        for (turn, lock) in self.ledger.locks.learnt_turns() {
+            self.transaction.lock_gate(&turn, lock, true).await?;
+            self.ledger.locks.turns.note_held(&turn, lock);
         }
-        Err(self.ledger.locks.give_way_for_turn(turn))
+        Ok(())
+    }
+
+    async fn take_turn(&mut self, turn: &str, lock: Lock) -> Result<()> {
+        let locks = &mut self.ledger.locks;
+        if !locks.turns.holds(turn, lock)
+            && !self.transaction.lock_gate(turn, lock, !locks.may_give_way).await?
+        {
+            return Err(locks.give_way_for_turns(lock));
+        }
+        locks.turns.note_held(turn, lock);
+        Ok(())
     }
 
     async fn write_unless_held_up(

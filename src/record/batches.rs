@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures_util::future::BoxFuture;
 use serde_json::Value;
 
 use super::insert::{ROUNDS, taken_by_an_unseen_row, unique_cells, with_first_stamps};
@@ -23,16 +24,17 @@ pub(crate) enum Batch {
 }
 
 impl<Db: Database> Unit<'_, Db> {
-    pub(super) async fn write_rows(
-        &mut self,
+    /// Boxed, as a debug build keeps room on the stack for each of these large futures that a caller makes.
+    pub(super) fn write_rows<'a>(
+        &'a mut self,
         shape: Shape<Db>,
-        batch: &Batch,
+        batch: &'a Batch,
         rows: Vec<Cells>,
-    ) -> Result<Vec<Row>> {
+    ) -> BoxFuture<'a, Result<Vec<Row>>> {
         match batch {
-            Batch::Insert => self.insert_all(shape, rows).await,
-            Batch::FindOrInsert(unique) => self.find_or_insert_all(shape, unique, rows).await,
-            Batch::Upsert(unique) => self.upsert_all(shape, unique, rows).await,
+            Batch::Insert => Box::pin(self.insert_all(shape, rows)),
+            Batch::FindOrInsert(unique) => Box::pin(self.find_or_insert_all(shape, unique, rows)),
+            Batch::Upsert(unique) => Box::pin(self.upsert_all(shape, unique, rows)),
         }
     }
 

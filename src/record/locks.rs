@@ -6,8 +6,9 @@
 //! first, in order.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
+use super::turns::{Turns, Wanted};
 use crate::change::Key;
 use crate::error::Error;
 use crate::store::rows::Lock;
@@ -70,8 +71,7 @@ pub(crate) struct Lesson {
     pub(super) claims: BTreeMap<Place, Lock>,
     /// The one that was not free.
     pub(super) busy: Option<(Place, Lock)>,
-    /// The [turns](super::batch_turns) of the tables that it writes batches to.
-    turns: BTreeSet<String>,
+    turns: Wanted,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -81,20 +81,19 @@ struct GaveWay;
 #[derive(Default)]
 pub(crate) struct Locks {
     /// If not, it waits for every lock, and leaves a deadlock to the database.
-    may_give_way: bool,
+    pub(super) may_give_way: bool,
     gave_way: bool,
     lesson: Lesson,
     has_heeded_lesson: bool,
     taken: Vec<(Place, Lock)>,
     held: BTreeMap<Place, Lock>,
-    /// The turn of each table that it has written a batch to, and how firmly it has that.
-    turns: BTreeMap<String, Lock>,
+    pub(super) turns: Turns,
 }
 
 pub(super) struct LocksMark {
     taken: usize,
     has_heeded_lesson: bool,
-    turns: BTreeMap<String, Lock>,
+    turns: Turns,
 }
 
 impl Locks {
@@ -166,29 +165,14 @@ impl Locks {
         Self::refusal()
     }
 
-    /// The turns that are to be taken before its first batch, in this order.
-    pub(super) fn turns_to_take(&self) -> BTreeSet<String> {
-        if self.turns.is_empty() { self.lesson.turns.clone() } else { BTreeSet::new() }
+    /// The turns that earlier attempts gave way for.
+    pub(super) fn learnt_turns(&self) -> Wanted {
+        self.lesson.turns.clone()
     }
 
-    pub(super) fn note_turn(&mut self, turn: String, lock: Lock) {
-        let held = self.turns.entry(turn).or_insert(lock);
-        *held = lock.max(*held);
-    }
-
-    /// Whether it has this turn to itself, and that of every other table that it has written a batch to.
-    pub(super) fn has_all_turns_with(&self, turn: &str) -> bool {
-        self.turns.contains_key(turn) && self.turns.values().all(|lock| *lock == Lock::Write)
-    }
-
-    /// Whether a rival may be waiting for one of its batches, and it can give way instead of waiting too.
-    pub(super) fn must_not_wait_in_a_batch(&self) -> bool {
-        self.may_give_way && !self.turns.is_empty()
-    }
-
-    /// Dooms this attempt, and notes for the next that it needs the turns of its batches so far, and this one.
-    pub(super) fn give_way_for_turn(&mut self, turn: String) -> Error {
-        self.lesson.turns.extend(self.turns.keys().cloned().chain([turn]));
+    /// Dooms this attempt, and notes for the next that it needs the turns of all its batches.
+    pub(super) fn give_way_for_turns(&mut self, lock: Lock) -> Error {
+        self.turns.add_all_to(&mut self.lesson.turns, lock);
         self.gave_way = true;
         Self::refusal()
     }

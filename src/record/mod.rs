@@ -11,6 +11,7 @@ mod locks;
 mod tables;
 mod traces;
 mod trial;
+mod turns;
 mod unit;
 mod update;
 

@@ -46,7 +46,16 @@ impl<Db: Database> Tx<Db> {
         }
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
-        Ok(Self { transaction, catalog, journal, ctx: ctx.clone(), plan: *plan, freed: Vec::new() })
+        let mut tx = Self {
+            transaction,
+            catalog,
+            journal,
+            ctx: ctx.clone(),
+            plan: *plan,
+            freed: Vec::new(),
+        };
+        tx.unit(None).wait_for_learnt_turns().await?;
+        Ok(tx)
     }
 
     async fn open(

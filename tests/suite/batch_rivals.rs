@@ -159,6 +159,33 @@ async fn rivals_may_write_two_tables_in_opposite_orders() {
 }
 
 #[tokio::test]
+async fn a_run_that_holds_a_row_does_not_wait_for_a_turn() {
+    let db = open(
+        "ALTER TABLE tags ADD UNIQUE (name) DEFERRABLE INITIALLY DEFERRED;
+         CREATE TABLE totals AS SELECT 0 AS n",
+    )
+    .await;
+    let add = || sqlx::query("UPDATE totals SET n = n + 1");
+    let waiting = "pg_locks JOIN pg_database ON oid = database
+        WHERE datname = current_database() AND locktype = 'advisory'";
+    let has_the_turn = commit(&db, async |tx| {
+        tx.insert_all([named("a")]).await?;
+        wait_for_count(&db, waiting, 2).await;
+        Ok(add().execute(tx.conn()).await?)
+    });
+    let has_the_row = async {
+        wait_for_count(&db, waiting, 1).await;
+        commit(&db, async |tx| {
+            add().execute(tx.conn()).await?;
+            tx.insert_all([named("b")]).await
+        })
+        .await
+    };
+    assert_no_deadlock(has_the_turn, has_the_row).await;
+    assert_eq!(count(&db, "tags, totals WHERE n = 2").await, 2);
+}
+
+#[tokio::test]
 async fn rivals_may_meet_in_what_a_trigger_writes() {
     let db = open(
         "CREATE TABLE totals (code TEXT, n BIGINT); INSERT INTO totals VALUES ('1', 0), ('2', 0);
