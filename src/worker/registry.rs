@@ -203,18 +203,21 @@ impl Delivery {
     ) -> Option<Ending> {
         let (definition, started) = (self.definition(), std::time::Instant::now());
         let result = AssertUnwindSafe(attempt).catch_unwind().await;
-        let ending = match result
-            .unwrap_or_else(|panic| Err(panicked(&*panic)))
-            .map_err(JobError::from)
-        {
+        let result = result.unwrap_or_else(|panic| Err(panicked(&*panic))).map_err(JobError::from);
+        let is_void = result.as_ref().is_err_and(|JobError(failure)| failure.is_a_lost_lease());
+        let ending = match result {
             Ok(()) => self.performing.success(),
             Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
-            Err(JobError(failure)) if failure.is_a_lost_lease() => Ending::GivenBack,
             Err(JobError(failure)) => {
                 failure.ending(definition.retry, self.counted_attempt(), self.job.hindrances)
             }
         };
-        definition.observe(self.job_id(), self.attempt(), &ending);
+        if is_void {
+            let (job, job_id) = (definition.name, self.job_id());
+            tracing::info!(job, job_id, "job cancelled or taken over while it ran");
+        } else {
+            definition.observe(self.job_id(), self.attempt(), &ending);
+        }
         metrics::histogram!("enact_job_duration_seconds", "job" => definition.name)
             .record(started.elapsed());
         Some(ending).filter(|ending| !(ending.is_done() && definition.in_transaction))

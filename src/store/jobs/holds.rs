@@ -133,7 +133,7 @@ impl<Db: Database> Store<Db> {
 /// Ends a job inside the transaction that performed it. `None` if the hold has passed on, in
 /// which case that transaction must not commit, or if `condition` does not hold.
 ///
-/// Above read committed the job must have been [pinned](pin), and there is no condition.
+/// Above read committed there is no condition.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
     job: Settling<'_>,
@@ -143,6 +143,8 @@ pub(crate) async fn fence<Db: Database>(
 ) -> Result<Option<Vec<Freed>>> {
     let statement = match isolation {
         Isolation::ReadCommitted => end::<Db>(&[job.hold], job.ending).and(condition),
+        // The job's own statements may have deleted its row.
+        _ if !pin::<Db>(conn, job.hold).await? => return Ok(None),
         _ => Step::End(job.ending).unread(job.hold),
     };
     if !job.has_an_aftermath(reactions) {

@@ -190,3 +190,23 @@ async fn a_job_that_is_gone_before_its_transaction_writes_nothing_and_is_not_sai
     assert_eq!((count(&db, "notes").await, count(&db, "enact_jobs").await), (0, 0));
     assert_eq!(logs::lines_with("job parked job=\"vanishing\""), [""; 0]);
 }
+
+#[interaction(isolation = Serializable)]
+#[derive(Job)]
+#[job(name = "purge")]
+async fn purge(_: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+    sqlx::query("DELETE FROM enact_jobs").execute(tx.conn()).await?;
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_job_that_deletes_its_own_row_does_not_commit() {
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| tx.enqueue(Purge.later(tx.ctx(), note("all"))?)).await;
+    run_until_empty(Worker::new(&db).job(Purge::performer())).await;
+    assert_eq!(
+        count(&db, "enact_jobs WHERE name = 'purge' AND state = 'scheduled' AND attempts = 1")
+            .await,
+        1
+    );
+}
