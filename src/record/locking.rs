@@ -135,7 +135,13 @@ impl<Db: Database> Unit<'_, Db> {
     ) -> Result<BTreeMap<Key, Row>> {
         let keys = |places: &[Place]| Vec::from_iter(places.iter().filter_map(Place::key).cloned());
         let (awaited, tried) = self.ledger.locks.split(places.clone(), lock);
-        let mut rows = shape.load_unless_locked(self.conn(), &keys(&tried), lock).await?;
+        let rows = shape.load_unless_locked(self.conn(), &keys(&tried), lock).await?;
+        let mut rows = match (rows, tried.first()) {
+            (None, Some(busy)) => {
+                return Err(self.ledger.locks.give_way(places, busy.clone(), lock));
+            }
+            (rows, _) => rows.unwrap_or_default(),
+        };
 
         let mut missed = keys(&tried);
         missed.retain(|key| !rows.contains_key(key));

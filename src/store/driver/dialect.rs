@@ -191,6 +191,9 @@ pub trait Locking {
 
     fn skip_locked(&self) -> &'static str;
 
+    /// Makes a `select` that leaves out locked rows fail, as for a lock timeout, where it would wait even so.
+    fn never_waiting(&self, select: String) -> String;
+
     /// A condition that holds, and makes its statement fail if it has to wait long for a row. The transaction
     /// also ends if its worker falls silent, so that its locks do not hold up the others.
     fn unless_held_up(&self) -> Option<&'static str>;

@@ -267,6 +267,21 @@ impl Locking for Words {
         "FOR UPDATE SKIP LOCKED"
     }
 
+    /// `SKIP LOCKED` waits for a version of the row that is newer than its snapshot. The first and
+    /// the last part give no rows, and only change the timeout and put it back.
+    fn never_waiting(&self, select: String) -> String {
+        format!(
+            "WITH enact_tried AS ({select})
+             SELECT * FROM enact_tried WHERE (
+                 SELECT set_config('enact.lock_timeout', current_setting('lock_timeout'), true)
+                     || set_config('lock_timeout', '1ms', true)
+             ) IS NULL
+             UNION ALL SELECT * FROM enact_tried
+             UNION ALL SELECT * FROM enact_tried
+             WHERE (SELECT set_config('lock_timeout', current_setting('enact.lock_timeout'), true)) IS NULL"
+        )
+    }
+
     fn unless_held_up(&self) -> Option<&'static str> {
         Some(
             "(SELECT set_config('lock_timeout', '500ms', true)

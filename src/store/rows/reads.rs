@@ -42,14 +42,19 @@ impl<Db: Database> Shape<Db> {
         self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", true)).await
     }
 
-    /// The same, without the rows that it would have to wait for.
+    /// The same, without the rows that it would have to wait for. For some the database waits even so.
+    /// That gives `None`, and the transaction has then failed.
     pub(crate) async fn load_unless_locked(
         self,
         conn: &mut Db::Connection,
         keys: &[Key],
         lock: Lock,
-    ) -> Result<BTreeMap<Key, Row>> {
-        self.load_with(conn, keys, &Db::DIALECT.lock_rows(lock, "own", false)).await
+    ) -> Result<Option<BTreeMap<Key, Row>>> {
+        let locking = Db::DIALECT.lock_rows(lock, "own", false);
+        match self.load_by(conn, keys, &locking, |sql| Db::DIALECT.never_waiting(sql)).await {
+            Err(Error::Database(error)) if error.is_a_lock_timeout() => Ok(None),
+            rows => rows.map(Some),
+        }
     }
 
     pub(super) async fn load_with(
@@ -58,10 +63,20 @@ impl<Db: Database> Shape<Db> {
         keys: &[Key],
         locking: &str,
     ) -> Result<BTreeMap<Key, Row>> {
+        self.load_by(conn, keys, locking, |sql| sql).await
+    }
+
+    async fn load_by(
+        self,
+        conn: &mut Db::Connection,
+        keys: &[Key],
+        locking: &str,
+        finish: fn(String) -> String,
+    ) -> Result<BTreeMap<Key, Row>> {
         let mut rows = BTreeMap::new();
         for chunk in keys.chunks(self.keys_per_statement()) {
             let mut query = Query::new();
-            let sql = format!("{} {locking}", self.select_keys(&mut query, chunk)?);
+            let sql = finish(format!("{} {locking}", self.select_keys(&mut query, chunk)?));
             let found = query.sql(sql).fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
             for (row, place) in
                 found.map_err(|error| self.blame_lock(locking, self.blame(error)))?

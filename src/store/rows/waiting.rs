@@ -24,9 +24,10 @@ impl<Db: Database> Shape<Db> {
         conn: &mut Db::Connection,
         key: &[Key; 1],
     ) -> Result<Option<BTreeMap<Key, Row>>> {
-        let started = Instant::now();
+        let (started, locking) =
+            (Instant::now(), Db::DIALECT.lock_rows(Lock::Delete, "own", false));
         while started.elapsed() < PATIENCE {
-            let row = self.load_unless_locked(conn, key, Lock::Delete).await?;
+            let row = self.load_with(conn, key, &locking).await?;
             if !row.is_empty() {
                 return Ok(Some(row));
             }

@@ -198,6 +198,10 @@ impl Locking for Words {
         ""
     }
 
+    fn never_waiting(&self, select: String) -> String {
+        select
+    }
+
     fn unless_held_up(&self) -> Option<&'static str> {
         None
     }

@@ -186,6 +186,54 @@ async fn a_snapshot_that_shows_a_deleted_row_beside_its_successor_is_retried() {
     assert_eq!((replace.1.into_inner(), count(&db, "boards WHERE name = 'new'").await), (2, 1));
 }
 
+struct FromTheTop(tokio::sync::Barrier, AtomicUsize);
+
+#[async_trait]
+impl Interaction<Db> for &FromTheTop {
+    type Form = ();
+    type Output = String;
+    const ISOLATION: enact::Isolation = enact::Isolation::RepeatableRead;
+
+    async fn execute(&self, _: &Valid<()>, tx: &mut Tx<Db>) -> Result<String> {
+        sqlx::query("SET LOCAL lock_timeout = '20s'").execute(tx.conn()).await?;
+        tx.lock(Board::ID, 1).await?;
+        if self.1.fetch_add(1, Ordering::SeqCst) == 0 {
+            self.0.wait().await;
+            self.0.wait().await;
+        }
+        let comment = tx.lock(Comment::ID, 1).await?;
+        tx.update(edited(&comment, |comment| comment.votes += 1)).await?;
+        tx.settle().await?;
+        Ok(sqlx::query_scalar("SHOW lock_timeout").fetch_one(tx.conn()).await?)
+    }
+}
+
+#[tokio::test]
+async fn a_run_does_not_wait_out_of_order_for_a_newer_version_of_a_row() {
+    let (db, run) = (forum().await, FromTheTop(tokio::sync::Barrier::new(2), AtomicUsize::new(0)));
+    comment(&db, 1, 0).await;
+    let rivals = async {
+        run.0.wait().await;
+        let (mut inserter, mut writer) = (db.pool().begin().await?, db.pool().begin().await?);
+        sqlx::query("SELECT FROM posts FOR KEY SHARE").execute(&mut *inserter).await?;
+        execute(&db, "UPDATE posts SET votes = votes").await;
+        sqlx::query("SELECT FROM posts FOR NO KEY UPDATE").execute(&mut *writer).await?;
+        run.0.wait().await;
+        sqlx::query("SELECT FROM boards FOR NO KEY UPDATE").execute(&mut *writer).await?;
+        writer.commit().await.and(inserter.commit().await)
+    };
+    let ctx = db.context();
+    let ((timeout, rivals), retries) =
+        logs::retries(async { tokio::join!((&run).run(&ctx, ()), rivals) }).await;
+    rivals.unwrap();
+    assert_eq!(Vec::from_iter(retries), [("lock_order".into(), 1)]);
+    assert_eq!(timeout.unwrap(), "20s");
+
+    // With no rival, the lock that is tried is had.
+    assert_eq!((&run).run(&ctx, ()).await.unwrap(), "20s");
+    assert_eq!(totals(&db).await, "1/0/2/2 0/0/0/0 1 0");
+}
+
 #[tokio::test]
 async fn a_delete_that_waits_for_a_new_child_lets_the_row_s_writers_pass() {
     let db = forum().await;
