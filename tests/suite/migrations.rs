@@ -1,6 +1,6 @@
 use crate::harness::*;
 
-const VERSION: i64 = 9;
+const VERSION: i64 = 10;
 
 const TABLES: &str = match POSTGRES {
     true => "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'",
@@ -189,4 +189,19 @@ async fn the_printed_upgrade_cannot_pass_over_a_migration() {
 
     upgrade(4).execute(&mut conn).await.unwrap();
     assert_eq!(count(&db, "enact_migrations").await, VERSION);
+}
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn an_upgrade_tells_the_planner_of_the_new_columns_of_tables_that_have_rows() {
+    let db = database("SELECT 1").await;
+    enqueue(&db, notes::Echo("waits".into())).await;
+    back_to_version_4(&db).await;
+    reopen(db.url()).await;
+    assert_eq!(
+        count(&db, "pg_stats WHERE tablename = 'enact_jobs' AND attname = 'losses'").await,
+        1
+    );
+    let analyzed = "pg_stat_user_tables WHERE relname = 'enact_audit' AND analyze_count > 0";
+    assert_eq!(count(&db, analyzed).await, 0);
 }

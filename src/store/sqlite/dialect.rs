@@ -23,7 +23,8 @@ impl Migrating for Words {
             "0006_job_lives",
             "0007_audit_order",
             "0008_capture",
-            "0009_flow"
+            "0009_flow",
+            "0010_statistics"
         ]
     }
 
