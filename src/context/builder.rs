@@ -13,14 +13,14 @@ use crate::error::{Error, Result};
 use crate::job;
 use crate::rules::{Rule, Rules};
 use crate::store::tenancy::{OnTenant, SetUp, Tenancy};
-use crate::store::{Database, Store, migrate};
+use crate::store::{Database, Pooling, Store, migrate};
 
 /// The settings of an [`Enact`]. Give the server and the worker the same ones.
 #[must_use]
 pub struct Builder<Db: Database> {
     pool: Pool<Db>,
     migrating: Migrating,
-    behind_pooler: bool,
+    pooling: Pooling,
     jobs: job::Settings,
     requests_remembered: Duration,
     secret_key: Option<Result<SecretKey>>,
@@ -47,7 +47,7 @@ impl<Db: Database> Builder<Db> {
         Self {
             pool,
             migrating: Migrating::Apply,
-            behind_pooler: false,
+            pooling: Pooling::default(),
             jobs: job::Settings::default(),
             requests_remembered: Duration::from_secs(24 * 60 * 60),
             secret_key: None,
@@ -123,8 +123,17 @@ impl<Db: Database> Builder<Db> {
 
     /// For a pool that goes through PgBouncer, or the like, in transaction mode. The library then
     /// sends no statement outside a transaction, and its workers poll every 100 ms instead of listening.
-    pub fn behind_transaction_pooler(self) -> Self {
-        Self { behind_pooler: true, ..self }
+    pub fn behind_transaction_pooler(mut self) -> Self {
+        self.pooling.behind_pooler = true;
+        self
+    }
+
+    /// Lets the library pass a connection from one transaction to the next without giving it back to the
+    /// pool, which saves two round trips. The pool's `before_acquire` and `after_release` hooks then run
+    /// only now and then. A pool from [`connect`](crate::connect) has no hooks, and is always used so.
+    pub fn skip_pool_hooks(mut self) -> Self {
+        self.pooling.needs_no_hooks = true;
+        self
     }
 
     /// How long done, discarded and cancelled jobs stay before a worker prunes them. The default is 24 hours.
@@ -159,7 +168,7 @@ impl<Db: Database> Builder<Db> {
     /// Creates or upgrades the `enact_` tables. Several processes may do this at once.
     pub async fn open(self) -> Result<Enact<Db>> {
         let secret_key = self.secret_key.transpose()?;
-        let store = Store::new(self.pool, self.behind_pooler);
+        let store = Store::new(self.pool, self.pooling);
         let tables = self.rules.table_names();
         let migrating = self.migrating.unless_overruled();
         if migrating == Migrating::Apply {

@@ -22,7 +22,7 @@ pub(crate) mod tenancy;
 pub(crate) mod versions;
 
 pub use driver::{Columns, Database, Isolation, connect};
-pub(crate) use driver::{Driver, Param, Query, Store, Transaction};
+pub(crate) use driver::{Driver, Param, Pooling, Query, Store, Transaction};
 pub(crate) use rows::Shape;
 pub use rows::{Codec, Storable, Stored};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::driver::pool::Session;
+use super::driver::session::Session;
 use super::rows::Catalog;
 use super::rows::catalog::describe;
 use super::search_path::SearchPath;

@@ -32,6 +32,7 @@ mod openapi;
 mod operations;
 #[cfg(feature = "postgres")]
 mod outages;
+mod pools;
 mod processes;
 mod queue;
 mod records;

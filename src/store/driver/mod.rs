@@ -2,19 +2,23 @@
 
 pub(crate) mod backoff;
 pub(crate) mod capturing;
+mod connect;
 pub(super) mod database;
 pub(crate) mod dialect;
 mod lent;
-pub(super) mod pool;
+mod open;
+mod pool;
 pub(super) mod query;
+pub(super) mod session;
+mod shelf;
 mod transaction;
 mod turns;
 
+pub use connect::connect;
 pub use database::Database;
 pub(crate) use database::{Driver, Param};
 pub use dialect::Isolation;
-pub(crate) use pool::Store;
-pub use pool::connect;
+pub(crate) use pool::{Pooling, Store};
 pub use query::Columns;
 pub(crate) use query::Query;
 pub(crate) use transaction::{Before, Savepoint, Transaction, new_mark};

@@ -1,52 +1,29 @@
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use sqlx::Pool;
-use sqlx::pool::PoolConnection;
 
+use super::connect::has_no_hooks;
 use super::dialect::Label;
-use super::lent::{Lent, return_or_close};
-use super::query::script;
+use super::lent::Lent;
+use super::session::{Borrowed, Session};
+use super::shelf::{Proof, Shelf, Taken};
 use super::turns::{Turn, Turns, Writer};
 use super::{Columns, Database, Isolation, Query, Transaction};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
-/// Opens a pool with safe settings.
-///
-/// On SQLite it creates the file, and turns on WAL, foreign keys, a busy timeout of five seconds
-/// and `synchronous = FULL`, so that a commit survives a power cut.
-///
-/// ```
-/// # async fn open() -> enact::Result<()> {
-/// let pool: sqlx::SqlitePool = enact::connect("sqlite://app.db").await?;
-/// # Ok(()) }
-/// ```
-pub async fn connect<Db: Database>(url: &str) -> Result<Pool<Db>> {
-    let scheme = url.split_once(':').map_or("", |(scheme, _)| scheme);
-    if !Db::URL_SCHEMES.contains(&scheme) {
-        let given = match scheme {
-            "sqlite" => "is for SQLite",
-            "postgres" | "postgresql" => "is for PostgreSQL",
-            _ => "is not for it",
-        };
-        return Err(Error::misuse(format!(
-            "this program was built for {}, but the database URL {given}: it must start with `{}:`",
-            Db::NAME,
-            Db::URL_SCHEMES.first().unwrap_or(&""),
-        )));
-    }
-    let (pool, options) = Db::options(url)?;
-    // Two processes that turn a new file to WAL at once get "busy" without the timeout applying.
-    crate::store::driver::backoff::retry_transient(20, || async {
-        Ok(pool.clone().connect_with(options.clone()).await?)
-    })
-    .await
+/// What the application has said about its pool.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Pooling {
+    pub(crate) behind_pooler: bool,
+    pub(crate) needs_no_hooks: bool,
 }
 
 /// A pool, and how to use it.
 pub(crate) struct Store<Db: Database> {
     pub(crate) pool: Pool<Db>,
     pub(crate) identity: Arc<str>,
+    shelf: Option<Arc<Shelf<Db>>>,
     /// Only where one transaction at a time can write.
     turns: Option<Turns>,
     /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
@@ -58,18 +35,19 @@ pub(crate) struct Store<Db: Database> {
 
 impl<Db: Database> Clone for Store<Db> {
     fn clone(&self) -> Self {
-        self.with_pool(self.pool.clone())
+        Self { shelf: self.shelf.clone(), ..self.with_pool(self.pool.clone()) }
     }
 }
 
 impl<Db: Database> Store<Db> {
-    pub(crate) fn new(pool: Pool<Db>, behind_pooler: bool) -> Self {
+    pub(crate) fn new(pool: Pool<Db>, pooling: Pooling) -> Self {
         let identity = Db::identity(&pool.connect_options());
         Self {
+            shelf: (pooling.needs_no_hooks || has_no_hooks(&pool)).then(|| Shelf::for_pool(&pool)),
             pool,
             turns: Db::DIALECT.single_writer().then(|| Turns::new(&identity)),
             identity: identity.into(),
-            behind_pooler,
+            behind_pooler: pooling.behind_pooler,
             source: None,
         }
     }
@@ -78,6 +56,7 @@ impl<Db: Database> Store<Db> {
         Self {
             pool,
             identity: self.identity.clone(),
+            shelf: None,
             turns: self.turns.clone(),
             behind_pooler: self.behind_pooler,
             source: self.source.clone(),
@@ -90,13 +69,14 @@ impl<Db: Database> Store<Db> {
         let options = self.pool.options().clone().min_connections(0).max_connections(connections);
         let connect = (*self.pool.connect_options()).clone();
         let own = options.test_before_acquire(false).connect_lazy_with(connect);
-        Self { source: Some(self.pool.clone()), ..self.with_pool(own) }
+        let shelf = self.shelf.as_ref().map(|_| Shelf::for_pool(&own));
+        Self { shelf, source: Some(self.pool.clone()), ..self.with_pool(own) }
     }
 
     /// One such connection, for writes that cannot wait for this process's other writers. On SQLite
     /// they fail soon if the lock is taken, so that they can be tried more often than anyone else's.
     pub(crate) fn for_urgent_writes(&self) -> Self {
-        let urgent = Self { turns: None, ..self.with_own_connections(1) };
+        let urgent = Self { shelf: None, turns: None, ..self.with_own_connections(1) };
         urgent.follow_credentials();
         urgent
     }
@@ -124,6 +104,13 @@ impl<Db: Database> Store<Db> {
         }
     }
 
+    async fn take(&self, proof: Proof) -> Result<Taken<Db>> {
+        Ok(match &self.shelf {
+            Some(shelf) => shelf.take(&self.pool, proof).await?,
+            None => Taken::from_pool(&self.pool).await?,
+        })
+    }
+
     async fn turn_to_write(&self) -> Result<Option<Turn>> {
         self.turn_of(if self.source.is_some() { Writer::Worker } else { Writer::Run }).await
     }
@@ -147,8 +134,7 @@ impl<Db: Database> Store<Db> {
     }
 
     pub(crate) async fn begin_reading(&self) -> Result<Transaction<Db>> {
-        let lent = Lent::new(self.pool.acquire().await?, None);
-        Transaction::begin(lent, Db::DIALECT.begin_reading(), None).await
+        self.begin_with(Db::DIALECT.begin_reading(), None, None).await
     }
 
     /// The transaction of a run that `captures` changes or not. If that is a job's,
@@ -164,8 +150,29 @@ impl<Db: Database> Store<Db> {
             None => self.turn_to_write().await?,
         };
         let begin = Db::DIALECT.begin_capturing().filter(|_| captures);
-        let lent = Lent::new(self.pool.acquire().await?, turn);
-        Transaction::begin(lent, begin.unwrap_or(Db::DIALECT.begin(isolation)), label).await
+        self.begin_with(begin.unwrap_or(Db::DIALECT.begin(isolation)), label, turn).await
+    }
+
+    /// `BEGIN` stands in for the pool's test of a connection to a server, and gets as long as that would.
+    async fn begin_with(
+        &self,
+        begin: &'static str,
+        label: Option<Label>,
+        turn: Option<Turn>,
+    ) -> Result<Transaction<Db>> {
+        let taken = self.take(Proof::None).await?;
+        let may_be_dead = taken.is_untested && !Db::DIALECT.single_writer();
+        let begun = Transaction::begin(Lent::new(taken, turn), begin, label);
+        if !may_be_dead {
+            return begun.await;
+        }
+        match tokio::time::timeout(self.pool.options().get_acquire_timeout(), begun).await {
+            Ok(Ok(transaction)) => return Ok(transaction),
+            Ok(Err(error)) => tracing::debug!(%error, "replacing a connection"),
+            Err(_) => return Err(sqlx::Error::PoolTimedOut.into()),
+        }
+        let taken = Box::pin(self.take(Proof::ByThePool)).await?;
+        Box::pin(Transaction::begin(Lent::new(taken, None), begin, label)).await
     }
 
     /// Ends transactions whose connections were closed. A server does not notice that while it runs
@@ -182,11 +189,10 @@ impl<Db: Database> Store<Db> {
     pub(crate) async fn session(&self) -> Result<Session<Db>> {
         Ok(match self.behind_pooler {
             true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
-            false => Session::Plain(Borrowed {
-                conn: self.pool.acquire().await?,
-                own_since: (self.source.is_some() && !Db::DIALECT.single_writer())
-                    .then(Instant::now),
-            }),
+            false => {
+                let is_own = self.source.is_some() && !Db::DIALECT.single_writer();
+                Session::Plain(Borrowed::new(self.take(Proof::Recent).await?, is_own))
+            }
         })
     }
 
@@ -197,7 +203,7 @@ impl<Db: Database> Store<Db> {
     ) -> Result<Vec<T>> {
         let mut session = self.session().await?;
         let rows = query.fetch(session.conn(), read).await?;
-        session.finish().await.map(|()| rows)
+        session.pass_on().await.map(|()| rows)
     }
 
     pub(crate) async fn write_returning<T>(
@@ -213,68 +219,6 @@ impl<Db: Database> Store<Db> {
         let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
         let mut session = self.session().await?;
         let count = query.execute(session.conn()).await?;
-        session.finish().await.map(|()| count)
-    }
-}
-
-pub(crate) enum Session<Db: Database> {
-    Plain(Borrowed<Db>),
-    Wrapped(Transaction<Db>),
-}
-
-pub(crate) struct Borrowed<Db: Database> {
-    conn: PoolConnection<Db>,
-    /// Set while one of the library's own connections to a server is in use.
-    own_since: Option<Instant>,
-}
-
-impl<Db: Database> Borrowed<Db> {
-    /// PostgreSQL keeps a plan that it made for a small table until the table is analyzed again, so
-    /// after a burst every claim would read the whole queue. Slow statements are now and then replanned.
-    async fn give_back(mut self) {
-        let slow = self.own_since.is_some_and(|since| since.elapsed() > Duration::from_millis(5));
-        if let Some(replan) = Db::DIALECT.replan().filter(|_| slow && fastrand::u8(..16) == 0)
-            && script::<Db>(&mut self.conn, replan).await.is_err()
-        {
-            return;
-        }
-        self.own_since = None;
-        return_or_close(&mut self.conn);
-    }
-}
-
-impl<Db: Database> Drop for Borrowed<Db> {
-    /// A pool waits for a dropped connection to answer, which one that was cut silently never does.
-    fn drop(&mut self) {
-        if self.own_since.is_some() {
-            self.conn.close_on_drop();
-        }
-    }
-}
-
-impl<Db: Database> Session<Db> {
-    pub(crate) fn conn(&mut self) -> &mut Db::Connection {
-        match self {
-            Self::Plain(borrowed) => &mut borrowed.conn,
-            Self::Wrapped(transaction) => transaction.conn(),
-        }
-    }
-
-    /// Closes the connection, and with it the statements that it has prepared.
-    pub(crate) fn discard(self) {
-        // A transaction does so by being dropped.
-        if let Self::Plain(mut borrowed) = self {
-            borrowed.conn.close_on_drop();
-        }
-    }
-
-    pub(crate) async fn finish(self) -> Result<()> {
-        match self {
-            Self::Plain(borrowed) => {
-                borrowed.give_back().await;
-                Ok(())
-            }
-            Self::Wrapped(transaction) => transaction.commit().await,
-        }
+        session.pass_on().await.map(|()| count)
     }
 }

@@ -22,6 +22,7 @@ struct Cuts {
     silent_at: Mutex<Option<&'static str>>,
     silent_at_pings: AtomicBool,
     silent_connections: AtomicUsize,
+    pings: AtomicUsize,
     /// A connection that was opened on an earlier route is silent.
     route: AtomicUsize,
 }
@@ -77,6 +78,10 @@ impl Proxy {
         self.cuts.silent_at_pings.store(is_silent, Ordering::SeqCst);
     }
 
+    pub(crate) fn pings(&self) -> usize {
+        self.cuts.pings.load(Ordering::SeqCst)
+    }
+
     /// How many such connections their clients have not closed.
     pub(crate) fn silent_connections(&self) -> usize {
         self.cuts.silent_connections.load(Ordering::SeqCst)
@@ -85,7 +90,9 @@ impl Proxy {
 
 impl Cuts {
     fn silences(&self, request: &[u8]) -> bool {
-        if request == b"S\0\0\0\x04" && self.silent_at_pings.load(Ordering::SeqCst) {
+        let is_a_ping = request == b"S\0\0\0\x04";
+        self.pings.fetch_add(is_a_ping.into(), Ordering::SeqCst);
+        if is_a_ping && self.silent_at_pings.load(Ordering::SeqCst) {
             return true;
         }
         let mut awaited = self.silent_at.lock().unwrap();
