@@ -25,6 +25,7 @@ pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
         .service(Arc::new(Avatars::from_env()))
         .service(Arc::new(jobs::Payments::from_env()))
         .secret_key(secret_key)
+        .share_commits()
         .open()
         .await
 }

@@ -136,6 +136,16 @@ impl<Db: Database> Builder<Db> {
         self
     }
 
+    /// On SQLite, lets runs and jobs that wait for one another share a commit, and so a flush to the disk.
+    /// Each is answered only after that commit. It has no effect on PostgreSQL.
+    ///
+    /// A body may then be stopped and run once more for another's sake, and must read through its `Tx`:
+    /// the pool does not yet show what those before it have written.
+    pub fn share_commits(mut self) -> Self {
+        self.pooling.shares_commits = true;
+        self
+    }
+
     /// How long done, discarded and cancelled jobs stay before a worker prunes them. The default is 24 hours.
     pub fn keep_finished_jobs(mut self, time: Duration) -> Self {
         self.jobs.keep_finished = time;

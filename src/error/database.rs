@@ -12,9 +12,21 @@ struct Failure {
     on_a_record: bool,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("a transaction that was shared with other writers was rolled back")]
+struct LostShare;
+
 impl DatabaseError {
     pub(crate) fn new(error: sqlx::Error) -> Self {
         Self(Box::new(Failure { cause: error, on_a_record: false }))
+    }
+
+    pub(super) fn of_a_lost_share() -> Self {
+        Self::new(sqlx::Error::AnyDriverError(Box::new(LostShare)))
+    }
+
+    pub(crate) fn is_a_lost_share(&self) -> bool {
+        matches!(&self.0.cause, sqlx::Error::AnyDriverError(cause) if cause.is::<LostShare>())
     }
 
     /// `name` gives the name of the column at a place in the statement's result.
@@ -74,7 +86,7 @@ impl DatabaseError {
                 matches!(&*code, SERIALIZATION_FAILURE | DEADLOCK | STATEMENT_ELSEWHERE)
                     || constraint == Some("enact_audit_version")
             }
-            None => false,
+            None => self.is_a_lost_share(),
         }
     }
 
@@ -252,6 +264,7 @@ impl fmt::Display for DatabaseError {
             sqlx::Error::PoolTimedOut => f.write_str(
                 "timed out waiting for a database connection: all are in use, or the database is unreachable",
             ),
+            _ if self.is_a_lost_share() => LostShare.fmt(f),
             other => other.fmt(f),
         }
     }

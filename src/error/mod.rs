@@ -86,6 +86,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// For work that was undone because of others, with which it was to share a commit.
+    pub(crate) fn lost_share() -> Self {
+        Self::Database(DatabaseError::of_a_lost_share())
+    }
+
     /// An [`Error::Invalid`] with one field error.
     pub fn invalid(
         path: impl Into<Path>,

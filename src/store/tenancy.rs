@@ -128,10 +128,7 @@ impl<Db: Database> Access<'_, Db> {
             Err(Error::Database(error)) if error.is_an_outdated_statement() => {
                 Err(Error::Database(error))
             }
-            Err(error) => {
-                transaction.rollback().await;
-                Err(error)
-            }
+            Err(error) => transaction.rollback().await.and(Err(error)),
         }
     }
 

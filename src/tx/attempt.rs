@@ -2,6 +2,7 @@
 //! a [`Tx`] goes through here.
 
 use std::pin::pin;
+use std::time::Instant;
 
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
@@ -81,10 +82,12 @@ async fn attempt<Db: Database, T>(
         Ok(tx) => tx,
         Err(error) => return Ended::RolledBack(error),
     };
+    let started = Instant::now();
     let verdict = plan.deadline.limit(pin!(work_and_seal(&mut tx, work))).await;
+    ctx.enact.store().note_pace(plan.name(ctx), started.elapsed());
     match verdict {
         // A statement may still be running, so the rollback is not awaited.
-        Err(timed_out) => Ended::RolledBack(timed_out),
+        Err(stopped) => Ended::RolledBack(stopped),
         // Dropping the transaction also drops the statements that its connection has prepared.
         Ok(Verdict::Undo(Error::Database(error)))
             if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
@@ -92,13 +95,17 @@ async fn attempt<Db: Database, T>(
             tx.catalog.forget();
             Ended::RolledBack(Error::Database(error))
         }
-        Ok(Verdict::Undo(error)) => {
-            retries.learn_from(tx.roll_back().await.ledger.locks);
-            Ended::RolledBack(plan.deadline.blame(error))
-        }
-        Ok(kept) if plan.aim != Aim::Commit => {
-            Ended::Rehearsed(kept.into_result(), Box::new(tx.roll_back().await))
-        }
+        Ok(Verdict::Undo(error)) => match tx.roll_back().await {
+            Ok(journal) => {
+                retries.learn_from(journal.ledger.locks);
+                Ended::RolledBack(plan.deadline.blame(error))
+            }
+            Err(lost) => Ended::RolledBack(lost),
+        },
+        Ok(kept) if plan.aim != Aim::Commit => match tx.roll_back().await {
+            Ok(journal) => Ended::Rehearsed(kept.into_result(), Box::new(journal)),
+            Err(lost) => Ended::RolledBack(lost),
+        },
         Ok(kept) => match (tx.commit().await, kept.into_result()) {
             (Ok(()), Ok(output)) => Ended::Committed(output),
             (Ok(()), Err(refusal)) => Ended::CommittedWithRefusal(refusal),
@@ -112,6 +119,12 @@ async fn work_and_seal<Db: Database, T>(
     tx: &mut Tx<Db>,
     work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T>,
 ) -> Result<Verdict<T>> {
-    let outcome = work(tx).await;
-    Ok(tx.seal(outcome).await)
+    let others_wait_until = tx.transaction.deadline();
+    let verdict = pin!(async {
+        let outcome = work(tx).await;
+        tx.seal(outcome).await
+    });
+    let Some(deadline) = others_wait_until else { return Ok(verdict.await) };
+    let verdict = tokio::time::timeout_at(deadline, verdict).await;
+    verdict.map_err(|_| Error::lost_share())
 }

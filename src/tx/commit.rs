@@ -14,6 +14,7 @@ use crate::change::log::Home;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::store::audit::{Author, lock_subjects};
+use crate::store::driver::Beginning;
 use crate::store::jobs::life::{Ending, Hold};
 use crate::store::jobs::{holds, outbox};
 use crate::store::rows::Catalog;
@@ -37,12 +38,12 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         retries: &mut Retries<'_>,
     ) -> Result<Self> {
-        let (mut transaction, mut catalog) = Self::open(ctx, plan, retries.takes_turns).await?;
+        let (mut transaction, mut catalog) = Self::open(ctx, plan, retries).await?;
         // The first transaction on a tenant's tables. Their triggers take transactions of their own.
         if ctx.tenant().is_some() && !catalog.rules_fit() {
-            transaction.rollback().await;
+            transaction.rollback().await?;
             Box::pin(ctx.enact.check_rules()).await?;
-            (transaction, catalog) = Box::pin(Self::open(ctx, plan, retries.takes_turns)).await?;
+            (transaction, catalog) = Box::pin(Self::open(ctx, plan, retries)).await?;
         }
         let journal =
             Journal::new(Frames::new(ctx.audit.clone(), plan.interaction), retries.locks());
@@ -61,19 +62,23 @@ impl<Db: Database> Tx<Db> {
     async fn open(
         ctx: &Context<Db>,
         plan: &Plan,
-        takes_turns: bool,
+        retries: &Retries<'_>,
     ) -> Result<(Transaction<Db>, Arc<Catalog>)> {
         let (store, stopwatch) =
             (ctx.enact.store(), plan.hold.and(ctx.performing.as_deref()).map(|job| &job.stopwatch));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
-        let captures = !ctx.enact.rules().captures.is_empty();
-        let mut transaction =
-            store.begin_run(plan.isolation, plan.hold.map(Hold::label), captures).await?;
+        let beginning = Beginning {
+            isolation: plan.isolation,
+            label: plan.hold.map(Hold::label),
+            captures: !ctx.enact.rules().captures.is_empty(),
+            may_share: retries.may_share && store.is_quick_enough_to_share(plan.name(ctx)),
+        };
+        let mut transaction = store.begin_run(beginning).await?;
         if let Some(limit) = plan.statement_timeout {
             transaction.limit_statements(limit).await?;
         }
-        if takes_turns {
-            transaction.wait_for_turn(plan.interaction.or(ctx.job).unwrap_or_default()).await?;
+        if retries.takes_turns {
+            transaction.wait_for_turn(plan.name(ctx)).await?;
         }
         // With a snapshot, each renewal of the lease would be a conflict at the commit.
         let is_held = match plan.hold.filter(|_| plan.isolation > Isolation::ReadCommitted) {
@@ -82,7 +87,7 @@ impl<Db: Database> Tx<Db> {
         };
         stopwatch.inspect(|stopwatch| stopwatch.resume());
         if !is_held {
-            transaction.rollback().await;
+            transaction.rollback().await?;
             return Err(Error::internal(LeaseLost));
         }
         ctx.enact.access().enter(transaction).await
@@ -124,9 +129,8 @@ impl<Db: Database> Tx<Db> {
         Ok(())
     }
 
-    pub(super) async fn roll_back(self) -> Journal {
-        self.transaction.rollback().await;
-        self.journal
+    pub(super) async fn roll_back(self) -> Result<Journal> {
+        self.transaction.rollback().await.map(|()| self.journal)
     }
 
     async fn flush(&mut self, ending: Ending) -> Result<()> {

@@ -5,9 +5,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 use uuid::Uuid;
 
+use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::store::Isolation;
 use crate::store::jobs::life::Hold;
+use crate::store::{Database, Isolation};
 
 pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 
@@ -49,6 +50,11 @@ impl Plan {
             is_a_step: false,
             aim: Aim::Commit,
         }
+    }
+
+    /// That of its interaction, or else of its job.
+    pub(super) fn name<Db: Database>(&self, ctx: &Context<Db>) -> &'static str {
+        self.interaction.or(ctx.job).unwrap_or_default()
     }
 }
 

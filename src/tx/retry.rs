@@ -24,6 +24,8 @@ pub(super) struct Retries<'a> {
     has_just_given_way: bool,
     /// Runs that have deadlocked go on one at a time, or they would only meet again.
     pub(super) takes_turns: bool,
+    /// Sharing a commit may cost a run one retry, and no more.
+    pub(super) may_share: bool,
 }
 
 impl<'a> Retries<'a> {
@@ -37,6 +39,7 @@ impl<'a> Retries<'a> {
             lesson: Lesson::default(),
             has_just_given_way: false,
             takes_turns: false,
+            may_share: plan.attempts > 1,
         }
     }
 
@@ -61,6 +64,11 @@ impl<'a> Retries<'a> {
             self.times_given_way += 1;
             let wait = Duration::from_millis(fastrand::u64(0..u64::from(self.times_given_way)));
             return self.pause("lock_order", wait).await;
+        }
+        if matches!(&error, Error::Database(cause) if cause.is_a_lost_share())
+            && std::mem::take(&mut self.may_share)
+        {
+            return self.pause("shared_commit", Duration::ZERO).await;
         }
         if self.may_follow_a_migration(&error) && self.plan.attempts > 1 {
             tracing::debug!(%error, "retrying, as the schema may have changed");

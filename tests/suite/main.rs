@@ -1,5 +1,5 @@
 //! The library's tests, through its public API. They run on SQLite, or with `--features postgres`
-//! on the server at `DATABASE_URL`.
+//! on the server at `DATABASE_URL`. With `ENACT_SHARE_COMMITS` set, their writers share commits.
 
 mod harness;
 
@@ -43,6 +43,8 @@ mod saving;
 #[cfg(feature = "postgres")]
 mod search_paths;
 mod services;
+#[cfg(not(feature = "postgres"))]
+mod shared_commits;
 mod spans;
 mod tables;
 mod tenants;

@@ -98,6 +98,9 @@ pub trait Capturing {
     /// Where changes do not name their transaction, begins one that notes the last change before it.
     fn begin_capturing(&self) -> Option<&'static str>;
 
+    /// Notes the same in a transaction that others have worked in.
+    fn start_capturing(&self) -> Option<&'static str>;
+
     /// Whether the next statement also does the work of `swap_mark`, which saves a round trip.
     fn taking_swaps_the_mark(&self) -> bool;
 

@@ -53,6 +53,10 @@ pub trait Driver: sqlx::Database {
     #[doc(hidden)]
     fn script(conn: &mut Self::Connection, sql: SqlStr) -> BoxFuture<'_, sqlx::Result<()>>;
 
+    /// Hands a statement to SQLite's thread without waiting for it, if there is room in its queue.
+    #[doc(hidden)]
+    fn send(_: &mut Self::Connection, _: SqlStr) {}
+
     /// Without waiting, sees to it that the next statements do not each commit by themselves if the
     /// transaction has ended. They go into a new one, which is never committed.
     #[doc(hidden)]

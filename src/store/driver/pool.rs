@@ -1,12 +1,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use sqlx::Pool;
 
 use super::connect::has_no_hooks;
 use super::dialect::Label;
 use super::lent::Lent;
+use super::open::Open;
 use super::session::{Borrowed, Session};
+use super::sharing::{Share, Sharing};
 use super::shelf::{Proof, Shelf, Taken};
 use super::turns::{Turn, Turns, Writer};
 use super::{Columns, Database, Isolation, Query, Transaction};
@@ -17,6 +20,19 @@ use crate::error::Result;
 pub(crate) struct Pooling {
     pub(crate) behind_pooler: bool,
     pub(crate) needs_no_hooks: bool,
+    pub(crate) shares_commits: bool,
+}
+
+/// How a transaction is to begin.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Beginning {
+    pub(crate) isolation: Isolation,
+    /// For a job's, so that [`Store::end_transactions`] finds it.
+    pub(crate) label: Option<Label>,
+    /// Whether it takes captured changes.
+    pub(crate) captures: bool,
+    /// Whether it can be run again, as sharing a commit may need.
+    pub(crate) may_share: bool,
 }
 
 /// A pool, and how to use it.
@@ -26,6 +42,7 @@ pub(crate) struct Store<Db: Database> {
     shelf: Option<Arc<Shelf<Db>>>,
     /// Only where one transaction at a time can write.
     turns: Option<Turns>,
+    sharing: Option<Arc<Sharing<Db>>>,
     /// A transaction pooler may send the two halves of a statement (parse, then bind) to two
     /// servers, unless a transaction is open.
     pub(crate) behind_pooler: bool,
@@ -42,10 +59,12 @@ impl<Db: Database> Clone for Store<Db> {
 impl<Db: Database> Store<Db> {
     pub(crate) fn new(pool: Pool<Db>, pooling: Pooling) -> Self {
         let identity = Db::identity(&pool.connect_options());
+        let turns = Db::DIALECT.single_writer().then(|| Turns::new(&identity));
         Self {
+            sharing: turns.clone().filter(|_| pooling.shares_commits).map(Sharing::new),
             shelf: (pooling.needs_no_hooks || has_no_hooks(&pool)).then(|| Shelf::for_pool(&pool)),
             pool,
-            turns: Db::DIALECT.single_writer().then(|| Turns::new(&identity)),
+            turns,
             identity: identity.into(),
             behind_pooler: pooling.behind_pooler,
             source: None,
@@ -58,6 +77,7 @@ impl<Db: Database> Store<Db> {
             identity: self.identity.clone(),
             shelf: None,
             turns: self.turns.clone(),
+            sharing: self.sharing.clone(),
             behind_pooler: self.behind_pooler,
             source: self.source.clone(),
         }
@@ -76,7 +96,8 @@ impl<Db: Database> Store<Db> {
     /// One such connection, for writes that cannot wait for this process's other writers. On SQLite
     /// they fail soon if the lock is taken, so that they can be tried more often than anyone else's.
     pub(crate) fn for_urgent_writes(&self) -> Self {
-        let urgent = Self { shelf: None, turns: None, ..self.with_own_connections(1) };
+        let urgent =
+            Self { shelf: None, turns: None, sharing: None, ..self.with_own_connections(1) };
         urgent.follow_credentials();
         urgent
     }
@@ -111,15 +132,41 @@ impl<Db: Database> Store<Db> {
         })
     }
 
-    async fn turn_to_write(&self) -> Result<Option<Turn>> {
-        self.turn_of(if self.source.is_some() { Writer::Worker } else { Writer::Run }).await
+    fn writer(&self, label: Option<Label>) -> Writer {
+        if self.source.is_some() || label.is_some() { Writer::Worker } else { Writer::Run }
     }
 
+    async fn in_the_pool_s_time<T>(&self, wait: impl Future<Output = Result<T>>) -> Result<T> {
+        let waited = tokio::time::timeout(self.pool.options().get_acquire_timeout(), wait).await;
+        waited.map_err(|_| sqlx::Error::PoolTimedOut)?
+    }
+
+    /// A turn for a transaction that nobody else works in.
     async fn turn_of(&self, writer: Writer) -> Result<Option<Turn>> {
         let Some(turns) = &self.turns else { return Ok(None) };
-        let turn =
-            tokio::time::timeout(self.pool.options().get_acquire_timeout(), turns.take(writer));
-        Ok(Some(turn.await.map_err(|_| sqlx::Error::PoolTimedOut)?))
+        self.in_the_pool_s_time(async {
+            let mut turn = turns.take().await;
+            if let Some(sharing) = &self.sharing {
+                turn = sharing.clear(turn).await?;
+            }
+            turn.be_polite(writer).await;
+            Ok(Some(turn))
+        })
+        .await
+    }
+
+    /// Whether the interaction or job called `work` should try to share its commit.
+    pub(crate) fn is_quick_enough_to_share(&self, work: &str) -> bool {
+        self.sharing.as_ref().is_some_and(|sharing| !sharing.is_slow(work))
+    }
+
+    pub(crate) fn note_pace(&self, work: &'static str, took: Duration) {
+        self.sharing.iter().for_each(|sharing| sharing.note_pace(work, took));
+    }
+
+    /// A worker tries again whatever fails.
+    fn shares_its_own_writes(&self) -> bool {
+        self.sharing.is_some() && self.source.is_some()
     }
 
     /// Long work that nobody waits for leaves SQLite's lock free between its transactions.
@@ -130,27 +177,32 @@ impl<Db: Database> Store<Db> {
     }
 
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
-        self.begin_run(isolation, None, false).await
+        let may_share = self.shares_its_own_writes();
+        self.begin_run(Beginning { isolation, may_share, ..Beginning::default() }).await
     }
 
     pub(crate) async fn begin_reading(&self) -> Result<Transaction<Db>> {
-        self.begin_with(Db::DIALECT.begin_reading(), None, None).await
+        self.begin_with(Db::DIALECT.begin_reading(), None, None, None).await
     }
 
-    /// The transaction of a run that `captures` changes or not. If that is a job's,
-    /// [`Store::end_transactions`] finds it by its `label`.
-    pub(crate) async fn begin_run(
-        &self,
-        isolation: Isolation,
-        label: Option<Label>,
-        captures: bool,
-    ) -> Result<Transaction<Db>> {
-        let turn = match label {
-            Some(_) => self.turn_of(Writer::Worker).await?,
-            None => self.turn_to_write().await?,
-        };
+    pub(crate) async fn begin_run(&self, beginning: Beginning) -> Result<Transaction<Db>> {
+        let Beginning { isolation, label, captures, may_share } = beginning;
         let begin = Db::DIALECT.begin_capturing().filter(|_| captures);
-        self.begin_with(begin.unwrap_or(Db::DIALECT.begin(isolation)), label, turn).await
+        let (begin, writer) = (begin.unwrap_or(Db::DIALECT.begin(isolation)), self.writer(label));
+        let Some(sharing) = self.sharing.as_ref().filter(|_| may_share) else {
+            let turn = self.turn_of(writer).await?;
+            return self.begin_with(begin, label, turn, None).await;
+        };
+        let (mut turn, share, open) = self.in_the_pool_s_time(sharing.turn_to_share()).await?;
+        let Some(open) = open else {
+            turn.be_polite(writer).await;
+            return self.begin_with(begin, label, Some(turn), Some(share)).await;
+        };
+        let mut transaction = Transaction::begun(Lent::new(open, Some(turn), Some(share)));
+        if let Some(start) = Db::DIALECT.start_capturing().filter(|_| captures) {
+            Query::<Db>::new().sql(start).execute(transaction.conn()).await?;
+        }
+        Ok(transaction)
     }
 
     /// `BEGIN` stands in for the pool's test of a connection to a server, and gets as long as that would.
@@ -159,20 +211,20 @@ impl<Db: Database> Store<Db> {
         begin: &'static str,
         label: Option<Label>,
         turn: Option<Turn>,
+        share: Option<Share<Db>>,
     ) -> Result<Transaction<Db>> {
         let taken = self.take(Proof::None).await?;
         let may_be_dead = taken.is_untested && !Db::DIALECT.single_writer();
-        let begun = Transaction::begin(Lent::new(taken, turn), begin, label);
+        let begun = Transaction::begin(Lent::new(Open::new(taken), turn, share), begin, label);
         if !may_be_dead {
             return begun.await;
         }
-        match tokio::time::timeout(self.pool.options().get_acquire_timeout(), begun).await {
-            Ok(Ok(transaction)) => return Ok(transaction),
-            Ok(Err(error)) => tracing::debug!(%error, "replacing a connection"),
-            Err(_) => return Err(sqlx::Error::PoolTimedOut.into()),
+        match self.in_the_pool_s_time(begun.map(Ok)).await? {
+            Ok(transaction) => return Ok(transaction),
+            Err(error) => tracing::debug!(%error, "replacing a connection"),
         }
-        let taken = Box::pin(self.take(Proof::ByThePool)).await?;
-        Box::pin(Transaction::begin(Lent::new(taken, None), begin, label)).await
+        let open = Open::new(Box::pin(self.take(Proof::ByThePool)).await?);
+        Box::pin(Transaction::begin(Lent::new(open, None, None), begin, label)).await
     }
 
     /// Ends transactions whose connections were closed. A server does not notice that while it runs
@@ -211,14 +263,22 @@ impl<Db: Database> Store<Db> {
         query: Query<Db>,
         read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
     ) -> Result<Vec<T>> {
-        let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
-        self.read(query, read).await
+        let (mut session, _turn) = self.session_to_write().await?;
+        let rows = query.fetch(session.conn(), read).await?;
+        session.pass_on().await.map(|()| rows)
     }
 
     pub(crate) async fn write(&self, query: Query<Db>) -> Result<u64> {
-        let _turn = if self.behind_pooler { None } else { self.turn_to_write().await? };
-        let mut session = self.session().await?;
+        let (mut session, _turn) = self.session_to_write().await?;
         let count = query.execute(session.conn()).await?;
         session.pass_on().await.map(|()| count)
+    }
+
+    async fn session_to_write(&self) -> Result<(Session<Db>, Option<Turn>)> {
+        if self.behind_pooler || self.shares_its_own_writes() {
+            return Ok((Session::Wrapped(self.begin(Isolation::ReadCommitted).await?), None));
+        }
+        let turn = self.turn_of(self.writer(None)).await?;
+        Ok((self.session().await?, turn))
     }
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use sqlx::{AssertSqlSafe, SqlSafeStr};
 use sqlx_core::transaction::TransactionManager;
+use tokio::time::Instant;
 
 use super::dialect::{Label, Lock};
 use super::lent::Lent;
@@ -54,7 +55,11 @@ impl<Db: Database> Transaction<Db> {
             None => begin.into_sql_str(),
         };
         Db::TransactionManager::begin(lent.conn(), Some(begin)).await?;
-        Ok(Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None })
+        Ok(Self::begun(lent))
+    }
+
+    pub(super) fn begun(lent: Lent<Db>) -> Self {
+        Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None }
     }
 
     /// The connection, for statements whose failure ends the transaction.
@@ -239,22 +244,18 @@ impl<Db: Database> Transaction<Db> {
         Ok(())
     }
 
-    pub(crate) async fn commit(mut self) -> Result<()> {
-        let Err(error) = Db::TransactionManager::commit(self.conn()).await else {
-            self.lent.give_back();
-            return Ok(());
-        };
-        match error.into() {
-            Error::Database(error) if !error.is_a_refusal() => Err(Error::OutcomeUnknown(error)),
-            refusal => {
-                self.lent.roll_back().await;
-                Err(refusal)
-            }
-        }
+    /// When work that begins now has to stop, if others are waiting to commit with it.
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.lent.deadline()
     }
 
-    pub(crate) async fn rollback(self) {
-        self.lent.roll_back().await;
+    pub(crate) async fn commit(self) -> Result<()> {
+        self.lent.commit(self.certainty != Certainty::Untouched).await
+    }
+
+    /// It fails if what was read in it was the work of others, and has been lost.
+    pub(crate) async fn rollback(self) -> Result<()> {
+        self.lent.roll_back().await
     }
 }
 

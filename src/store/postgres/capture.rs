@@ -107,6 +107,10 @@ $enact$;
         None
     }
 
+    fn start_capturing(&self) -> Option<&'static str> {
+        None
+    }
+
     fn taking_swaps_the_mark(&self) -> bool {
         true
     }

@@ -17,6 +17,13 @@ const IS_ON: &str = "NOT EXISTS (SELECT 1 FROM enact_capture_off)";
 /// one may belong to a write whose triggers are making this one.
 const EARLIER_NOTES: usize = 16;
 
+macro_rules! start_capturing {
+    () => {
+        "DELETE FROM enact_capture_off WHERE 1; DELETE FROM enact_replaceable WHERE 1; \
+         UPDATE enact_capture_start SET last_id = (SELECT COALESCE(MAX(id), 0) FROM enact_changes)"
+    };
+}
+
 impl Capturing for Words {
     fn create_triggers(&self, triggers: &Triggers<'_>, note: &str) -> String {
         let (name, table) = (&triggers.name, identifier(triggers.kind));
@@ -97,10 +104,11 @@ END;
     /// Capture is off for one transaction at most, also if that forgot to turn it on again. The copies of
     /// rows that were not replaced after all go too.
     fn begin_capturing(&self) -> Option<&'static str> {
-        Some(
-            "BEGIN IMMEDIATE; DELETE FROM enact_capture_off WHERE 1; DELETE FROM enact_replaceable WHERE 1; \
-             UPDATE enact_capture_start SET last_id = (SELECT COALESCE(MAX(id), 0) FROM enact_changes); SAVEPOINT enact",
-        )
+        Some(concat!("BEGIN IMMEDIATE; ", start_capturing!(), "; SAVEPOINT enact"))
+    }
+
+    fn start_capturing(&self) -> Option<&'static str> {
+        Some(start_capturing!())
     }
 
     fn taking_swaps_the_mark(&self) -> bool {

@@ -72,7 +72,12 @@ impl Driver for Sqlite {
         }
     }
 
-    /// One poll hands the statement to the connection's thread. In a transaction it fails, harmlessly.
+    /// One poll does that.
+    fn send(conn: &mut SqliteConnection, sql: sqlx::SqlStr) {
+        drop(sqlx::raw_sql(sql).execute(conn).now_or_never());
+    }
+
+    /// In a transaction it fails, harmlessly.
     fn begin_if_ended(conn: &mut SqliteConnection) {
         drop(sqlx::query("BEGIN").execute(conn).now_or_never());
     }

@@ -44,7 +44,9 @@ pub(crate) async fn database_with(
 ) -> TestDb<Db> {
     TestDb::new(async |pool| {
         sqlx::raw_sql(AssertSqlSafe(translated(schema))).execute(&pool).await?;
-        set(Enact::builder(pool)).open().await
+        let builder = Enact::builder(pool);
+        let shares = std::env::var_os("ENACT_SHARE_COMMITS").is_some();
+        set(if shares { builder.share_commits() } else { builder }).open().await
     })
     .await
 }

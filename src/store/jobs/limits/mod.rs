@@ -122,8 +122,7 @@ impl<Db: Database> Store<Db> {
         if lock.count(transaction.conn()).await? == 1 {
             return Ok(Some(transaction));
         }
-        transaction.rollback().await;
-        Ok(None)
+        transaction.rollback().await.map(|()| None)
     }
 }
 
