@@ -51,6 +51,7 @@ impl<Db: Database> Tx<Db> {
             transaction,
             catalog,
             journal,
+            fresh: Default::default(),
             ctx: ctx.clone(),
             plan: *plan,
             freed: Vec::new(),

@@ -110,10 +110,17 @@ impl<Db: Database> Tx<Db> {
         lock: Lock,
     ) -> Result<R> {
         let cells: Vec<_> = cells.iter().map(|(column, cell)| (*column, &**cell)).collect();
+        let mut fresh = self.take_fresh_rows();
         let (shape, before, mut unit) = self.begin_read::<R>().await?;
         let row = shape.find(unit.conn(), &cells, among, lock).await?;
         unit.note_held(row.as_slice(), lock)?;
         self.transaction.leave(before);
+        if let Some(row) = &row
+            && (lock >= Lock::Write || Db::DIALECT.single_writer())
+        {
+            fresh.add(row);
+        }
+        self.keep_fresh_rows(fresh);
         row.ok_or(Error::NotFound)?.typed().cloned()
     }
 }

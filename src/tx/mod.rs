@@ -9,6 +9,7 @@ mod capturing;
 mod commit;
 mod deletion;
 mod finding;
+mod fresh;
 mod journal;
 mod links;
 mod misfits;
@@ -26,6 +27,7 @@ mod wish;
 use std::fmt;
 use std::sync::Arc;
 
+use self::fresh::FreshRows;
 use self::journal::Journal;
 use self::wish::Wish;
 use crate::context::Context;
@@ -46,6 +48,7 @@ pub struct Tx<Db: Database> {
     /// Of the tables that its tenant sees.
     catalog: Arc<Catalog>,
     pub(crate) journal: Journal,
+    fresh: FreshRows,
     ctx: Context<Db>,
     pub(crate) plan: Plan,
     /// The jobs that can start once the end of this one is committed.

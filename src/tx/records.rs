@@ -84,9 +84,13 @@ impl<Db: Database> Tx<Db> {
         let source = Location::caller();
         async move {
             let cells = edits(draft.original(), &*draft)?;
+            let fresh = self.take_fresh_rows().into_row(&*draft);
             let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
             let row = async {
-                let old = unit.hold(shape, &*draft, Lock::Write).await?;
+                let old = match fresh {
+                    Some(row) => row,
+                    None => unit.hold(shape, &*draft, Lock::Write).await?,
+                };
                 check_version(&*old, &*draft)?;
                 unit.update(shape, old, cells).await
             };

@@ -390,3 +390,50 @@ async fn none_finds_the_rows_that_hold_null() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_row_that_was_just_locked_is_not_read_again() {
+    let db = database(SCHEMA).await;
+    let user = add_user(&db, "a").await;
+    commit(&db, async |tx| {
+        let locked = tx.lock(User::ID, user.id).await?;
+        tx.find(User::EMAIL, "nobody").await.optional()?;
+        let draft = edited(&locked, |user| user.country = "ES".into());
+        assert_eq!(logs::statements(tx.update(draft)).await, 1);
+        Ok(())
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_locked_row_is_read_again_after_anything_that_may_have_changed_it() {
+    let db = database(SCHEMA).await;
+    let id = add_user(&db, "a").await.id;
+    for way in ["sql", "update", "savepoint"] {
+        execute(&db, "UPDATE users SET country = 'PT'").await;
+        commit(&db, async |tx| {
+            let mut locked = tx.lock(User::ID, id).await?;
+            match way {
+                "sql" => {
+                    sqlx::query("UPDATE users SET country = 'ES'").execute(tx.conn()).await?;
+                }
+                "update" => {
+                    drop(tx.update(edited(&locked, |user| user.country = "ES".into())).await?)
+                }
+                _ => {
+                    let undone = tx.savepoint(async |tx| {
+                        tx.update(edited(&locked, |user| user.country = "FR".into())).await?;
+                        locked = tx.lock(User::ID, id).await?;
+                        Err::<(), _>(Error::Forbidden)
+                    });
+                    undone.await.unwrap_err();
+                }
+            }
+            // An update that changes nothing returns the row as it takes it to be.
+            let country = tx.update(locked.edit()).await?.country;
+            assert_eq!(country, if way == "savepoint" { "PT" } else { "ES" }, "{way}");
+            Ok(())
+        })
+        .await;
+    }
+}

@@ -25,6 +25,7 @@ pub(crate) struct Transaction<Db: Database> {
     mark: Option<String>,
     /// The last probe, if that is left to the statement that takes captured changes.
     owed_probe: Option<&'static str>,
+    uses: u64,
 }
 
 pub(crate) struct Savepoint {
@@ -59,12 +60,18 @@ impl<Db: Database> Transaction<Db> {
     }
 
     pub(super) fn begun(lent: Lent<Db>) -> Self {
-        Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None }
+        Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None, uses: 0 }
     }
 
     /// The connection, for statements whose failure ends the transaction.
     pub(crate) fn conn(&mut self) -> &mut Db::Connection {
+        self.uses += 1;
         self.lent.conn()
+    }
+
+    /// Stays the same for as long as nothing can have been sent.
+    pub(crate) fn uses(&self) -> u64 {
+        self.uses
     }
 
     /// The connection, for code that may do anything with it.
