@@ -184,8 +184,7 @@ async fn perform_each<Db: Database, I: Interaction<Db>>(
 ) -> Result<Vec<Option<Error>>> {
     let mut errors = Vec::new();
     for (ready, form) in items {
-        tx.journal.begin_item();
-        let savepoint = tx.begin_savepoint().await?;
+        let savepoint = tx.begin_item().await?;
         let outer = tx.journal.frames.enter_interaction(ready.interaction.name());
         let outcome = Deadline::after(I::TIMEOUT).limit(perform(ready, form, tx)).await;
         tx.journal.frames.leave(outer);

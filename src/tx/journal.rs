@@ -120,7 +120,7 @@ impl Journal {
     }
 
     /// Keeps the changes and audit entries of what follows apart from those before.
-    pub(crate) fn begin_item(&mut self) {
+    pub(super) fn begin_item(&mut self) {
         self.item += 1;
     }
 

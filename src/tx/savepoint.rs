@@ -9,6 +9,7 @@ pub(crate) struct Savepoint {
     mark: Mark,
     step: Step,
     stored: driver::Savepoint,
+    is_an_item: bool,
 }
 
 impl<Db: Database> Tx<Db> {
@@ -40,17 +41,30 @@ impl<Db: Database> Tx<Db> {
         let mark = self.journal.mark();
         let step = self.journal.begin_step("a savepoint");
         let stored = self.transaction.savepoint(step.0).await?;
-        Ok(Savepoint { mark, step, stored })
+        Ok(Savepoint { mark, step, stored, is_an_item: false })
+    }
+
+    /// A savepoint for one form of a bulk run, whose changes and audit entries are its own.
+    pub(crate) async fn begin_item(&mut self) -> Result<Savepoint> {
+        self.journal.begin_item();
+        Ok(Savepoint { is_an_item: true, ..self.begin_savepoint().await? })
+    }
+
+    async fn release(&mut self, stored: &driver::Savepoint, is_an_item: bool) -> Result<()> {
+        match is_an_item {
+            true => self.transaction.release_soon(stored).await,
+            false => self.transaction.release(stored).await,
+        }
     }
 
     pub(crate) async fn end_savepoint<T>(
         &mut self,
-        Savepoint { mark, step, stored }: Savepoint,
+        Savepoint { mark, step, stored, is_an_item }: Savepoint,
         outcome: Result<T>,
     ) -> Result<T> {
         let error = match self.journal.judge(outcome, Some(&step)) {
             Verdict::Undo(error) => error,
-            kept => match self.transaction.release(&stored).await {
+            kept => match self.release(&stored, is_an_item).await {
                 Ok(()) => {
                     self.journal.end_step(step);
                     return kept.into_result();

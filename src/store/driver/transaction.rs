@@ -25,6 +25,8 @@ pub(crate) struct Transaction<Db: Database> {
     mark: Option<String>,
     /// The last probe, if that is left to the statement that takes captured changes.
     owed_probe: Option<&'static str>,
+    /// The savepoint that is released along with the making of the next.
+    owed_release: Option<usize>,
     uses: u64,
 }
 
@@ -60,7 +62,14 @@ impl<Db: Database> Transaction<Db> {
     }
 
     pub(super) fn begun(lent: Lent<Db>) -> Self {
-        Self { lent, certainty: Certainty::Untouched, mark: None, owed_probe: None, uses: 0 }
+        Self {
+            lent,
+            certainty: Certainty::Untouched,
+            mark: None,
+            owed_probe: None,
+            owed_release: None,
+            uses: 0,
+        }
     }
 
     /// The connection, for statements whose failure ends the transaction.
@@ -222,12 +231,22 @@ impl<Db: Database> Transaction<Db> {
     }
 
     pub(crate) async fn savepoint(&mut self, number: usize) -> Result<Savepoint> {
-        self.control(format!("SAVEPOINT enact_{number}")).await?;
+        let release = self.owed_release.take().map(|last| format!("RELEASE enact_{last}; "));
+        self.control(format!("{}SAVEPOINT enact_{number}", release.unwrap_or_default())).await?;
         Ok(Savepoint { number, mark: self.mark.clone() })
     }
 
     pub(crate) async fn release(&mut self, savepoint: &Savepoint) -> Result<()> {
         self.control(format!("RELEASE enact_{}", savepoint.number)).await
+    }
+
+    /// The same for one that is inside no other. Unless the answer could show an interruption, it saves the round trip.
+    pub(crate) async fn release_soon(&mut self, savepoint: &Savepoint) -> Result<()> {
+        if self.is_unsure() {
+            return self.release(savepoint).await;
+        }
+        self.owed_release = Some(savepoint.number);
+        Ok(())
     }
 
     /// If this fails, the transaction must not commit.
