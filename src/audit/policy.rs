@@ -180,7 +180,7 @@ impl Policies {
             .or_else(|| pick(&self.defaults.options))
     }
 
-    pub(super) fn records(&self, table: &TableInfo, index: usize) -> bool {
+    pub(crate) fn records(&self, table: &TableInfo, index: usize) -> bool {
         let Some(policy) = self.tables.get(table.name) else { return false };
         let column = table.column(index);
         let usual = !table.key.contains(&index)

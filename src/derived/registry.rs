@@ -112,6 +112,25 @@ impl<Db: Database> Registry<Db> {
             || self.columns.iter().any(is_watched)
     }
 
+    /// The rules that a change to one of its rows can set off, however indirectly. `None` unless all of
+    /// them are counters or deferred, and so run no code that could fail on the way.
+    pub(crate) fn counters_after(&self, shape: Shape<Db>) -> Option<Vec<&ColumnRule<Db>>> {
+        let (mut tables, mut counters) = (vec![shape], Vec::<&ColumnRule<Db>>::new());
+        while let Some(table) = tables.pop() {
+            for rule in self.columns.iter().filter(|rule| !rule.is_deferred) {
+                let is_known = counters.iter().any(|known| std::ptr::eq(*known, rule));
+                if !is_known
+                    && rule.watches.iter().any(|watch| rule.watched(watch).info.is(table.info))
+                {
+                    rule.tally()?;
+                    tables.push(rule.table);
+                    counters.push(rule);
+                }
+            }
+        }
+        Some(counters)
+    }
+
     pub(super) fn counts_links_in(&self, table: &str) -> bool {
         let counters = self.columns.iter().filter(|rule| rule.tally().is_some());
         counters

@@ -11,11 +11,14 @@ use super::run::Ready;
 use super::{Interaction, run};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::form::{Held, IntoValid, Valid};
+use crate::form::{Held, IntoValid};
 use crate::store::Database;
-use crate::tx::{Deadline, Plan, Tx, attempt_until_settled};
+use crate::tx::{Deadline, Lag, Plan, Tx, attempt_until_settled};
 
 const MOST_FAILURES: usize = 1000;
+
+/// For fewer forms, finding out whether the rules may lag costs more than that saves.
+const WORTH_A_LAG: usize = 8;
 
 type Listener<'a, T> = Box<dyn FnMut(&T) + Send + 'a>;
 
@@ -105,7 +108,12 @@ pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
     mut bulk: Bulk<'_>,
 ) -> Result<BulkReport, BulkStopped> {
     let (mut batches, mut report) = (pin!(forms.chunks(bulk.batch)), BulkReport::default());
+    let mut lag = None;
     while let Some(inputs) = batches.next().await {
+        let lag = &*lag.get_or_insert_with(|| {
+            let has_rules = ctx.enact.rules().derived.has_rules_to_settle();
+            Lag::new(has_rules && I::ATTEMPTS > 1 && inputs.len() >= WORTH_A_LAG)
+        });
         let (mut ready, mut refusals) = (Vec::new(), Vec::new());
         for input in inputs {
             refusals.push(
@@ -113,7 +121,7 @@ pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
             );
         }
         let started = Instant::now();
-        let mut together = match commit(ctx, &ready).await {
+        let mut together = match commit(ctx, &ready, lag).await {
             Ok(outcomes) => Some(outcomes.into_iter()),
             Err(error) if stops(&error) => return Err(BulkStopped { report, error }),
             // Some form failed the whole transaction. Alone, each shows whether it did.
@@ -124,7 +132,7 @@ pub(super) async fn run<Db: Database, I: Interaction<Db> + Clone>(
             let failure = match (refusal, &mut together) {
                 (Some(error), _) => Some(error),
                 (None, Some(outcomes)) => outcomes.next().flatten(),
-                (None, None) => match commit(ctx, alone.next().unwrap_or_default()).await {
+                (None, None) => match commit(ctx, alone.next().unwrap_or_default(), lag).await {
                     Err(error) if stops(&error) => return Err(BulkStopped { report, error }),
                     outcome => outcome.map_or_else(Some, |mut outcomes| outcomes.pop().flatten()),
                 },
@@ -170,41 +178,68 @@ where
 async fn commit<Db: Database, I: Interaction<Db>>(
     ctx: &Context<Db>,
     items: &[Item<'_, I, Db>],
+    lag: &Lag,
 ) -> Result<Vec<Option<Error>>> {
     let Some((first, _)) = items.first() else { return Ok(Vec::new()) };
     // Each form has the interaction's time to itself.
     let plan = Plan { deadline: Deadline::after(None), ..run::plan(&first.interaction) };
-    let work = async |tx: &mut Tx<Db>| perform_each(items, tx).await;
+    let work = async |tx: &mut Tx<Db>| perform_each(items, lag, tx).await;
     observed(ctx, &plan, attempt_until_settled(ctx, &plan, work).map(Ok)).await.into_result()
 }
 
 async fn perform_each<Db: Database, I: Interaction<Db>>(
     items: &[Item<'_, I, Db>],
+    lag: &Lag,
     tx: &mut Tx<Db>,
 ) -> Result<Vec<Option<Error>>> {
-    let mut errors = Vec::new();
-    for (ready, form) in items {
-        let savepoint = tx.begin_item().await?;
-        let outer = tx.journal.frames.enter_interaction(ready.interaction.name());
-        let outcome = Deadline::after(I::TIMEOUT).limit(perform(ready, form, tx)).await;
-        tx.journal.frames.leave(outer);
-        match tx.end_savepoint(savepoint, outcome).await {
-            Err(error) if stops(&error) || tx.journal.is_doomed() => return Err(error),
-            outcome => errors.push(outcome.err()),
+    let (mut errors, mut is_lagging) = (Vec::new(), false);
+    while let Some(item) = items.get(errors.len()) {
+        match perform(item, lag, &mut is_lagging, tx).await? {
+            Performed::Ended(error) => errors.push(error),
+            Performed::TooEarly => {
+                tx.settle().await?;
+                is_lagging = false;
+            }
         }
     }
     Ok(errors)
 }
 
+enum Performed {
+    Ended(Option<Error>),
+    /// It may have seen derived values that lag, and has been undone.
+    TooEarly,
+}
+
+/// An error from here ends the transaction.
 async fn perform<Db: Database, I: Interaction<Db>>(
-    ready: &Ready<I>,
-    form: &Valid<I::Form>,
+    (ready, form): &Item<'_, I, Db>,
+    lag: &Lag,
+    is_lagging: &mut bool,
     tx: &mut Tx<Db>,
-) -> Result<I::Output> {
-    let outcome = ready.authorize_and_execute(form, tx).await;
-    // The next item must see derived values as it would after this one's commit.
-    if tx.journal.is_to_be_kept(&outcome) {
-        tx.settle().await?;
+) -> Result<Performed> {
+    let (savepoint, deadline) = (tx.begin_item().await?, Deadline::after(I::TIMEOUT));
+    let outer = tx.journal.frames.enter_interaction(ready.interaction.name());
+    tx.watch_the_form();
+    let mut outcome = deadline.limit(ready.authorize_and_execute(form, tx)).await.map(drop);
+    let uses = tx.take_blind_uses();
+    let is_blind = lag.is_hidden_from(uses.as_ref());
+    let is_too_early = *is_lagging && !is_blind;
+    if is_too_early {
+        outcome = Err(Error::internal("the form is to run again"));
+    } else if !is_blind && tx.journal.is_to_be_kept(&outcome) {
+        // The next form must see derived values as it would after this one's commit.
+        outcome = deadline.limit(tx.settle()).await.and(outcome);
     }
-    outcome
+    tx.journal.frames.leave(outer);
+
+    let error = match tx.end_savepoint(savepoint, outcome).await {
+        Err(error) if stops(&error) || tx.journal.is_doomed() => return Err(error),
+        outcome => outcome.err(),
+    };
+    match is_blind {
+        true => *is_lagging = true,
+        false => lag.learn(uses, tx).await?,
+    }
+    Ok(if is_too_early { Performed::TooEarly } else { Performed::Ended(error) })
 }

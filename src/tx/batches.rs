@@ -88,8 +88,12 @@ impl<Db: Database> Tx<Db> {
         if rows.is_empty() {
             return Ok(Vec::new());
         }
+        let uses = self.transaction.uses();
         let (shape, writing, mut unit) = self.begin_write::<R>(source).await?;
         let rows = unit.write_batch(shape, batch, rows).await;
+        if matches!(batch, Batch::Insert) {
+            self.note_blind_use(shape, uses);
+        }
         self.end_write(writing, rows)?.iter().map(|row| row.typed().cloned()).collect()
     }
 }

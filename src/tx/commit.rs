@@ -52,6 +52,7 @@ impl<Db: Database> Tx<Db> {
             catalog,
             journal,
             fresh: Default::default(),
+            blind_uses: None,
             ctx: ctx.clone(),
             plan: *plan,
             freed: Vec::new(),

@@ -110,7 +110,7 @@ impl<Db: Database> Tx<Db> {
         lock: Lock,
     ) -> Result<R> {
         let cells: Vec<_> = cells.iter().map(|(column, cell)| (*column, &**cell)).collect();
-        let mut fresh = self.take_fresh_rows();
+        let (mut fresh, uses) = (self.take_fresh_rows(), self.transaction.uses());
         let (shape, before, mut unit) = self.begin_read::<R>().await?;
         let row = shape.find(unit.conn(), &cells, among, lock).await?;
         unit.note_held(row.as_slice(), lock)?;
@@ -121,6 +121,7 @@ impl<Db: Database> Tx<Db> {
             fresh.add(row);
         }
         self.keep_fresh_rows(fresh);
+        self.note_blind_use(shape, uses);
         row.ok_or(Error::NotFound)?.typed().cloned()
     }
 }

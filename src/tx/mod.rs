@@ -11,6 +11,7 @@ mod deletion;
 mod finding;
 mod fresh;
 mod journal;
+mod lag;
 mod links;
 mod misfits;
 pub(crate) mod nesting;
@@ -29,6 +30,7 @@ use std::sync::Arc;
 
 use self::fresh::FreshRows;
 use self::journal::Journal;
+use self::lag::BlindUses;
 use self::wish::Wish;
 use crate::context::Context;
 use crate::error::{Error, Result};
@@ -40,6 +42,7 @@ use crate::store::{Database, Transaction};
 
 pub(crate) use attempt::{Ended, attempt_until_settled};
 pub(crate) use commit::LeaseLost;
+pub(crate) use lag::Lag;
 pub(crate) use plan::{Aim, DEFAULT_ATTEMPTS, Deadline, Plan};
 
 /// The open transaction of a run. Its queries, audit entries, derived values and jobs commit together or not at all.
@@ -49,6 +52,8 @@ pub struct Tx<Db: Database> {
     catalog: Arc<Catalog>,
     pub(crate) journal: Journal,
     fresh: FreshRows,
+    /// Only while a form of a bulk run is being worked on.
+    blind_uses: Option<BlindUses<Db>>,
     ctx: Context<Db>,
     pub(crate) plan: Plan,
     /// The jobs that can start once the end of this one is committed.

@@ -21,9 +21,10 @@ impl<Db: Database> Tx<Db> {
     ) -> impl Future<Output = Result<N::Record>> + Send {
         let (source, origins, cells) = (Location::caller(), new.origins(), new.cells());
         async move {
-            let origins = origins?;
+            let (origins, uses) = (origins?, self.transaction.uses());
             let (shape, writing, mut unit) = self.begin_write::<N::Record>(source).await?;
             let row = unit.insert(shape, cells).await;
+            self.note_blind_use(shape, uses);
             let row = self.end_write(writing, row);
             self.blame_form(row, N::Record::INFO, &origins)?.typed().cloned()
         }

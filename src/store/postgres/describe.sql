@@ -11,6 +11,15 @@ SELECT json_build_object(
         OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND NOT tgisinternal),
     'defers_conflicts', EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND NOT indimmediate),
     'refers_to_itself', EXISTS (SELECT FROM pg_constraint WHERE conrelid = class.oid AND confrelid = class.oid),
+    'has_triggers', class.relkind <> 'r' OR class.relhasrules OR class.relhassubclass
+        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND NOT tgisinternal),
+    'checks', array_to_string(ARRAY(
+        SELECT attname FROM pg_attribute WHERE attrelid = class.oid AND (
+            (SELECT typtype = 'd' FROM pg_type WHERE oid = atttypid)
+            OR EXISTS (SELECT FROM pg_constraint
+                WHERE conrelid = class.oid AND contype IN ('c', 'x') AND ARRAY[attnum, 0]::int2[] && conkey)
+        )
+    ), ' '),
     'names_ignore_case', false,
     'is_referred_to', EXISTS (SELECT FROM pg_depend
         WHERE refclassid = 'pg_class'::regclass AND refobjid = class.oid

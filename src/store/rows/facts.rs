@@ -28,6 +28,9 @@ pub(crate) struct Facts {
     pub(crate) defers_conflicts: bool,
     #[serde(default)]
     pub(crate) refers_to_itself: bool,
+    has_triggers: bool,
+    /// SQL in which all columns that have a check, or a domain for their type, are named.
+    checks: String,
     names_ignore_case: bool,
 }
 
@@ -95,6 +98,24 @@ impl Facts {
 
     pub(crate) fn is_lenient(&self, column: &str) -> bool {
         self.column(column).is_some_and(|column| column.is_lenient)
+    }
+
+    /// Whether reading or writing its rows runs no code of the application's.
+    pub(crate) fn is_inert(&self) -> bool {
+        !(self.is_view || self.has_policies || self.has_triggers)
+    }
+
+    /// Whether the database may refuse some values of `column`.
+    pub(crate) fn constrains(&self, column: &str) -> bool {
+        let checks = self.checks.to_lowercase();
+        let is_constrained = |name: &str| {
+            let mut indexed = self.unique.iter().flat_map(|index| self.columns_of(index));
+            checks.contains(&name.to_lowercase())
+                || indexed.any(|indexed| self.same_name(indexed, name))
+                || self.foreign_keys.iter().any(|key| self.same_name(&key.column, name))
+        };
+        // A generated column may be made from it.
+        is_constrained(column) || self.columns.iter().any(|other| other.is_generated)
     }
 
     /// Whether no two rows can agree in all of `columns`.

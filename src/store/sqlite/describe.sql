@@ -19,6 +19,9 @@ SELECT json_object(
     'replaces_rows', json(iif(
         replace(upper(source.text), 'NULL ON CONFLICT', '') LIKE '%ON CONFLICT REPLACE%', yes, no)),
     'has_policies', json(no),
+    'has_triggers', json(iif(source.text IS NULL OR EXISTS (SELECT 1 FROM sqlite_schema
+        WHERE type = 'trigger' AND tbl_name = source.name COLLATE NOCASE), yes, no)),
+    'checks', iif(source.text LIKE '%CHECK%', substr(source.text, instr(upper(source.text), 'CHECK')), ''),
     'names_ignore_case', json(yes),
     'is_referred_to', json(no),
     'columns', json((
