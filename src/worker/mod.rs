@@ -2,19 +2,15 @@
 
 mod attempt;
 mod backend;
-mod connections;
 mod endings;
 mod error;
 mod fetch;
-mod floors;
 mod given_up;
 mod health;
 mod keeper;
 mod later;
 mod lease;
-mod limited;
 mod outage;
-mod pace;
 mod perform;
 mod progress;
 mod recovery;

@@ -1,5 +1,10 @@
 //! Claims the jobs of one queue, as room for them comes free.
 
+mod connections;
+mod floors;
+mod limited;
+mod pace;
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -10,12 +15,12 @@ use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::timeout;
 use tokio_util::sync::DropGuard;
 
-use super::connections::Connections;
-use super::floors::{Floors, Lane};
+use self::connections::Connections;
+use self::floors::{Floors, Lane};
+use self::limited::LimitedLanes;
+use self::pace::Pace;
 use super::lease::{Lease, Room};
-use super::limited::LimitedLanes;
 use super::outage::pause;
-use super::pace::Pace;
 use super::state::Running;
 use super::stop::Stop;
 use crate::error::Result;

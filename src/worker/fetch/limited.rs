@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::registry::Registry;
 use crate::error::Result;
 use crate::store::jobs::claims::{Claimant, Claimed, Outlook};
 use crate::store::jobs::limits::{Limited, Round};
 use crate::store::{Database, Store};
+use crate::worker::registry::Registry;
 
 /// Claims that find no room get one part in so many of the time, however often the queue is woken.
 const SHARE_IN_VAIN: u32 = 5;
