@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
+use tokio::sync::{mpsc, watch};
 use tokio_util::sync::DropGuard;
 
 use super::registry::Delivery;
+use super::room::Room;
 use super::stop::{Signal, Stop};
 use crate::store::jobs::life::{Ending, Hold};
 
@@ -18,6 +20,8 @@ pub(super) struct Leases {
     reports: mpsc::UnboundedSender<Report>,
     /// Told whenever jobs leave.
     fewer: watch::Sender<()>,
+    /// How many more than usual it may hold, for the sake of claiming ahead.
+    allowance: AtomicUsize,
 }
 
 struct Held {
@@ -39,15 +43,8 @@ pub(super) struct Report {
     pub(super) was_cut_off: bool,
     /// Whether other jobs may be waiting for its end.
     pub(super) is_awaited: bool,
-    /// The queue in which a follow-up may be waiting for it, or another job for its slot.
+    /// The queue in which a follow-up may be waiting for it, another job for its slot, or it for another worker.
     pub(super) follow_up_in: Option<&'static str>,
-}
-
-/// What a job takes up while it runs.
-pub(super) struct Room {
-    pub(super) _slot: Option<OwnedSemaphorePermit>,
-    pub(super) _connection: Option<OwnedSemaphorePermit>,
-    pub(super) suspect_s_turn: Option<DropGuard>,
 }
 
 /// A held job, and the room that it takes. Dropping it hands in its report, so no path can forget to.
@@ -55,7 +52,8 @@ pub(super) struct Lease {
     leases: Arc<Leases>,
     pub(super) delivery: Delivery,
     pub(super) ending: Option<Ending>,
-    _room: Room,
+    /// `None` until it starts.
+    pub(super) room: Option<Room>,
 }
 
 impl Drop for Lease {
@@ -67,7 +65,7 @@ impl Drop for Lease {
             ending: self.ending.take(),
             was_cut_off: performing.stopwatch.was_cut_off(),
             is_awaited: job.is_awaited(),
-            follow_up_in: (job.has_key || definition.limits.has_slots())
+            follow_up_in: (job.has_key || definition.limits.has_slots() || self.room.is_none())
                 .then_some(definition.queue),
         };
         if report.ending.is_none() && report.follow_up_in.is_none() {
@@ -81,17 +79,15 @@ impl Drop for Lease {
 impl Leases {
     pub(super) fn new() -> (Arc<Self>, mpsc::UnboundedReceiver<Report>) {
         let (reports, receiver) = mpsc::unbounded_channel();
-        (
-            Arc::new(Self { held: Mutex::default(), reports, fewer: watch::Sender::new(()) }),
-            receiver,
-        )
+        let (held, allowance) = Default::default();
+        (Arc::new(Self { held, reports, fewer: watch::Sender::new(()), allowance }), receiver)
     }
 
     pub(super) fn hold(
         self: &Arc<Self>,
         delivery: Delivery,
         safe_until: Instant,
-        mut room: Room,
+        suspect_s_turn: Option<DropGuard>,
     ) -> Lease {
         let Hold { id, token } = delivery.job.hold;
         let held = Held {
@@ -99,12 +95,12 @@ impl Leases {
             since: Instant::now(),
             safe_until,
             signal: delivery.signal.clone(),
-            _suspect_s_turn: room.suspect_s_turn.take(),
+            _suspect_s_turn: suspect_s_turn,
         };
         if let Some(older) = self.held.lock().insert(id, held) {
             older.signal.raise(Stop::LeaseLost);
         }
-        Lease { leases: self.clone(), delivery, ending: Some(Ending::GivenBack), _room: room }
+        Lease { leases: self.clone(), delivery, ending: Some(Ending::GivenBack), room: None }
     }
 
     /// Those that were claimed before `time`.
@@ -160,11 +156,22 @@ impl Leases {
 
     /// Waits until every ending is stored.
     pub(super) async fn emptied(&self) {
-        self.down_to(0).await;
+        self.until(|held| held == 0).await;
     }
 
-    pub(super) async fn down_to(&self, jobs: usize) {
-        let _ = self.fewer.subscribe().wait_for(|()| self.held.lock().len() <= jobs).await;
+    /// Waits until `more` jobs would not take it beyond the `usual` most and the allowance.
+    pub(super) async fn room_for(&self, more: usize, usual: usize) {
+        self.until(|held| held + more <= usual + self.allowance.load(Ordering::Relaxed)).await;
+    }
+
+    async fn until(&self, holds: impl Fn(usize) -> bool) {
+        let _ = self.fewer.subscribe().wait_for(|()| holds(self.held.lock().len())).await;
+    }
+
+    /// Replaces one fetcher's part of the allowance.
+    pub(super) fn change_allowance(&self, old: usize, new: usize) {
+        self.allowance.fetch_add(new, Ordering::Relaxed);
+        self.allowance.fetch_sub(old, Ordering::Relaxed);
     }
 
     /// Waits until no job has left for this long.

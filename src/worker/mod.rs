@@ -18,6 +18,7 @@ mod recovery;
 mod recurring;
 mod registry;
 pub(crate) mod result;
+mod room;
 mod running;
 #[cfg(feature = "cron")]
 mod schedule;

@@ -34,6 +34,10 @@ impl Signal {
         })
     }
 
+    pub(super) fn is_raised(&self) -> bool {
+        self.reason.borrow().is_some()
+    }
+
     pub(super) fn heed(&self) -> Option<Stop> {
         self.is_heeded.store(true, Ordering::Relaxed);
         *self.reason.borrow()
@@ -41,7 +45,7 @@ impl Signal {
 
     /// Whether a failure now may be the job's answer to the signal.
     pub(super) fn was_answered(&self) -> bool {
-        self.is_heeded.load(Ordering::Relaxed) && self.reason.borrow().is_some()
+        self.is_heeded.load(Ordering::Relaxed) && self.is_raised()
     }
 
     pub(super) async fn at_least(&self, least: Stop) -> Stop {

@@ -1,9 +1,12 @@
 //! Claims the jobs of one queue, as room for them comes free.
 
+mod ahead;
 mod connections;
 mod floors;
+mod holding;
 mod limited;
 mod pace;
+mod starter;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,16 +16,17 @@ use std::time::{Duration, Instant};
 use futures_util::future::OptionFuture;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::timeout;
-use tokio_util::sync::DropGuard;
 
+use self::ahead::Ahead;
 use self::connections::Connections;
 use self::floors::{Floors, Lane};
+use self::holding::SuspectTurn;
 use self::limited::LimitedLanes;
 use self::pace::Pace;
-use super::lease::{Lease, Room};
+use self::starter::Starter;
+use super::lease::Lease;
 use super::outage::pause;
 use super::state::Running;
-use super::stop::Stop;
 use crate::error::Result;
 use crate::store::Database;
 use crate::store::jobs::claims::{Claimed, Suspect, Wanted};
@@ -38,7 +42,8 @@ pub(super) struct Fetcher<Db: Database> {
     queue: String,
     concurrency: usize,
     slots: Arc<Semaphore>,
-    deliveries: mpsc::UnboundedSender<Lease>,
+    starter: Starter,
+    ahead: Ahead,
     wakes: watch::Receiver<()>,
     floors: Floors,
     limited: LimitedLanes,
@@ -51,6 +56,8 @@ pub(super) struct Fetcher<Db: Database> {
     /// Considering spare jobs pays only if other workers claim too. After a claim has come back short,
     /// this many do.
     wide_claims: u8,
+    /// Whether the last claim got all that it asked for.
+    is_backlogged: bool,
 }
 
 /// What the next claim is likely to find.
@@ -63,11 +70,6 @@ struct Hopes {
     crowd: u32,
 }
 
-struct SuspectTurn {
-    ends: DropGuard,
-    is_alone: bool,
-}
-
 impl<Db: Database> Fetcher<Db> {
     pub(super) fn new(
         running: Arc<Running<Db>>,
@@ -78,20 +80,30 @@ impl<Db: Database> Fetcher<Db> {
         let lanes = running.registry.by_name().filter(|(_, job)| !job.limits.has_any()).map(
             |(name, job)| (name, Lane::new(job.in_transaction, job.queue == queue, job.priority)),
         );
+        let slots = Arc::new(Semaphore::new(concurrency));
+        let starter = Starter {
+            deliveries,
+            slots: slots.clone(),
+            connections: running.connections.clone(),
+            stop: running.stop.clone(),
+            streak: Default::default(),
+        };
         Self {
             floors: Floors::new(lanes, !Db::DIALECT.single_writer()),
             limited: LimitedLanes::new(&running.registry, &queue),
             wakes: running.wakes.subscribe(&queue),
             connections: Connections::new(running.connections.clone()),
-            slots: Arc::new(Semaphore::new(concurrency)),
+            slots,
+            starter,
+            ahead: Ahead::new(concurrency),
             running,
             queue,
             concurrency,
-            deliveries,
             pace: Pace::new(),
             hopes: Hopes::default(),
             halves: 0,
             wide_claims: 0,
+            is_backlogged: false,
         }
     }
 
@@ -101,7 +113,10 @@ impl<Db: Database> Fetcher<Db> {
         while running.stop.run_until_cancelled(self.wait()).await.is_some()
             && !running.stop.is_cancelled()
         {
-            let fetched = self.fetch().await;
+            let fetched = match self.fetch().await {
+                Ok(()) if failures == 0 => self.claim_ahead().await,
+                fetched => fetched,
+            };
             self.connections.give_back();
             if fetched.is_err() == (failures == 0) {
                 running.settings.health.set_failing(fetched.is_err());
@@ -136,7 +151,7 @@ impl<Db: Database> Fetcher<Db> {
         if self.hopes.outside_transactions || self.connections.count() > 0 {
             self.gather().await;
         }
-        self.running.leases.down_to(self.running.most_held).await;
+        self.running.leases.room_for(0, self.running.most_held).await;
         self.running.settings.health.may_claim().await;
     }
 
@@ -259,24 +274,16 @@ impl<Db: Database> Fetcher<Db> {
         if jobs == 0 || (connections == 0 && !self.hopes.outside_transactions) {
             return Ok(());
         }
-        if let Some(id) = self.running.wakes.take_lowest_freed(&self.queue) {
-            self.floors.lower_to(id);
-        }
-        let (queue, stretches) = (self.queue.clone(), self.floors.stretches(connections > 0));
         let most = if self.floors.has_kind(false) {
             self.concurrency
         } else {
             self.running.most_connections
         };
         let spare = if self.wide_claims > 0 { most.min(self.concurrency) + 8 } else { 0 };
-        let wanted =
-            Wanted::First { queue: &queue, stretches: &stretches, jobs, connections, spare };
-        let sent = Instant::now();
-        let claimed = self.running.store.claim(&wanted, self.running.claimant()).await?;
-        claimed.iter().for_each(|job| self.floors.note_claim(&job.name, job.priority, job.hold.id));
+        let (claimed, sent) = self.claim_from_the_floors(jobs, connections, spare).await?;
         let claimed = self.hand_on(claimed, sent, None).await?;
         let is_short = claimed < jobs && (self.hopes.outside_transactions || claimed < connections);
-        self.wide_claims = if is_short { 32 } else { self.wide_claims.saturating_sub(1) };
+        self.note_fill(is_short);
         if claimed < jobs && (spare > 0 || !is_short) {
             let lacks_connections = self.connections.count() == 0 && self.hopes.in_transactions;
             if !lacks_connections || self.hopes.outside_transactions {
@@ -291,6 +298,29 @@ impl<Db: Database> Fetcher<Db> {
                 (false, lacks_connections);
         }
         Ok(())
+    }
+
+    /// Also returns when the claim was sent.
+    async fn claim_from_the_floors(
+        &mut self,
+        jobs: usize,
+        connections: usize,
+        spare: usize,
+    ) -> Result<(Vec<Claimed>, Instant)> {
+        if let Some(id) = self.running.wakes.take_lowest_freed(&self.queue) {
+            self.floors.lower_to(id);
+        }
+        let (queue, stretches) = (&self.queue, &self.floors.stretches(connections > 0));
+        let (wanted, sent) =
+            (Wanted::First { queue, stretches, jobs, connections, spare }, Instant::now());
+        let claimed = self.running.store.claim(&wanted, self.running.claimant()).await?;
+        claimed.iter().for_each(|job| self.floors.note_claim(&job.name, job.priority, job.hold.id));
+        Ok((claimed, sent))
+    }
+
+    fn note_fill(&mut self, is_short: bool) {
+        self.wide_claims = if is_short { 32 } else { self.wide_claims.saturating_sub(1) };
+        self.is_backlogged = !is_short;
     }
 
     async fn claim_the_limited(&mut self) -> Result<()> {
@@ -370,47 +400,14 @@ impl<Db: Database> Fetcher<Db> {
         &mut self,
         jobs: Vec<Claimed>,
         sent: Instant,
-        mut suspect_s_turn: Option<SuspectTurn>,
+        suspect_s_turn: Option<SuspectTurn>,
     ) -> Result<usize> {
-        let Running { store, leases, keeper, registry, settings, stop, suspects, .. } =
-            &*self.running;
-        let (lease, mut held) = (settings.terms.lease, Vec::new());
-        let is_alone = suspect_s_turn.as_ref().is_some_and(|turn| turn.is_alone);
-        for job in jobs {
-            let Some(delivery) = registry.delivery(job) else { continue };
-            let room = Room {
-                _slot: self.slots.clone().try_acquire_owned().ok(),
-                _connection: delivery
-                    .definition()
-                    .in_transaction
-                    .then(|| self.connections.pop())
-                    .flatten(),
-                suspect_s_turn: suspect_s_turn.take().map(|turn| turn.ends),
-            };
-            held.push((delivery, room));
-        }
-        // After a long wait, as for SQLite's lock, only the database knows how much of the lease is left.
-        let is_late = sent.elapsed() > lease / 2;
-        let safe_until =
-            if is_late { Instant::now() + settings.terms.handover() } else { sent + lease };
-        let held =
-            Vec::from_iter(held.into_iter().map(|(job, room)| leases.hold(job, safe_until, room)));
-        if is_late {
-            keeper
-                .check(store, &Vec::from_iter(held.iter().map(|lease| lease.delivery.job.hold)))
-                .await?;
-        }
-        match held.first() {
-            None => {}
-            Some(job) if is_alone => suspects.note_alone(job.delivery.job.hold),
-            Some(_) => suspects.end_solitude(store).await?,
-        }
-        let claimed = held.len();
-        for lease in held {
-            if stop.is_cancelled() {
-                lease.delivery.signal.raise(Stop::Shutdown);
-            }
-            drop(self.deliveries.send(lease));
+        let claimed = jobs.len();
+        for lease in self.running.hold(jobs, sent, suspect_s_turn).await? {
+            let slot = self.slots.clone().try_acquire_owned().ok();
+            let needs_connection = lease.delivery.definition().in_transaction;
+            let connection = needs_connection.then(|| self.connections.pop()).flatten();
+            self.starter.start(lease, slot, connection);
         }
         Ok(claimed)
     }

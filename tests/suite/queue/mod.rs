@@ -1,5 +1,6 @@
 //! No job pays for what it did not do.
 
+mod ahead;
 mod batches;
 mod capacity;
 mod deploys;
