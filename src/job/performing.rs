@@ -12,6 +12,8 @@ use crate::store::jobs::life::Ending;
 
 pub(crate) struct Performing {
     pub(crate) job: Arc<Claimed>,
+    /// The rest of its group.
+    companions: Vec<Claimed>,
     pub(crate) reactions: Arc<Reactions>,
     /// As JSON, if the job has set one.
     pub(crate) result: Mutex<Option<String>>,
@@ -19,8 +21,26 @@ pub(crate) struct Performing {
 }
 
 impl Performing {
-    pub(crate) fn new(job: Arc<Claimed>, reactions: Arc<Reactions>) -> Self {
-        Self { job, reactions, result: Mutex::default(), stopwatch: Stopwatch::default() }
+    pub(crate) fn new(
+        job: Arc<Claimed>,
+        companions: Vec<Claimed>,
+        reactions: Arc<Reactions>,
+    ) -> Self {
+        Self {
+            job,
+            companions,
+            reactions,
+            result: Mutex::default(),
+            stopwatch: Stopwatch::default(),
+        }
+    }
+
+    pub(crate) fn jobs(&self) -> impl Iterator<Item = &Claimed> {
+        [&*self.job].into_iter().chain(&self.companions)
+    }
+
+    pub(crate) fn is_a_group(&self) -> bool {
+        !self.companions.is_empty()
     }
 
     /// How the job ends if it succeeds now.
@@ -28,7 +48,9 @@ impl Performing {
         Ending::Done(self.result.lock().clone())
     }
 
-    pub(crate) fn settling<'a>(&self, ending: &'a Ending) -> Settling<'a> {
-        Settling { hold: self.job.hold, ending, is_awaited: self.job.is_awaited() }
+    pub(crate) fn settling<'a>(&self, ending: &'a Ending) -> Vec<Settling<'a>> {
+        self.jobs()
+            .map(|job| Settling { hold: job.hold, ending, is_awaited: job.is_awaited() })
+            .collect()
     }
 }

@@ -125,10 +125,10 @@ impl<Db: Database> TestDb<Db> {
             return Ok(None);
         };
         let hold = job.hold;
-        let Some(delivery) = worker.registry.delivery(job) else { return Ok(None) };
+        let Some(delivery) = worker.registry.delivery(job, Vec::new()) else { return Ok(None) };
         if let Some(ending) = delivery.conclude(delivery.clone().perform()).await {
-            let ending = delivery.performing.settling(&ending);
-            self.store().settle(&[ending], &worker.registry.reactions).await?;
+            let endings = delivery.performing.settling(&ending);
+            self.store().settle(&endings, &worker.registry.reactions).await?;
         }
         worker.registry.progress.store(self.store()).await?;
         self.jobs().get(hold.id).await.map(Some)

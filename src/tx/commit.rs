@@ -163,7 +163,7 @@ impl<Db: Database> Tx<Db> {
             false => {
                 holds::fence::<Db>(
                     conn,
-                    job.settling(&ending),
+                    &job.settling(&ending),
                     &job.reactions,
                     isolation,
                     in_passing,

@@ -47,7 +47,7 @@ pub(super) struct Report {
     pub(super) follow_up_in: Option<&'static str>,
 }
 
-/// A held job, and the room that it takes. Dropping it hands in its report, so no path can forget to.
+/// A held job or group, and the room that it takes. Dropping it hands in its report, so no path can forget to.
 pub(super) struct Lease {
     leases: Arc<Leases>,
     pub(super) delivery: Delivery,
@@ -58,20 +58,25 @@ pub(super) struct Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Delivery { job, performing, .. } = &self.delivery;
-        let definition = self.delivery.definition();
-        let report = Report {
-            hold: job.hold,
-            ending: self.ending.take(),
-            was_cut_off: performing.stopwatch.was_cut_off(),
-            is_awaited: job.is_awaited(),
-            follow_up_in: (job.has_key || definition.limits.has_slots() || self.room.is_none())
-                .then_some(definition.queue),
-        };
-        if report.ending.is_none() && report.follow_up_in.is_none() {
-            self.leases.forget([report.hold]);
-        } else {
-            drop(self.leases.reports.send(report));
+        let (performing, definition) = (&self.delivery.performing, self.delivery.definition());
+        let is_wanted = definition.limits.has_slots() || self.room.is_none();
+        let mut over = Vec::new();
+        for job in performing.jobs() {
+            let report = Report {
+                hold: job.hold,
+                ending: self.ending.clone(),
+                was_cut_off: performing.stopwatch.was_cut_off(),
+                is_awaited: job.is_awaited(),
+                follow_up_in: (job.has_key || is_wanted).then_some(definition.queue),
+            };
+            if report.ending.is_none() && report.follow_up_in.is_none() {
+                over.push(report.hold);
+            } else {
+                drop(self.leases.reports.send(report));
+            }
+        }
+        if !over.is_empty() {
+            self.leases.forget(over);
         }
     }
 }
@@ -87,18 +92,19 @@ impl Leases {
         self: &Arc<Self>,
         delivery: Delivery,
         safe_until: Instant,
-        suspect_s_turn: Option<DropGuard>,
+        mut suspect_s_turn: Option<DropGuard>,
     ) -> Lease {
-        let Hold { id, token } = delivery.job.hold;
-        let held = Held {
-            token,
-            since: Instant::now(),
-            safe_until,
-            signal: delivery.signal.clone(),
-            _suspect_s_turn: suspect_s_turn,
-        };
-        if let Some(older) = self.held.lock().insert(id, held) {
-            older.signal.raise(Stop::LeaseLost);
+        for Hold { id, token } in delivery.performing.jobs().map(|job| job.hold) {
+            let held = Held {
+                token,
+                since: Instant::now(),
+                safe_until,
+                signal: delivery.signal.clone(),
+                _suspect_s_turn: suspect_s_turn.take(),
+            };
+            if let Some(older) = self.held.lock().insert(id, held) {
+                older.signal.raise(Stop::LeaseLost);
+            }
         }
         Lease { leases: self.clone(), delivery, ending: Some(Ending::GivenBack), room: None }
     }

@@ -6,6 +6,7 @@ mod endings;
 mod error;
 mod fetch;
 mod given_up;
+mod groups;
 mod health;
 mod keeper;
 mod later;
@@ -41,7 +42,9 @@ use tower::{Layer, Service, ServiceExt};
 
 pub use attempt::Attempt;
 pub use error::{JobError, JobResult};
+use groups::{Grouped, InGroups};
 pub use health::Health;
+use perform::Call;
 #[cfg(feature = "dashboard")]
 pub(crate) use perform::Definition;
 pub use perform::Perform;
@@ -55,6 +58,7 @@ use terms::Terms;
 use crate::context::Enact;
 use crate::derived::Recompute;
 use crate::error::{BoxError, Error, Result};
+use crate::job::Job;
 use crate::store::Database;
 use crate::tx::Tx;
 
@@ -188,6 +192,23 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// The worker serves the queues of its jobs, and leaves jobs of other names for other workers.
     pub fn job<Shape>(mut self, function: impl Perform<Db, S, Shape>) -> Self {
         self.registry.add(&self.enact, &self.state, function);
+        self
+    }
+
+    /// Performs up to `size` jobs of one type, from 1 to 1,000, with one call of an
+    /// `async fn(jobs: Vec<J>, tx: &mut Tx<Db>) -> JobResult`. Its transaction also marks them all done.
+    ///
+    /// A group has the jobs that are ready, and waits for no more. If the call fails, each of
+    /// them runs again in a group of one, with no attempt used.
+    pub fn jobs_in_groups<J: Job, F>(mut self, size: usize, function: F) -> Self
+    where
+        F: for<'t> Call<(Vec<J>, &'t mut Tx<Db>)>,
+    {
+        self.registry.add::<_, _, (J, Grouped)>(
+            &self.enact,
+            &self.state,
+            InGroups { size, function },
+        );
         self
     }
 

@@ -10,6 +10,7 @@ use super::{Attempt, JobError, JobResult};
 use crate::error::{Error, json_fault};
 use crate::job::{DEFAULT_TIMEOUT, Job, Limits, Retry, stored_key_of};
 use crate::store::Database;
+use crate::store::jobs::claims::Claimed;
 use crate::store::jobs::life::Ending;
 use crate::store::jobs::limits::KeyOf;
 use crate::tx::{Ended, Plan, Tx, attempt_until_settled};
@@ -51,6 +52,8 @@ pub struct Definition {
     pub(super) key_of: KeyOf,
     /// Whether a successful attempt has marked the job done by itself.
     pub(super) in_transaction: bool,
+    /// The most jobs that one call performs, for a function that takes several.
+    pub(super) group: Option<usize>,
 }
 
 impl Definition {
@@ -65,6 +68,7 @@ impl Definition {
             limits: J::LIMITS,
             key_of: stored_key_of::<J>,
             in_transaction,
+            group: None,
         }
     }
 
@@ -85,14 +89,14 @@ impl Definition {
             Ending::Excused => {
                 tracing::warn!(job, job_id, attempt, "job lost with its worker; it will run again")
             }
-            Ending::Done(_) | Ending::Snoozed(_) | Ending::GivenBack => {}
+            Ending::Done(_) | Ending::Snoozed(_) | Ending::GivenBack | Ending::Separated => {}
         }
         let outcome = match ending {
             Ending::Done(_) => "done",
             Ending::Retry { .. } => "failed",
             Ending::Parked(_) => "parked",
             Ending::Discarded(_) => "discarded",
-            Ending::Postponed { .. } | Ending::Hindered { .. } => "postponed",
+            Ending::Postponed { .. } | Ending::Hindered { .. } | Ending::Separated => "postponed",
             Ending::Snoozed(_) | Ending::GivenBack => "snoozed",
             Ending::Excused => "lost",
         };
@@ -149,7 +153,9 @@ where
     }
 
     fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult> {
-        Box::pin(in_transaction(self, attempt, |f, job, tx, _| Box::pin(f.call((job, tx)))))
+        Box::pin(in_transaction(self, attempt, J::TIMEOUT, payload, |f, job, tx, _| {
+            Box::pin(f.call((job, tx)))
+        }))
     }
 }
 
@@ -162,7 +168,7 @@ where
     }
 
     fn perform(&self, attempt: Attempt<Db, S>) -> BoxFuture<'_, JobResult> {
-        Box::pin(in_transaction(self, attempt, |f, job, tx, attempt| {
+        Box::pin(in_transaction(self, attempt, J::TIMEOUT, payload, |f, job, tx, attempt| {
             Box::pin(f.call((job, tx, attempt.clone())))
         }))
     }
@@ -171,24 +177,30 @@ where
 pub(super) fn payload<J: serde::de::DeserializeOwned, Db: Database, S>(
     attempt: &Attempt<Db, S>,
 ) -> Result<J, JobError> {
-    serde_json::from_str(&attempt.job.payload).map_err(|error| undecodable(json_fault(&error)))
+    decoded(&attempt.job)
+}
+
+pub(super) fn decoded<J: serde::de::DeserializeOwned>(job: &Claimed) -> Result<J, JobError> {
+    serde_json::from_str(&job.payload).map_err(|error| undecodable(json_fault(&error)))
 }
 
 type Caller<F, J, Db, S> =
     for<'t> fn(&'t F, J, &'t mut Tx<Db>, &'t Attempt<Db, S>) -> BoxFuture<'t, JobResult>;
 
-async fn in_transaction<Db: Database, S, J: Job, F>(
+pub(super) async fn in_transaction<Db: Database, S, J: Send, F>(
     function: &F,
     attempt: Attempt<Db, S>,
+    timeout: Duration,
+    payload: fn(&Attempt<Db, S>) -> Result<J, JobError>,
     call: Caller<F, J, Db, S>,
 ) -> JobResult {
     let plan = Plan {
         hold: Some(attempt.job.hold),
         // Telling the server costs a round trip, which is spent on the jobs that set a time.
-        statement_timeout: (J::TIMEOUT != DEFAULT_TIMEOUT).then_some(J::TIMEOUT),
+        statement_timeout: (timeout != DEFAULT_TIMEOUT).then_some(timeout),
         ..Plan::new(None)
     };
-    let first = Mutex::new(Some(payload::<J, _, _>(&attempt)?));
+    let first = Mutex::new(Some(payload(&attempt)?));
     let work = async |tx: &mut Tx<Db>| {
         let unused = first.lock().take();
         let job = unused.map_or_else(|| payload(&attempt), Ok).map_err(into_error)?;

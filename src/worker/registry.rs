@@ -23,6 +23,8 @@ use crate::store::jobs::given_up::Reactions;
 use crate::store::jobs::life::{Ending, LOST};
 use crate::tenant::Tenant;
 
+const LARGEST_GROUP: usize = 1000;
+
 type Performer = Box<dyn Fn(&Delivery) -> BoxFuture<'static, JobResult> + Send + Sync>;
 
 struct Known {
@@ -52,6 +54,10 @@ impl Registry {
                 (delivery.job.clone(), delivery.signal.clone(), enact.context());
             ctx.performing = Some(delivery.performing.clone());
             ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
+            if definition.group.is_some() {
+                // Each job of a group has a cause of its own, and the first must not speak for all.
+                ctx.origin = Origin { alert: ctx.origin.alert, ..Origin::default() };
+            }
             ctx.enact.tenant.clone_from(&job.tenant);
             ctx.job = Some(definition.name);
             let span = tracing::info_span!(
@@ -99,6 +105,7 @@ impl Registry {
                 job.name
             )));
         }
+        self.jobs.values().try_for_each(|known| check_the_group(&known.definition))?;
         match self.twice {
             Some(name) => {
                 Err(Error::misuse(format!("two jobs were registered under the name `{name}`")))
@@ -132,15 +139,34 @@ impl Registry {
         Some(&self.jobs.get(name)?.definition)
     }
 
-    pub(crate) fn delivery(&self, job: Claimed) -> Option<Delivery> {
+    pub(super) fn needs_connection(&self, name: &str) -> bool {
+        self.definition(name).is_some_and(|job| job.in_transaction)
+    }
+
+    pub(super) fn largest_group(&self) -> usize {
+        self.by_name().filter_map(|(_, job)| job.group).max().unwrap_or(1)
+    }
+
+    pub(crate) fn delivery(&self, job: Claimed, companions: Vec<Claimed>) -> Option<Delivery> {
         let known = self.jobs.get(&*job.name)?.clone();
         let job = Arc::new(job);
-        let performing = Arc::new(Performing::new(job.clone(), self.reactions.clone()));
+        let performing = Arc::new(Performing::new(job.clone(), companions, self.reactions.clone()));
         Some(Delivery { known, job, signal: Arc::default(), performing })
     }
 }
 
-/// A job on its way through a worker's layers, as the `args` of an apalis `Task`.
+fn check_the_group(job: &Definition) -> Result<()> {
+    let fault = match job.group {
+        Some(size) if !(1..=LARGEST_GROUP).contains(&size) => "a group has from 1 to 1,000 jobs",
+        Some(_) if job.limits.has_any() => {
+            "its limits count single jobs; use `Worker::job`, or drop them"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::misuse(format!("`{}` cannot run in groups: {fault}", job.name)))
+}
+
+/// A job, or a group with its first job in the lead, on its way through a worker's layers, as the `args` of an apalis `Task`.
 #[derive(Clone)]
 pub struct Delivery {
     known: Arc<Known>,
@@ -207,6 +233,11 @@ impl Delivery {
         let is_void = result.as_ref().is_err_and(|JobError(failure)| failure.is_a_lost_lease());
         let ending = match result {
             Ok(()) => self.performing.success(),
+            Err(error) if self.performing.is_a_group() => {
+                let (job, jobs) = (definition.name, self.performing.jobs().count());
+                tracing::warn!(job, jobs, %error, "a group failed; its jobs will run one at a time");
+                Ending::Separated
+            }
             Err(JobError(Failure::Failed(_))) if self.signal.was_answered() => Ending::GivenBack,
             Err(JobError(failure)) => {
                 failure.ending(definition.retry, self.counted_attempt(), self.job.hindrances)
@@ -216,7 +247,9 @@ impl Delivery {
             let (job, job_id) = (definition.name, self.job_id());
             tracing::info!(job, job_id, "job cancelled or taken over while it ran");
         } else {
-            definition.observe(self.job_id(), self.attempt(), &ending);
+            self.performing
+                .jobs()
+                .for_each(|job| definition.observe(job.hold.id, job.attempt, &ending));
         }
         metrics::histogram!("enact_job_duration_seconds", "job" => definition.name)
             .record(started.elapsed());

@@ -59,6 +59,7 @@ impl<Db: Database> Running<Db> {
         // An eighth of the pool is left for the other jobs, and for the application.
         let pool = enact.pool().options().get_max_connections() as usize;
         let most_connections = (pool - pool.div_ceil(8)).clamp(1, Semaphore::MAX_PERMITS);
+        let companions = most_connections.saturating_mul(registry.largest_group() - 1);
         // A shell has the variable, but need not pass it on.
         let host = std::env::var_os("HOSTNAME").unwrap_or_else(gethostname::gethostname);
         let (leases, reports) = Leases::new();
@@ -77,7 +78,7 @@ impl<Db: Database> Running<Db> {
             names: registry.names(),
             registry,
             busy_fetchers: AtomicIsize::new(queues.len().cast_signed()),
-            most_held: 2 * queues.values().sum::<usize>() + TOO_MANY_STUCK,
+            most_held: 2 * queues.values().sum::<usize>() + companions + TOO_MANY_STUCK,
             queues,
             settings,
             stop: CancellationToken::new(),

@@ -51,6 +51,13 @@ pub(crate) enum Wanted<'a> {
         key: &'a str,
         jobs: usize,
     },
+    /// Those among the first that can join a group of this tenant's.
+    Companions {
+        queue: &'a str,
+        stretches: &'a [Stretch<'a>],
+        tenant: Option<&'a Tenant>,
+        jobs: usize,
+    },
     Suspect {
         id: i64,
         is_alone: bool,
@@ -76,6 +83,8 @@ pub(crate) struct Claimed {
     pub(crate) excused: u32,
     pub(crate) hindrances: Hindrances,
     pub(crate) has_key: bool,
+    /// Whether nothing has gone wrong with it yet, so that it may run in a group.
+    pub(crate) is_untroubled: bool,
     pub(crate) uid: Uuid,
     pub(crate) name: String,
     pub(crate) payload: String,
@@ -237,6 +246,7 @@ fn read_claimed<Db: Database>(
             outages: row.int()?.try_into().unwrap_or(u32::MAX),
         },
         has_key: row.read(Db::text)?.is_some(),
+        is_untroubled: row.int()? != 0,
         uid: row.uuid()?,
         name: row.text()?,
         payload: row.text()?,
@@ -277,7 +287,8 @@ impl Wanted<'_> {
             step.starts_from::<Db>(),
             query.bind(limit),
         ));
-        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key, uid, name, payload, origin, tenant,
+        let returning = "RETURNING id, priority, attempts, excused, refusals, outages, running_key,
+             CAST(CASE WHEN last_error IS NULL THEN 1 ELSE 0 END AS BIGINT), uid, name, payload, origin, tenant,
              order_key, batch, outcomes";
         (step.statement(query, &chosen, returning), token)
     }
@@ -302,6 +313,13 @@ impl Wanted<'_> {
                     size_class(jobs),
                 );
                 return (at::<Db>(&first), jobs);
+            }
+            Self::Companions { queue, stretches, tenant, jobs } => {
+                let condition = format!("{} AND losses = 0", can_start::<Db>(&query.bind(queue)));
+                let first = first_jobs(query, stretches, &condition, size_class(jobs));
+                let first = at::<Db>(&format!("SELECT address FROM ({first}) first"));
+                let tenant = query.bind(Tenant::stored(tenant));
+                return (format!("{first} AND tenant = {tenant} AND last_error IS NULL"), jobs);
             }
             Self::First { queue, stretches, jobs, connections, spare } => {
                 (queue, stretches, jobs, connections, spare)

@@ -130,26 +130,28 @@ impl<Db: Database> Store<Db> {
     }
 }
 
-/// Ends a job inside the transaction that performed it. `None` if the hold has passed on, in
-/// which case that transaction must not commit, or if `condition` does not hold.
+/// Ends jobs, all in one way, inside the transaction that performed them. `None` if a hold has passed
+/// on, in which case that transaction must not commit, or if `condition` does not hold.
 ///
-/// Above read committed there is no condition.
+/// Above read committed there is one job, and no condition.
 pub(crate) async fn fence<Db: Database>(
     conn: &mut Db::Connection,
-    job: Settling<'_>,
+    jobs: &[Settling<'_>],
     reactions: &Reactions,
     isolation: Isolation,
     condition: Option<&'static str>,
 ) -> Result<Option<Vec<Freed>>> {
+    let Some(first) = jobs.first() else { return Ok(None) };
+    let holds = Vec::from_iter(jobs.iter().map(|job| job.hold));
     let statement = match isolation {
-        Isolation::ReadCommitted => end::<Db>(&[job.hold], job.ending).and(condition),
+        Isolation::ReadCommitted => end::<Db>(&holds, first.ending).and(condition),
         // The job's own statements may have deleted its row.
-        _ if !pin::<Db>(conn, job.hold).await? => return Ok(None),
-        _ => Step::End(job.ending).unread(job.hold),
+        _ if !pin::<Db>(conn, first.hold).await? => return Ok(None),
+        _ => Step::End(first.ending).unread(first.hold),
     };
-    if !job.has_an_aftermath(reactions) {
-        let is_held = statement.execute(conn).await? == 1;
-        return Ok(is_held.then(Vec::new));
+    if !jobs.iter().any(|job| job.has_an_aftermath(reactions)) {
+        let are_held = statement.execute(conn).await? == jobs.len() as u64;
+        return Ok(are_held.then(Vec::new));
     }
     let ended = aftermath::changed_by(conn, statement).await?;
     let freed = if isolation == Isolation::ReadCommitted {
@@ -158,7 +160,7 @@ pub(crate) async fn fence<Db: Database>(
         aftermath::linger::<Db>(conn, &Vec::from_iter(&ended)).await?;
         reactions.enqueue::<Db>(conn, &ended, Duration::ZERO).await?
     };
-    Ok((!ended.is_empty()).then_some(freed))
+    Ok((ended.len() == jobs.len()).then_some(freed))
 }
 
 async fn follow<Db: Database>(

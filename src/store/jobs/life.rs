@@ -50,6 +50,8 @@ pub(crate) enum Ending {
     Snoozed(Duration),
     /// Stopped from outside, or never started.
     GivenBack,
+    /// It was in a group that failed, and is to run by itself.
+    Separated,
     /// It got no transaction to start in.
     Postponed {
         delay: Duration,
@@ -116,6 +118,7 @@ pub(crate) enum Step<'a> {
 }
 
 pub(crate) const LOST: &str = "its worker died or lost its lease during the attempt";
+const SEPARATED: &str = "it was in a group that failed, so it runs by itself";
 
 const LONGEST_ERROR: usize = 8 * 1024;
 const LONGEST_ERROR_IN_HISTORY: usize = 1024;
@@ -257,7 +260,7 @@ impl Step<'_> {
 
 impl Ending {
     /// Those that many jobs have alike, so that one statement stores them all.
-    pub(crate) const COMMON: &[Self] = &[Self::Done(None), Self::GivenBack];
+    pub(crate) const COMMON: &[Self] = &[Self::Done(None), Self::GivenBack, Self::Separated];
 
     pub(crate) fn is_done(&self) -> bool {
         matches!(self, Self::Done(_))
@@ -270,7 +273,11 @@ impl Ending {
     fn came_from_the_job(&self) -> bool {
         !matches!(
             self,
-            Self::Excused | Self::GivenBack | Self::Postponed { .. } | Self::Hindered { .. }
+            Self::Excused
+                | Self::GivenBack
+                | Self::Separated
+                | Self::Postponed { .. }
+                | Self::Hindered { .. }
         )
     }
 
@@ -292,6 +299,7 @@ impl Ending {
             Self::Snoozed(delay) => format!("{}, {UNCOUNTED}", later(query, delay)),
             Self::Excused => format!("excused = excused + 1, {}", noted(query, LOST)),
             Self::GivenBack => UNCOUNTED.to_owned(),
+            Self::Separated => format!("{UNCOUNTED}, {}", last_error(query, SEPARATED)),
             Self::Postponed { delay, reason } => {
                 format!("{}, {UNCOUNTED}, {}", later(query, delay), last_error(query, reason))
             }

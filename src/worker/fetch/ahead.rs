@@ -47,7 +47,11 @@ impl Ahead {
     }
 
     fn note_payloads(&mut self, batch: &[Lease]) {
-        let largest = batch.iter().map(|lease| lease.delivery.job.payload.len()).max();
+        let largest = batch
+            .iter()
+            .flat_map(|lease| lease.delivery.performing.jobs())
+            .map(|job| job.payload.len())
+            .max();
         self.jobs = self.jobs.min(MOST_BYTES / largest.unwrap_or(0).max(1)).max(1);
     }
 }
@@ -124,8 +128,9 @@ impl<Db: Database> Fetcher<Db> {
         let claim = async {
             let spare = if self.wide_claims > 0 { jobs + 8 } else { 0 };
             let (claimed, sent) = self.claim_from_the_floors(jobs, jobs, spare).await?;
-            self.note_fill(claimed.len() < jobs);
-            running.hold(claimed, sent, None).await
+            let is_short = claimed.len() < jobs;
+            self.note_fill(is_short);
+            running.hold(self.with_companions(claimed, is_short).await, sent, None).await
         };
         Ok((running.patiently(claim).await?, storing))
     }

@@ -31,7 +31,7 @@ impl<Db: Database> Running<Db> {
         let safe_until =
             if is_late { Instant::now() + terms.handover() } else { sent + terms.lease };
         let holds = Vec::from_iter(jobs.iter().map(|job| job.hold));
-        let deliveries = jobs.into_iter().filter_map(|job| registry.delivery(job));
+        let deliveries = registry.deliveries(jobs).into_iter();
         let held = Vec::from_iter(deliveries.map(|job| leases.hold(job, safe_until, turn.take())));
         if is_late {
             keeper.check(store, &holds).await?;

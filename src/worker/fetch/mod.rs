@@ -3,6 +3,7 @@
 mod ahead;
 mod connections;
 mod floors;
+mod grouping;
 mod holding;
 mod limited;
 mod pace;
@@ -280,12 +281,17 @@ impl<Db: Database> Fetcher<Db> {
             self.running.most_connections
         };
         let spare = if self.wide_claims > 0 { most.min(self.concurrency) + 8 } else { 0 };
-        let (claimed, sent) = self.claim_from_the_floors(jobs, connections, spare).await?;
-        let claimed = self.hand_on(claimed, sent, None).await?;
+        let (first, sent) = self.claim_from_the_floors(jobs, connections, spare).await?;
+        let (claimed, registry) = (first.len(), &self.running.registry);
+        let in_transactions =
+            first.iter().filter(|job| registry.needs_connection(&job.name)).count();
+        let has_spare_connections = in_transactions < self.connections.count();
         let is_short = claimed < jobs && (self.hopes.outside_transactions || claimed < connections);
         self.note_fill(is_short);
+        let filled = self.with_companions(first, claimed < jobs && has_spare_connections).await;
+        self.hand_on(filled, sent, None).await?;
         if claimed < jobs && (spare > 0 || !is_short) {
-            let lacks_connections = self.connections.count() == 0 && self.hopes.in_transactions;
+            let lacks_connections = !has_spare_connections && self.hopes.in_transactions;
             if !lacks_connections || self.hopes.outside_transactions {
                 // There may be jobs that are due later, or further back, or that others had locked.
                 self.pace.look_within(if claimed == 0 && has_looked {
@@ -347,10 +353,10 @@ impl<Db: Database> Fetcher<Db> {
     }
 
     fn suspect_needs_connection(&self) -> bool {
-        let suspect = self.hopes.suspects.front();
-        suspect
-            .and_then(|job| self.running.registry.definition(&job.name))
-            .is_some_and(|job| job.in_transaction)
+        self.hopes
+            .suspects
+            .front()
+            .is_some_and(|job| self.running.registry.needs_connection(&job.name))
     }
 
     async fn claim_the_suspect(&mut self) -> Result<()> {
@@ -395,20 +401,19 @@ impl<Db: Database> Fetcher<Db> {
         Ok(())
     }
 
-    /// Hands on the jobs of a claim that was `sent` then, and returns their number.
+    /// Hands on the jobs of a claim that was `sent` then.
     async fn hand_on(
         &mut self,
         jobs: Vec<Claimed>,
         sent: Instant,
         suspect_s_turn: Option<SuspectTurn>,
-    ) -> Result<usize> {
-        let claimed = jobs.len();
+    ) -> Result<()> {
         for lease in self.running.hold(jobs, sent, suspect_s_turn).await? {
             let slot = self.slots.clone().try_acquire_owned().ok();
             let needs_connection = lease.delivery.definition().in_transaction;
             let connection = needs_connection.then(|| self.connections.pop()).flatten();
             self.starter.start(lease, slot, connection);
         }
-        Ok(claimed)
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ mod capacity;
 mod deploys;
 mod endings;
 mod given_up;
+mod groups;
 mod growth;
 mod history;
 mod keys;
