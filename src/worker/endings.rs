@@ -17,6 +17,7 @@ const BATCH: usize = 5000;
 /// An ending that is unlike the others takes a statement, and a transaction of many would be long.
 const MOST_STATEMENTS: usize = 100;
 
+const MANY: usize = 400;
 const MANY_AWAITED: usize = 64;
 
 impl<Db: Database> Running<Db> {
@@ -48,10 +49,10 @@ impl<Db: Database> Running<Db> {
         }
     }
 
-    /// Moving on what waits for jobs takes several statements, which one connection would be too slow for.
+    /// One connection would be too slow for many endings, or for moving on what waits for them.
     async fn record_side_by_side(&self, batch: &[Report]) -> Result<()> {
         let awaited = batch.iter().filter(|report| report.is_awaited).count();
-        if awaited < MANY_AWAITED || Db::DIALECT.single_writer() {
+        if (awaited < MANY_AWAITED && batch.len() < MANY) || Db::DIALECT.single_writer() {
             return self.record(batch).await;
         }
         let (first, second) = batch.split_at(batch.len() / 2);

@@ -78,7 +78,9 @@ impl<Db: Database> Group<Db> {
     /// not wait: if a savepoint is not made, nobody can be undone to it, and the transaction is given up.
     pub(super) fn end_plain_part(&mut self) {
         let [latest, next] = self.savepoints();
-        for sql in [format!("RELEASE {latest}"), format!("SAVEPOINT {next}"), "SAVEPOINT enact".to_owned()] {
+        for sql in
+            [format!("RELEASE {latest}"), format!("SAVEPOINT {next}"), "SAVEPOINT enact".to_owned()]
+        {
             Db::send(self.open.conn(), AssertSqlSafe(sql).into_sql_str());
         }
     }
@@ -92,7 +94,9 @@ impl<Db: Database> Group<Db> {
                 // Only a verification releases this one, and SQLite would keep a copy of each page for it.
                 let release = if has_lent { "" } else { "RELEASE enact;" };
                 let mark = query.bind(self.company.mark);
-                format!("{release} {CREATE_MARK}; REPLACE INTO temp.enact_shared VALUES (1, {mark})")
+                format!(
+                    "{release} {CREATE_MARK}; REPLACE INTO temp.enact_shared VALUES (1, {mark})"
+                )
             }
             Work::Kept => format!("RELEASE {latest}"),
             Work::Undone => format!("ROLLBACK TO {latest}; RELEASE {latest}"),
@@ -102,7 +106,9 @@ impl<Db: Database> Group<Db> {
         );
         let read = query.sql(sql).fetch(self.open.conn(), |row| row.int()).await?;
         match (&read[..], self.open.depth()) {
-            (&[defers, schema_version], 1) => Ok(Settings { defers_foreign_keys: defers != 0, schema_version }),
+            (&[defers, schema_version], 1) => {
+                Ok(Settings { defers_foreign_keys: defers != 0, schema_version })
+            }
             _ => Err(Error::lost_share()),
         }
     }

@@ -139,7 +139,8 @@ impl<Db: Database> Sharing<Db> {
         if !is_wanted && work == Work::Kept {
             return Ok(false);
         }
-        let Settings { defers_foreign_keys, schema_version } = group.end_part(work, has_lent).await?;
+        let Settings { defers_foreign_keys, schema_version } =
+            group.end_part(work, has_lent).await?;
         Ok(is_wanted
             && !defers_foreign_keys
             && !self.defers_constraints(group, schema_version).await?)
