@@ -12,5 +12,5 @@ pub use entry::{Entry, FieldChange};
 pub(crate) use read::{Filter, Position, Scope, Whose};
 pub(crate) use read::{births_and_deaths, made_by_runs_since};
 pub(crate) use upkeep::{oldest, replace};
-pub(super) use write::insert_entries;
+pub(super) use write::EntryRows;
 pub(crate) use write::{Author, NewEntry, Written, file_under, lock_subjects};

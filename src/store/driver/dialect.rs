@@ -25,7 +25,7 @@ pub enum Isolation {
 }
 
 /// How firmly a row is held. Each keeps out all that the ones before it do.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Lock {
     None,
     /// Keeps the row from being deleted.

@@ -12,6 +12,7 @@ pub(super) mod query;
 pub(super) mod session;
 mod sharing;
 mod shelf;
+mod texts;
 mod transaction;
 mod turns;
 

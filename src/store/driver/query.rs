@@ -1,22 +1,27 @@
+use std::borrow::Cow;
 use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::panic::Location;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use sqlx::error::BoxDynError;
-use sqlx::{Arguments, AssertSqlSafe, SqlSafeStr};
+use sqlx::{Arguments, AssertSqlSafe, SqlSafeStr, SqlStr};
 use uuid::Uuid;
 
 use super::database::Statement;
-use super::{Database, Param};
+use super::{Database, Param, texts};
 use crate::change::cell::Cell;
 use crate::error::Result;
 
 /// Longer than any delay that is meant, and short of overflowing a timestamp.
 const LONGEST_DELAY: Duration = Duration::from_secs(1000 * 365 * 24 * 60 * 60);
 
+const MOST_VALUES_OF_A_COMMON_FORM: usize = 100;
+
 /// A statement being built. A value enters its text only as the placeholder that binding it returns.
 pub(crate) struct Query<Db: Database> {
-    sql: String,
+    sql: SqlStr,
     arguments: Db::Arguments,
     fault: Option<BoxDynError>,
     cached: bool,
@@ -25,15 +30,49 @@ pub(crate) struct Query<Db: Database> {
 #[derive(Clone, Copy)]
 pub(crate) struct Placeholder(&'static str, usize);
 
+/// Its sign follows from the database, and from the place where it is bound.
+impl Hash for Placeholder {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u16(self.1 as u16);
+    }
+}
+
 impl fmt::Display for Placeholder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", self.0, self.1)
     }
 }
 
+/// What stands for a value in a statement.
+#[derive(Clone, Hash)]
+pub(crate) enum Value {
+    Bound(Placeholder),
+    Sql(Cow<'static, str>),
+}
+
+impl From<&'static str> for Value {
+    fn from(sql: &'static str) -> Self {
+        Self::Sql(sql.into())
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bound(placeholder) => placeholder.fmt(f),
+            Self::Sql(sql) => f.write_str(sql),
+        }
+    }
+}
+
 impl<Db: Database> Query<Db> {
     pub(crate) fn new() -> Self {
-        Self { sql: String::new(), arguments: Db::Arguments::default(), fault: None, cached: true }
+        Self {
+            sql: SqlStr::from_static(""),
+            arguments: Db::Arguments::default(),
+            fault: None,
+            cached: true,
+        }
     }
 
     pub(crate) fn bind<'a>(&mut self, value: impl Into<Param<'a>>) -> Placeholder {
@@ -45,6 +84,15 @@ impl<Db: Database> Query<Db> {
             param => Db::bind(arguments, param),
         });
         Placeholder(Db::DIALECT.own_placeholder(), number)
+    }
+
+    /// Binds `value`, if there is one, and otherwise gives the SQL `absent`.
+    pub(crate) fn bind_or<'a>(
+        &mut self,
+        value: Option<impl Into<Param<'a>>>,
+        absent: &'static str,
+    ) -> Value {
+        value.map_or(absent.into(), |value| Value::Bound(self.bind(value)))
     }
 
     pub(crate) fn bind_with(
@@ -89,28 +137,36 @@ impl<Db: Database> Query<Db> {
     }
 
     pub(crate) fn sql(self, sql: impl Into<String>) -> Self {
-        Self { sql: sql.into(), ..self }
+        Self { sql: AssertSqlSafe(sql.into()).into_sql_str(), ..self }
+    }
+
+    /// The same for a text that is built only once for each `form`, which must hold all that it depends on.
+    #[track_caller]
+    pub(crate) fn sql_for(self, form: impl Hash, sql: impl FnOnce() -> String) -> Self {
+        if self.arguments.len() > MOST_VALUES_OF_A_COMMON_FORM {
+            return self.sql(sql());
+        }
+        let caller = std::ptr::from_ref(Location::caller());
+        let text = texts::remembered((caller, Db::NAME, form), sql);
+        Self { sql: AssertSqlSafe(text).into_sql_str(), ..self }
     }
 
     /// Adds to the condition that the statement ends with.
-    pub(crate) fn and(mut self, condition: Option<&str>) -> Self {
-        self.sql.extend(condition.into_iter().flat_map(|condition| [" AND ", condition]));
-        self
+    pub(crate) fn and(self, condition: Option<&str>) -> Self {
+        let Some(condition) = condition else { return self };
+        let sql = format!("{} AND {condition}", self.sql.as_str());
+        self.sql(sql)
     }
 
-    pub(crate) fn returning(mut self, columns: &str) -> Self {
-        self.sql.extend([" RETURNING ", columns]);
-        self
+    pub(crate) fn returning(self, columns: &str) -> Self {
+        let sql = format!("{} RETURNING {columns}", self.sql.as_str());
+        self.sql(sql)
     }
 
     fn statement(self) -> sqlx::Result<Statement<Db>> {
         match self.fault {
             Some(fault) => Err(sqlx::Error::Encode(fault)),
-            None => Ok(Statement {
-                sql: AssertSqlSafe(self.sql).into_sql_str(),
-                arguments: self.arguments,
-                cached: self.cached,
-            }),
+            None => Ok(Statement { sql: self.sql, arguments: self.arguments, cached: self.cached }),
         }
     }
 

@@ -9,8 +9,9 @@ use super::keys::{self, JobKey};
 use super::new_job::{NewJob, Repeat, Start, Ties};
 use super::{batches, orders};
 use crate::error::Result;
-use crate::store::audit::{Author, NewEntry, Written, insert_entries};
-use crate::store::driver::query::Placeholder;
+use crate::store::audit::{Author, EntryRows, NewEntry, Written};
+use crate::store::driver::query::{Placeholder, Value};
+use crate::store::rows::names::list;
 use crate::store::{Database, Query};
 use crate::tenant::Tenant;
 
@@ -125,18 +126,18 @@ async fn write_rows<Db: Database>(
     if let Some(Audited { entries, author, returning }) = &audited {
         for entries in entries.chunks(Db::DIALECT.rows_per_statement()) {
             let mut query = Query::<Db>::new();
-            let with = jobs.next().map(|jobs| insert_jobs(&mut query, jobs, origin));
-            let insert = insert_entries(&mut query, entries, author)?;
-            let mut sql = match with {
-                Some(jobs) => Db::DIALECT.insert_both(&jobs, &insert),
-                None => insert,
-            };
-            if *returning {
-                sql += " RETURNING id, version";
-            }
+            let jobs = jobs.next().map(|jobs| bind_jobs(&mut query, jobs, origin));
+            let entries = EntryRows::bind(&mut query, entries, author)?;
+            let query = query.sql_for((&jobs, &entries, returning), || {
+                let entries =
+                    format!("{entries}{}", if *returning { " RETURNING id, version" } else { "" });
+                match &jobs {
+                    Some(jobs) => Db::DIALECT.insert_both(&insert_jobs(jobs), &entries),
+                    None => entries,
+                }
+            });
             written.extend(
                 query
-                    .sql(sql)
                     .fetch(conn, |row| Ok(Written { id: row.int()?, version: row.int()? }))
                     .await?,
             );
@@ -144,8 +145,8 @@ async fn write_rows<Db: Database>(
     }
     for jobs in jobs {
         let mut query = Query::<Db>::new();
-        let insert = insert_jobs(&mut query, jobs, origin);
-        query.sql(insert).execute(conn).await?;
+        let jobs = bind_jobs(&mut query, jobs, origin);
+        query.sql_for(&jobs, || insert_jobs(&jobs)).execute(conn).await?;
     }
     // Ids are given out in the order of the rows, which `RETURNING` does not promise to keep.
     written.sort();
@@ -171,9 +172,9 @@ async fn merge<Db: Database>(
     };
     let (mut query, key) = (Query::<Db>::new(), key.in_use::<Db>(conn).await?);
     let origin = query.bind(origin);
-    let row = values(&mut query, job, &origin, Some(&key));
+    let insert = insert_jobs(&[values(&mut query, job, origin, Some(&key))]);
     let sql = format!(
-        "{INSERT} {row} ON CONFLICT (waiting_key) WHERE waiting_key IS NOT NULL DO UPDATE SET {set} RETURNING id"
+        "{insert} ON CONFLICT (waiting_key) WHERE waiting_key IS NOT NULL DO UPDATE SET {set} RETURNING id"
     );
     Ok(query.sql(sql).fetch(conn, |row| row.int()).await?.pop())
 }
@@ -187,7 +188,8 @@ async fn insert_for_ids<'a, Db: Database>(
     let mut ids = HashMap::new();
     for chunk in jobs.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
-        let sql = format!("{} RETURNING uid, id", insert_jobs(&mut query, chunk, origin));
+        let sql =
+            format!("{} RETURNING uid, id", insert_jobs(&bind_jobs(&mut query, chunk, origin)));
         ids.extend(query.sql(sql).fetch(conn, |row| Ok((row.uuid()?, row.int()?))).await?);
     }
     Ok(jobs.iter().filter_map(|job| Some((*job, *ids.get(&job.uid)?))).collect())
@@ -208,46 +210,60 @@ async fn write_tickets<Db: Database>(
     Ok(())
 }
 
-const INSERT: &str = "INSERT INTO enact_jobs
-    (uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key, order_key,
-     limit_key, lets_pass, batch, outcomes) VALUES";
+/// A value for each column that [`insert_jobs`] names.
+type JobRow = [Value; 17];
 
-fn insert_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> String {
+fn insert_jobs(rows: &[JobRow]) -> String {
+    format!(
+        "INSERT INTO enact_jobs (
+             uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key,
+             order_key, limit_key, lets_pass, batch, outcomes
+         ) VALUES {}",
+        list(rows.iter().map(|row| format!("({})", list(row))))
+    )
+}
+
+fn bind_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> Vec<JobRow> {
     query.for_rows(jobs.len());
     let origin = query.bind(origin);
-    let rows = Vec::from_iter(jobs.iter().map(|job| values(query, job, &origin, None)));
-    format!("{INSERT} {}", rows.join(", "))
+    jobs.iter().map(|job| values(query, job, origin, None)).collect()
 }
 
 fn values<Db: Database>(
     query: &mut Query<Db>,
     job: &NewJob,
-    origin: &Placeholder,
+    origin: Placeholder,
     waiting_key: Option<&str>,
-) -> String {
-    let now = Db::DIALECT.now();
+) -> JobRow {
+    let now = Value::from(Db::DIALECT.now());
     let (state, run_at) = match job.start {
-        Start::Now => ("ready", now.to_owned()),
-        Start::After(delay) => ("scheduled", query.after(delay)),
-        Start::At(time) => ("scheduled", query.bind(time).to_string()),
+        Start::Now => ("'ready'", now.clone()),
+        Start::After(delay) => ("'scheduled'", Value::Sql(query.after(delay).into())),
+        Start::At(time) => ("'scheduled'", Value::Bound(query.bind(time))),
     };
     let Ties { order_key, lets_pass, batch, opens_a_batch, limit_key } = &job.ties;
-    let state = if order_key.is_some() || *opens_a_batch { "blocked" } else { state };
-    let batch = batch.map_or("NULL".to_owned(), |batch| query.bind(batch).to_string());
-    let outcomes = if *opens_a_batch { "''" } else { "NULL" };
+    let state = if order_key.is_some() || *opens_a_batch { "'blocked'" } else { state };
     let once_key = match &job.repeat {
         Repeat::Once { key, .. } => Some(&*key.present),
         _ => None,
     };
-    let keys = [waiting_key, once_key, order_key.as_deref(), limit_key.as_deref()]
-        .map(|key| key.map_or("NULL".to_owned(), |key| query.bind(key).to_string()));
-    let (uid, priority) = (query.bind(job.uid), query.bind(i64::from(job.priority)));
-    let tenant = query.bind(Tenant::stored(job.tenant.as_ref()));
-    let (queue, name, payload) =
-        (query.bind(job.queue), query.bind(job.name), query.bind(&job.payload));
-    format!(
-        "({uid}, {tenant}, {priority}, {queue}, {name}, {payload}, {origin}, '{state}', {run_at}, {now}, {}, {}, {batch}, {outcomes})",
-        keys.join(", "),
-        u8::from(*lets_pass),
-    )
+    [
+        Value::Bound(query.bind(job.uid)),
+        Value::Bound(query.bind(Tenant::stored(job.tenant.as_ref()))),
+        Value::Bound(query.bind(i64::from(job.priority))),
+        Value::Bound(query.bind(job.queue)),
+        Value::Bound(query.bind(job.name)),
+        Value::Bound(query.bind(&job.payload)),
+        Value::Bound(origin),
+        state.into(),
+        run_at,
+        now,
+        query.bind_or(waiting_key, "NULL"),
+        query.bind_or(once_key, "NULL"),
+        query.bind_or(order_key.as_deref(), "NULL"),
+        query.bind_or(limit_key.as_deref(), "NULL"),
+        if *lets_pass { "1" } else { "0" }.into(),
+        query.bind_or(*batch, "NULL"),
+        if *opens_a_batch { "''" } else { "NULL" }.into(),
+    ]
 }

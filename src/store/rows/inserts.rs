@@ -6,6 +6,7 @@ use super::shape::Shape;
 use super::writes::{Cells, OnRepeat, cell_for, rows_per_statement};
 use crate::change::row::Row;
 use crate::error::Result;
+use crate::store::driver::query::Value;
 use crate::store::{Database, Query};
 
 /// What holds for all the rows of an insert.
@@ -34,16 +35,7 @@ impl<Db: Database> Shape<Db> {
             rows_per_statement::<Db>(insertion.columns.len())
         };
         for chunk in rows.chunks(most) {
-            let mut query = Query::new();
-            let (values, conflict) =
-                (self.values(&mut query, insertion, chunk), self.unless_taken(insertion.unique));
-            let sql = format!(
-                "INSERT {} INTO {} {values} {conflict} RETURNING {}",
-                insertion.on_repeat.sql::<Db>(),
-                self.table(),
-                self.names()
-            );
-            inserted.extend(self.fetch(conn, query.sql(sql)).await?);
+            inserted.extend(self.fetch(conn, self.insert_rows(insertion, chunk)).await?);
         }
         Ok(inserted)
     }
@@ -62,27 +54,41 @@ impl<Db: Database> Shape<Db> {
         Query::<Db>::new().sql(sql).execute(conn).await.map(drop)
     }
 
-    fn values(
-        self,
-        query: &mut Query<Db>,
-        Insertion { columns, facts, .. }: Insertion<'_>,
-        rows: &[&Cells],
-    ) -> String {
+    fn insert_rows(self, insertion: Insertion<'_>, rows: &[&Cells]) -> Query<Db> {
+        let (mut query, Insertion { columns, unique, on_repeat, facts }) =
+            (Query::new(), insertion);
+        query.for_rows(rows.len());
+        let mut value = |cells: &Cells, column: usize| match cell_for(cells, column) {
+            Some(cell) => Value::Bound(self.bind(&mut query, column, cell)),
+            None => {
+                let declared = facts.column(self.info.column(column).name);
+                Value::Sql(
+                    Db::DIALECT
+                        .default_value(declared.and_then(|column| column.default.as_deref()))
+                        .into(),
+                )
+            }
+        };
+        let values =
+            rows.iter().flat_map(|cells| columns.iter().map(move |&column| (cells, column)));
+        let values = Vec::from_iter(values.map(|(cells, column)| value(cells, column)));
+        query.sql_for((self, columns, &values, unique, on_repeat), || {
+            format!(
+                "INSERT {} INTO {} {} {} RETURNING {}",
+                on_repeat.sql::<Db>(),
+                self.table(),
+                self.values(columns, &values),
+                self.unless_taken(unique),
+                self.names()
+            )
+        })
+    }
+
+    fn values(self, columns: &[usize], values: &[Value]) -> String {
         if columns.is_empty() {
             return "DEFAULT VALUES".to_owned();
         }
-        query.for_rows(rows.len());
-        let mut value = |cells: &Cells, column: usize| match cell_for(cells, column) {
-            Some(cell) => self.bind(query, column, cell).to_string(),
-            None => Db::DIALECT.default_value(
-                facts
-                    .column(self.info.column(column).name)
-                    .and_then(|column| column.default.as_deref()),
-            ),
-        };
-        let rows = list(rows.iter().map(|cells| {
-            format!("({})", list(columns.iter().map(|&column| value(cells, column))))
-        }));
+        let rows = list(values.chunks(columns.len()).map(|row| format!("({})", list(row))));
         let has_own_key = columns.iter().any(|column| self.info.key.contains(column));
         format!(
             "({}) {} VALUES {rows}",

@@ -7,7 +7,7 @@ use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::TableInfo;
 use crate::error::{Error, Result};
-use crate::store::driver::query::script;
+use crate::store::driver::query::{Placeholder, script};
 use crate::store::{Columns, Database, Query};
 
 /// How many values go in one `IN (…)`.
@@ -70,10 +70,14 @@ impl<Db: Database> Shape<Db> {
         LIST / self.info.key.len().max(1)
     }
 
+    pub(super) fn bind_parts(self, query: &mut Query<Db>, key: &Key) -> Result<Vec<Placeholder>> {
+        let cells = self.key_cells(key)?;
+        Ok(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell)).collect())
+    }
+
     /// `$1, $2` for the parts of `key`.
     pub(super) fn bind_key(self, query: &mut Query<Db>, key: &Key) -> Result<String> {
-        let cells = self.key_cells(key)?;
-        Ok(list(cells.iter().map(|(column, cell)| self.bind(query, *column, &**cell))))
+        self.bind_parts(query, key).map(list)
     }
 
     pub(super) fn bind_keys(self, query: &mut Query<Db>, keys: &[Key]) -> Result<Vec<String>> {
@@ -93,12 +97,17 @@ impl<Db: Database> Shape<Db> {
         table: &str,
         keys: &[Key],
     ) -> Result<String> {
-        let (names, values) = (self.key_names(table), self.bind_keys(query, keys)?);
+        Ok(self.has_bound_key(table, &self.bind_keys(query, keys)?))
+    }
+
+    /// The same for keys that are bound already.
+    pub(super) fn has_bound_key(self, table: &str, values: &[String]) -> String {
+        let names = self.key_names(table);
         if self.info.key.len() == 1 {
-            return Ok(format!("{names} IN ({})", list(values)));
+            return format!("{names} IN ({})", list(values));
         }
         let each: Vec<_> = values.iter().map(|parts| format!("({names}) = ({parts})")).collect();
-        Ok(format!("({})", each.join(" OR ")))
+        format!("({})", each.join(" OR "))
     }
 
     /// A first row for `VALUES`, which matches nothing. It lends the types and collations of

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::store::{Database, Query};
 
 /// Which rows a lookup is after.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Among {
     Live,
     /// Soft-deleted ones too.
@@ -75,9 +75,8 @@ impl<Db: Database> Shape<Db> {
     ) -> Result<BTreeMap<Key, Row>> {
         let mut rows = BTreeMap::new();
         for chunk in keys.chunks(self.keys_per_statement()) {
-            let mut query = Query::new();
-            let sql = finish(format!("{} {locking}", self.select_keys(&mut query, chunk)?));
-            let found = query.sql(sql).fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
+            let query = self.select_keys(chunk, locking, finish)?;
+            let found = query.fetch(conn, |row| Ok(((self.read)(row)?, row.int()?))).await;
             for (row, place) in
                 found.map_err(|error| self.blame_lock(locking, self.blame(error)))?
             {
@@ -91,19 +90,29 @@ impl<Db: Database> Shape<Db> {
     }
 
     /// Selects each row, and the place of its key among `keys`.
-    fn select_keys(self, query: &mut Query<Db>, keys: &[Key]) -> Result<String> {
-        let (names, table) = (self.names_in("own"), self.table());
-        if let [_] = keys {
-            let has_key = self.has_key(query, "own", keys)?;
-            return Ok(format!(
-                "SELECT {names}, CAST(0 AS BIGINT) FROM {table} AS own WHERE {has_key}"
-            ));
+    fn select_keys(
+        self,
+        keys: &[Key],
+        locking: &str,
+        finish: fn(String) -> String,
+    ) -> Result<Query<Db>> {
+        let mut query = Query::new();
+        if let [key] = keys {
+            let parts = self.bind_parts(&mut query, key)?;
+            return Ok(query.sql_for((self, locking, finish), || {
+                let (names, table) = (self.names_in("own"), self.table());
+                let has_key = self.has_bound_key("own", &[list(parts)]);
+                finish(format!("SELECT {names}, CAST(0 AS BIGINT) FROM {table} AS own WHERE {has_key} {locking}"))
+            }));
         }
-        let joined = self.joined_to(self.info.key.iter().copied(), self.bind_keys(query, keys)?);
+        let joined =
+            self.joined_to(self.info.key.iter().copied(), self.bind_keys(&mut query, keys)?);
         let key = self.key_names("own");
         let wanted =
             list((0..self.info.key.len()).map(|part| format!("wanted.column{}", part + 2)));
-        Ok(format!("{joined} WHERE ({key}) = ({wanted}) ORDER BY wanted.column1"))
+        Ok(query.sql(finish(format!(
+            "{joined} WHERE ({key}) = ({wanted}) ORDER BY wanted.column1 {locking}"
+        ))))
     }
 
     /// Selects each row beside the place of each of `rows`, which are values for `columns`. These go by
@@ -216,11 +225,18 @@ impl<Db: Database> Shape<Db> {
             return Ok(Vec::new());
         }
         let mut query = Query::new();
-        let equal = cells.iter().map(|(column, cell)| {
-            self.is_equal(*column, &self.bind(&mut query, *column, *cell), cell.is_null())
+        let bound = cells
+            .iter()
+            .map(|&(column, cell)| (column, self.bind(&mut query, column, cell), cell.is_null()));
+        let bound = Vec::from_iter(bound);
+        let query = query.sql_for((self, &bound, among, limit, lock), || {
+            let equal = bound
+                .iter()
+                .map(|(column, value, is_null)| self.is_equal(*column, value, *is_null));
+            let condition = Vec::from_iter(equal.chain(self.is_among(among, "own"))).join(" AND ");
+            self.select_where(&condition, limit, lock)
         });
-        let condition = equal.chain(self.is_among(among, "own")).collect::<Vec<_>>().join(" AND ");
-        let rows = self.fetch(conn, query.sql(self.select_where(&condition, limit, lock))).await;
+        let rows = self.fetch(conn, query).await;
         rows.map_err(|error| self.blame_lock(&Db::DIALECT.lock_rows(lock, "own", true), error))
     }
 

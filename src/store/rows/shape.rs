@@ -1,5 +1,6 @@
 //! A record as the store sees it.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
@@ -39,6 +40,12 @@ impl<Db: Database> Copy for Shape<Db> {}
 impl<Db: Database> Clone for Shape<Db> {
     fn clone(&self) -> Self {
         *self
+    }
+}
+
+impl<Db: Database> Hash for Shape<Db> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self.info, state);
     }
 }
 

@@ -37,7 +37,7 @@ pub(crate) fn rows_per_statement<Db: Database>(values_per_row: usize) -> usize {
 }
 
 /// What a write does about a unique value that another row has.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub(crate) enum OnRepeat {
     AsTheTableSays,
     /// For a table that would delete that row, where no rule could see it.
@@ -66,18 +66,7 @@ impl<Db: Database> Shape<Db> {
     ) -> Result<Vec<Row>> {
         let mut stored = Vec::new();
         for chunk in rows.chunks(rows_per_statement::<Db>(columns.len() + self.info.key.len())) {
-            let mut query = Query::new();
-            let change = match chunk {
-                [row] => self.set_one(&mut query, columns, row)?,
-                _ => self.set_many(&mut query, columns, chunk),
-            };
-            let sql = format!(
-                "UPDATE {} {} SET {change} RETURNING {}",
-                on_repeat.sql::<Db>(),
-                self.table(),
-                self.names()
-            );
-            let reached = self.fetch(conn, query.sql(sql)).await?;
+            let reached = self.fetch(conn, self.update_rows(columns, chunk, on_repeat)?).await?;
             if reached.len() > chunk.len() {
                 return Err(self.key_is_not_unique(conn).await);
             }
@@ -91,11 +80,32 @@ impl<Db: Database> Shape<Db> {
         Ok(stored)
     }
 
-    fn set_one(self, query: &mut Query<Db>, columns: &[usize], row: &Row) -> Result<String> {
-        let set = list(columns.iter().map(|&column| {
-            format!("{} = {}", self.name(column), self.bind(query, column, row.at(column)))
-        }));
-        Ok(format!("{set} WHERE {}", self.has_key(query, &self.table(), &[row.key()?])?))
+    fn update_rows(
+        self,
+        columns: &[usize],
+        rows: &[Row],
+        on_repeat: OnRepeat,
+    ) -> Result<Query<Db>> {
+        let sql = |change: String| {
+            let (on_repeat, table, names) = (on_repeat.sql::<Db>(), self.table(), self.names());
+            format!("UPDATE {on_repeat} {table} SET {change} RETURNING {names}")
+        };
+        let mut query = Query::new();
+        let [row] = rows else {
+            let change = self.set_many(&mut query, columns, rows);
+            return Ok(query.sql(sql(change)));
+        };
+        let values = Vec::from_iter(
+            columns.iter().map(|&column| self.bind(&mut query, column, row.at(column))),
+        );
+        let key = self.bind_parts(&mut query, &row.key()?)?;
+        Ok(query.sql_for((self, columns, on_repeat), || {
+            let set = columns
+                .iter()
+                .zip(values)
+                .map(|(&column, value)| format!("{} = {value}", self.name(column)));
+            sql(format!("{} WHERE {}", list(set), self.has_bound_key(&self.table(), &[list(key)])))
+        }))
     }
 
     /// Both databases call the columns of `VALUES` column1, column2 and so on.
