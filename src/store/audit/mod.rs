@@ -2,6 +2,7 @@
 
 mod changes;
 mod entry;
+mod insert;
 mod read;
 mod upkeep;
 mod write;
@@ -9,8 +10,8 @@ mod write;
 pub(crate) use changes::NOTES;
 pub(crate) use entry::{EXTERNAL, Notes, decode};
 pub use entry::{Entry, FieldChange};
+pub(super) use insert::EntryRows;
 pub(crate) use read::{Filter, Position, Scope, Whose};
 pub(crate) use read::{births_and_deaths, made_by_runs_since};
 pub(crate) use upkeep::{oldest, replace};
-pub(super) use write::EntryRows;
 pub(crate) use write::{Author, NewEntry, Written, file_under, lock_subjects};

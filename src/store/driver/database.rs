@@ -224,6 +224,7 @@ pub enum Param<'a> {
     Time(DateTime<Utc>),
     Ints(&'a [i64]),
     Texts(&'a [&'a str]),
+    TextsOrNulls(&'a [Option<&'a str>]),
 }
 
 macro_rules! params {
@@ -247,4 +248,5 @@ params! {
     DateTime<Utc>: Self::Time,
     &'a [i64]: Self::Ints,
     &'a [&'a str]: Self::Texts,
+    &'a [Option<&'a str>]: Self::TextsOrNulls,
 }

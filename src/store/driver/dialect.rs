@@ -176,6 +176,9 @@ pub trait Lists {
 
     fn in_subquery(&self, subquery: &str) -> String;
 
+    /// The function that turns lists into the columns of a table, where that beats a long `VALUES`.
+    fn table_of_lists(&self) -> Option<&'static str>;
+
     /// How many rows go into one `VALUES`.
     fn rows_per_statement(&self) -> usize;
 }

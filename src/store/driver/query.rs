@@ -79,7 +79,14 @@ impl<Db: Database> Query<Db> {
         let Placeholder(_, number) = self.bind_with(|arguments| match value.into() {
             // PostgreSQL refuses a NUL, and an error's text or a header can hold one.
             Param::Text(Some(text)) if text.contains('\0') => {
-                Db::bind(arguments, (&text.replace('\0', "\u{fffd}")).into())
+                Db::bind(arguments, (&without_nul(text)).into())
+            }
+            Param::TextsOrNulls(list) if list.iter().flatten().any(|text| text.contains('\0')) => {
+                let list = Vec::from_iter(list.iter().map(|text| text.map(without_nul)));
+                Db::bind(
+                    arguments,
+                    Param::TextsOrNulls(&Vec::from_iter(list.iter().map(Option::as_deref))),
+                )
             }
             param => Db::bind(arguments, param),
         });
@@ -190,6 +197,10 @@ impl<Db: Database> Query<Db> {
             .map(|row| read(&mut Columns { row, next: 0, blanks: Vec::new() }))
             .collect::<sqlx::Result<_>>()?)
     }
+}
+
+fn without_nul(text: &str) -> String {
+    text.replace('\0', "\u{fffd}")
 }
 
 pub(crate) fn microseconds(duration: Duration) -> i64 {

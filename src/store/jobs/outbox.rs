@@ -130,7 +130,7 @@ async fn write_rows<Db: Database>(
             let entries = EntryRows::bind(&mut query, entries, author)?;
             let query = query.sql_for((&jobs, &entries, returning), || {
                 let entries =
-                    format!("{entries}{}", if *returning { " RETURNING id, version" } else { "" });
+                    entries.sql::<Db>() + if *returning { " RETURNING id, version" } else { "" };
                 match &jobs {
                     Some(jobs) => Db::DIALECT.insert_both(&insert_jobs(jobs), &entries),
                     None => entries,

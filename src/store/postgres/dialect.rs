@@ -243,6 +243,10 @@ impl Lists for Words {
         format!("= ANY(ARRAY({subquery}))")
     }
 
+    fn table_of_lists(&self) -> Option<&'static str> {
+        Some("unnest")
+    }
+
     fn rows_per_statement(&self) -> usize {
         500
     }

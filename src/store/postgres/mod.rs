@@ -58,6 +58,7 @@ impl Driver for Postgres {
             Param::Time(time) => arguments.add(time),
             Param::Ints(list) => arguments.add(list),
             Param::Texts(list) => arguments.add(list),
+            Param::TextsOrNulls(list) => arguments.add(list),
         }
     }
 

@@ -180,6 +180,10 @@ impl Lists for Words {
         format!("IN ({subquery})")
     }
 
+    fn table_of_lists(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Finding a numbered parameter takes time in proportion to their count.
     fn rows_per_statement(&self) -> usize {
         50

@@ -69,6 +69,7 @@ impl Driver for Sqlite {
             Param::Time(time) => arguments.add(time.timestamp_micros()),
             Param::Ints(list) => arguments.add(Json(list)),
             Param::Texts(list) => arguments.add(Json(list)),
+            Param::TextsOrNulls(list) => arguments.add(Json(list)),
         }
     }
 

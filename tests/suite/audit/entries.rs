@@ -220,3 +220,23 @@ async fn a_record_that_does_not_fit_is_refused_at_start_up_and_cannot_write_past
         "cannot be written through",
     );
 }
+
+#[tokio::test]
+async fn many_entries_at_once_are_stored_as_few_are() {
+    let db = audited(|audit| audit).await;
+    let user = add_user(&db, "a").await;
+    for events in [1, 6] {
+        commit(&db, async |tx| {
+            tx.audit_comment("a \"quoted\" {list},\\ NULL\0");
+            (0..events).try_for_each(|_| tx.audit(Event::new(Action::Update, user.subject())))
+        })
+        .await;
+    }
+    let entries = history(&db, &user).await;
+    assert_eq!(Vec::from_iter(entries.iter().map(|entry| entry.version)), [1, 2, 3, 4, 5, 6, 7, 8]);
+    for entry in &entries[1..] {
+        assert_eq!(entry.comment.as_deref(), Some("a \"quoted\" {list},\\ NULL\u{fffd}"));
+        assert!(entry.created_at >= entries[0].created_at);
+    }
+    assert_eq!(count(&db, "enact_audit WHERE metadata IS NULL AND interaction = 'test'").await, 8);
+}
