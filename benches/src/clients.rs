@@ -16,6 +16,7 @@ pub struct Clients {
     name: &'static str,
     write: Arc<dyn Fn(u64) -> BoxFuture<'static, Result<()>> + Send + Sync>,
     calls: Arc<AtomicU64>,
+    count: u64,
 }
 
 impl Clients {
@@ -25,16 +26,20 @@ impl Clients {
         write: impl Fn(u64) -> F + Send + Sync + 'static,
     ) -> Result<Self> {
         let write = Arc::new(move |number| write(number).boxed());
-        let clients = Self { name, write, calls: Arc::default() };
+        let clients = Self { name, write, calls: Arc::default(), count: CLIENTS };
         clients.turn(Duration::from_secs(1)).await?;
         Ok(clients)
+    }
+
+    pub fn only_one(self) -> Self {
+        Self { count: 1, ..self }
     }
 
     /// Returns the calls a second.
     pub async fn turn(&self, length: Duration) -> Result<f64> {
         let (started, before) = (Instant::now(), self.calls());
         let mut tasks = tokio::task::JoinSet::new();
-        for _ in 0..CLIENTS {
+        for _ in 0..self.count {
             let (write, calls) = (self.write.clone(), self.calls.clone());
             tasks.spawn(async move {
                 while started.elapsed() < length {

@@ -34,6 +34,11 @@ impl Database {
         workload::open(self.pool.clone(), true).await
     }
 
+    /// A second pool, which does not test a connection before it hands that out.
+    pub async fn pool_without_tests(&self) -> Result<PgPool> {
+        Ok(self.pool.options().clone().test_before_acquire(false).connect(&self.url).await?)
+    }
+
     pub async fn execute(&self, sql: &str) -> Result<()> {
         sqlx::raw_sql(AssertSqlSafe(sql)).execute(&self.pool).await?;
         Ok(())

@@ -5,20 +5,20 @@ use std::time::{Duration, Instant};
 
 use apalis::prelude::{BackendExt, Strategy, WorkerBuilder};
 use apalis_postgres::{Config, PostgresStorage};
-use enact::{JobResult, Tx, Worker};
+use enact::Worker;
 use graphile_worker::{JobSpec, LocalQueueConfig, WorkerOptions};
-use sqlx::{PgPool, Postgres};
+use riverqueue::{BoxError, WorkContext, WorkOutcome, Workers};
+use sqlx::Postgres;
 use tokio::sync::watch;
 
-use crate::Result;
-use crate::clients::CLIENTS;
 use crate::database::Database;
-use crate::report::Report;
 use crate::report::Target::AtLeast;
+use crate::report::{Figure, Report};
 use crate::workload::{PERFORMED, Welcome, enqueue, no_op};
 use crate::write::push_to_apalis;
+use crate::{Result, river};
 
-const JOBS: u64 = 50_000;
+const JOBS: u64 = 30_000;
 
 pub const ENACT_UNFINISHED: &str = "enact_jobs WHERE state = 'ready'";
 
@@ -28,6 +28,11 @@ enum Drainer {
     Enact(usize),
     Graphile(usize, usize),
     Apalis(usize),
+    River,
+    /// enact with no setting changed.
+    Default,
+    /// enact at 100, after it has made its plans for a nearly empty table.
+    Burst,
 }
 
 #[derive(Clone)]
@@ -88,14 +93,24 @@ async fn turn(drainer: Drainer) -> Result<f64> {
     let (database, stop) = (Database::new().await?, Stop::new());
     let jobs = || (0..JOBS as i64).map(|user_id| Welcome { user_id });
     let rate = match drainer {
-        Drainer::Enact(batch) => {
+        Drainer::Enact(_) | Drainer::Default => {
             let enact = database.enact().await?;
             enqueue(&enact, JOBS).await?;
-            let worker = Worker::new(&enact)
-                .job(no_op::<Postgres>)
-                .concurrency(batch)
-                .run_until(stop.clone().asked());
-            timed(&database, JOBS, ENACT_UNFINISHED, &stop, spawned(worker)).await?
+            let mut worker = Worker::new(&enact).job(no_op::<Postgres>);
+            if let Drainer::Enact(batch) = drainer {
+                worker = worker.concurrency(batch);
+            }
+            let worker = spawned(worker.run_until(stop.clone().asked()));
+            timed(&database, JOBS, ENACT_UNFINISHED, &stop, worker).await?
+        }
+        Drainer::Burst => burst(&database, &stop).await?,
+        Drainer::River => {
+            let mut workers = Workers::new();
+            workers.add_fn(|_: WorkContext, _: riverqueue::Job<Welcome>| async {
+                PERFORMED.fetch_add(1, Ordering::Relaxed);
+                Ok::<_, BoxError>(WorkOutcome::Complete)
+            })?;
+            river::drain(&database, JOBS, workers).await?
         }
         Drainer::Graphile(batch, concurrency) => {
             let options = WorkerOptions::default()
@@ -142,29 +157,33 @@ async fn turn(drainer: Drainer) -> Result<f64> {
 
 pub async fn no_op_jobs(report: &mut Report) -> Result<()> {
     use Drainer::*;
-    let mut rounds = Vec::new();
-    for (batch, label) in [(100, "batches of 100: "), (1000, "of 1,000: ")] {
-        let contenders = [Enact(batch), Graphile(batch, 8), Graphile(batch, 100), Apalis(batch)];
-        rounds.push((label, report.alternate(contenders, turn).await?));
-    }
-    let (mut against_graphile, mut against_apalis) = (Vec::new(), Vec::new());
-    for (label, [enact, few, many, apalis]) in &rounds {
-        let better = if few.median() > many.median() { few } else { many };
-        against_graphile.push((*label, enact, better));
-        against_apalis.push((*label, enact, apalis));
-    }
-    report.ratio("drain_vs_graphile", AtLeast(1.5), "jobs a second", &against_graphile);
-    report.ratio("drain_vs_apalis", AtLeast(4.0), "jobs a second", &against_apalis);
-    let [default] = report.alternate([Enact(10)], turn).await?;
-    report.note("No-op jobs a second at the default concurrency of 10", default);
-    let [burst] = report.alternate(["burst"], async |_| burst().await).await?;
-    report
-        .note("The same in batches of 100, after plans were made for a nearly empty table", burst);
+    let contenders =
+        [Default, Burst, Enact(100), Graphile(100, 8), Graphile(100, 100), River, Apalis(100)];
+    let [default, burst, enact, few, many, river, apalis] =
+        report.alternate(contenders, turn).await?;
+    let contenders = [Graphile(1000, 8), Enact(1000), Graphile(1000, 100), Apalis(1000)];
+    let [large_few, large, large_many, large_apalis] = report.alternate(contenders, turn).await?;
+
+    let better = |few: Figure, many: Figure| if few.median() > many.median() { few } else { many };
+    let (graphile, large_graphile) = (better(few, many), better(large_few, large_many));
+    let mut compare = |name, least, small: &Figure, theirs: &Figure| {
+        let cases = [("batches of 100: ", &enact, small), ("of 1,000: ", &large, theirs)];
+        report.ratio(name, AtLeast(least), "jobs a second", &cases);
+    };
+    compare("drain_vs_graphile", 1.75, &graphile, &large_graphile);
+    compare("drain_vs_apalis", 4.0, &apalis, &large_apalis);
+    report.ratio("drain_vs_river", AtLeast(3.0), "jobs a second", &[("", &enact, &river)]);
+    report.ratio(
+        "default_drain_vs_tuned",
+        AtLeast(0.6),
+        "jobs a second",
+        &[("", &default, &enact)],
+    );
+    report.ratio("burst_vs_steady", AtLeast(0.8), "jobs a second", &[("", &burst, &enact)]);
     Ok(())
 }
 
-async fn burst() -> Result<f64> {
-    let (database, stop) = (Database::new().await?, Stop::new());
+async fn burst(database: &Database, stop: &Stop) -> Result<f64> {
     let enact = database.enact().await?;
     let worker = Worker::new(&enact).job(no_op::<Postgres>).concurrency(100);
     let worker = tokio::spawn(worker.run_until(stop.clone().asked()));
@@ -182,63 +201,5 @@ async fn burst() -> Result<f64> {
         enact.jobs().resume("default").await?;
         Ok(worker.await??)
     };
-    let rate = timed(&database, JOBS, ENACT_UNFINISHED, &stop, resumed).await?;
-    database.remove().await.map(|()| rate)
-}
-
-const INSERT: &str = "INSERT INTO users (email, name) VALUES ($1, 'Ana')";
-
-async fn insert_a_row(job: Welcome, tx: &mut Tx<Postgres>) -> JobResult {
-    sqlx::query(INSERT).bind(job.user_id.to_string()).execute(tx.conn()).await?;
-    PERFORMED.fetch_add(1, Ordering::Relaxed);
-    Ok(())
-}
-
-/// It knows its ids beforehand, so it has nothing to claim and no lease to keep.
-async fn by_hand(pool: PgPool, ids: impl Iterator<Item = u64>) -> sqlx::Result<()> {
-    for id in ids {
-        let mut tx = pool.begin().await?;
-        sqlx::query(INSERT).bind(id.to_string()).execute(&mut *tx).await?;
-        sqlx::query("UPDATE enact_jobs SET state = 'done', finished_at = now() WHERE id = $1")
-            .bind(id as i64)
-            .execute(&mut *tx)
-            .await?;
-        tx.commit().await?;
-        PERFORMED.fetch_add(1, Ordering::Relaxed);
-    }
-    Ok(())
-}
-
-pub async fn jobs_that_write(report: &mut Report) -> Result<()> {
-    const JOBS: u64 = 15_000;
-    let turn = async |concurrency: Option<usize>| {
-        let (database, stop) = (Database::new().await?, Stop::new());
-        let enact = database.enact().await?;
-        enqueue(&enact, JOBS).await?;
-        let work = async {
-            let Some(concurrency) = concurrency else {
-                let loops = (1..=CLIENTS).map(|first| {
-                    spawned(by_hand(
-                        database.pool.clone(),
-                        (first..=JOBS).step_by(CLIENTS as usize),
-                    ))
-                });
-                return futures_util::future::try_join_all(loops).await.map(drop);
-            };
-            spawned(
-                Worker::new(&enact)
-                    .job(insert_a_row)
-                    .concurrency(concurrency)
-                    .run_until(stop.clone().asked()),
-            )
-            .await
-        };
-        let rate = timed(&database, JOBS, ENACT_UNFINISHED, &stop, work).await?;
-        database.expect("users", JOBS).await?;
-        database.remove().await.map(|()| rate)
-    };
-    let [enact, sqlx, default] = report.alternate([Some(100), None, Some(10)], turn).await?;
-    report.ratio("exactly_once_vs_sqlx", AtLeast(0.9), "jobs a second", &[("", &enact, &sqlx)]);
-    report.note("Jobs that write, a second, at the default concurrency of 10", default);
-    Ok(())
+    timed(database, JOBS, ENACT_UNFINISHED, stop, resumed).await
 }

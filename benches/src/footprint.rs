@@ -129,7 +129,7 @@ async fn counted_inserts(parents: i64) -> Result<f64> {
         }
     };
     let clients = Clients::start("Enact", insert).await?;
-    let rate = clients.turn(Duration::from_secs(3)).await?;
+    let rate = clients.turn(Duration::from_secs(1)).await?;
     database.expect("posts, generate_series(1, comments_count)", clients.calls()).await?;
     database.remove().await.map(|()| rate)
 }
@@ -162,12 +162,12 @@ pub async fn measure(report: &mut Report) -> Result<()> {
     }
     database.remove().await?;
 
-    let [one, many] = report.alternate([1, 1000], counted_inserts).await?;
+    let [one, many] = report.alternate_seldom([1, 1000], counted_inserts).await?;
     report.note(
         "Counted inserts a second by 16 writers: on one parent; on 1,000",
         format!("{one}; {many}"),
     );
-    let drains = report.alternate([1, 2, 4], drain_with).await?;
+    let drains = report.alternate_seldom([1, 2, 4], drain_with).await?;
     report.note(
         "No-op jobs a second with 1; 2; 4 worker processes",
         drains.map(|drain| drain.to_string()).join("; "),

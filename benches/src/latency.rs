@@ -81,9 +81,9 @@ pub async fn measure(report: &mut Report) -> Result<()> {
     let turn = async |contender| {
         let database = Database::new().await?;
         let slowest = if contender == "enact" {
-            ours::<sqlx::Postgres>(&database.url, 500).await?
+            ours::<sqlx::Postgres>(&database.url, 300).await?
         } else {
-            apalis(&database, 500).await?
+            apalis(&database, 300).await?
         };
         database.remove().await.map(|()| slowest)
     };
@@ -95,7 +95,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         ours::<sqlx::Sqlite>(&format!("sqlite://{}/bench.db", directory.path().display()), 100)
             .await
     };
-    let [sqlite] = report.alternate(["enact on SQLite"], on_sqlite).await?;
+    let [sqlite] = report.alternate_seldom(["enact on SQLite"], on_sqlite).await?;
     report.note("The same latency on SQLite, in ms", sqlite);
     Ok(())
 }

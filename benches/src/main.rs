@@ -1,16 +1,21 @@
 //! enact beside its peers. Start it through `scripts/bench`.
 
+mod bulk;
 mod capture;
 mod chart;
 mod clients;
 mod database;
 mod decode;
 mod drain;
+mod exactly_once;
 mod footprint;
+mod forum;
 mod latency;
 mod order;
 mod report;
+mod river;
 mod scale;
+mod update;
 mod workload;
 mod write;
 
@@ -30,8 +35,8 @@ struct Arguments {
     /// Run only these groups
     #[arg(long, value_delimiter = ',', value_parser = GROUPS)]
     only: Vec<String>,
-    /// How many turns each contender gets
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    /// How many turns each contender gets. It gets four times as many brief ones, or half as many long ones
+    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
     /// Draw the ratios into this SVG file
     #[arg(long)]
@@ -41,9 +46,11 @@ struct Arguments {
     role: Vec<String>,
 }
 
-const GROUPS: [&str; 10] = [
+const GROUPS: [&str; 12] = [
     "write",
     "sqlite",
+    "update",
+    "bulk",
     "drain",
     "exactly_once",
     "latency",
@@ -70,8 +77,10 @@ async fn main() -> Result<()> {
         match group {
             "write" => write::on_postgres(&mut report).await?,
             "sqlite" => write::on_sqlite(&mut report).await?,
+            "update" => update::measure(&mut report).await?,
+            "bulk" => bulk::measure(&mut report).await?,
             "drain" => drain::no_op_jobs(&mut report).await?,
-            "exactly_once" => drain::jobs_that_write(&mut report).await?,
+            "exactly_once" => exactly_once::measure(&mut report).await?,
             "latency" => latency::measure(&mut report).await?,
             "decode" => decode::measure(&mut report).await?,
             "scale" => scale::measure(&mut report).await?,

@@ -60,7 +60,7 @@ async fn turn(queue: Queue) -> Result<f64> {
 
 pub async fn measure(report: &mut Report) -> Result<()> {
     let queues = [Queue::Unordered, Queue::Ordered, Queue::BehindAMillion];
-    let [unordered, ordered, behind] = report.alternate(queues, turn).await?;
+    let [unordered, ordered, behind] = report.alternate_seldom(queues, turn).await?;
     report.ratio(
         "ordered_vs_unordered",
         AtLeast(0.4),

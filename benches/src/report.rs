@@ -32,7 +32,7 @@ impl Figure {
     }
 
     /// Two turns of one round are close in time, so most of the machine's drift cancels out.
-    fn over(&self, other: &Self) -> Self {
+    pub fn over(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect())
     }
 }
@@ -72,12 +72,21 @@ impl Report {
         Self::take_turns(self.rounds, contenders, measure).await
     }
 
+    /// Fewer turns, for work that takes long.
+    pub async fn alternate_seldom<C: Copy + fmt::Debug, const N: usize>(
+        &self,
+        contenders: [C; N],
+        measure: impl AsyncFnMut(C) -> Result<f64>,
+    ) -> Result<[Figure; N]> {
+        Self::take_turns(self.rounds.div_ceil(2), contenders, measure).await
+    }
+
     /// Many short turns, for clients that need no fresh start.
     pub async fn alternate_briefly<const N: usize>(
         &self,
         contenders: [&Clients; N],
     ) -> Result<[Figure; N]> {
-        Self::take_turns(self.rounds * 10, contenders, async |clients| clients.turn(BRIEFLY).await)
+        Self::take_turns(self.rounds * 4, contenders, async |clients| clients.turn(BRIEFLY).await)
             .await
     }
 

@@ -62,10 +62,10 @@ async fn drain(database: &Database) -> Result<f64> {
 /// In milliseconds a call.
 async fn time(mut call: impl AsyncFnMut(u32) -> enact::Result<()>) -> Result<f64> {
     let started = Instant::now();
-    for number in 0..300 {
+    for number in 0..100 {
         call(number).await?;
     }
-    Ok(started.elapsed().as_secs_f64() * 1000.0 / 300.0)
+    Ok(started.elapsed().as_secs_f64() * 1000.0 / 100.0)
 }
 
 pub async fn measure(report: &mut Report) -> Result<()> {
@@ -76,7 +76,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         report.alternate(SIZES, async |size| drain(of(size)).await).await?;
     let write = async |size| {
         of(size).execute("CHECKPOINT").await?;
-        sign_ups("Enact", of(size).enact().await?).await?.turn(Duration::from_secs(3)).await
+        sign_ups("Enact", of(size).enact().await?).await?.turn(Duration::from_secs(1)).await
     };
     let [small_write, large_write] = report.alternate(SIZES, write).await?;
     report.ratio(

@@ -39,7 +39,8 @@ struct NewUser<'a> {
     name: &'a str,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, riverqueue::JobArgs)]
+#[river(kind = "welcome")]
 pub struct Welcome {
     pub user_id: i64,
 }

@@ -1,6 +1,8 @@
 //! Sixteen clients each validate a form, insert a row and enqueue a job, in one transaction.
 
 use apalis::prelude::TaskBuilder;
+use enact::audit::Audit;
+use enact::{Enact, Record};
 use graphile_worker::{JobSpec, WorkerOptions};
 use serde_json::json;
 use sqlx::{PgPool, SqlitePool};
@@ -12,7 +14,7 @@ use crate::clients::Clients;
 use crate::database::{Database, File};
 use crate::report::Report;
 use crate::report::Target::AtLeast;
-use crate::workload::{self, Welcome, form, sign_ups};
+use crate::workload::{self, User, Welcome, form, sign_ups};
 
 pub const INSERT_USER: &str = "INSERT INTO users (email, name) VALUES ($1, $2) RETURNING id";
 
@@ -108,6 +110,19 @@ async fn with_graphile(pool: PgPool) -> Result<Clients> {
     Clients::start("Graphile", write).await
 }
 
+async fn with_river(pool: PgPool) -> Result<Clients> {
+    let client = crate::river::inserter(&pool).await?;
+    let write = move |number| {
+        let (pool, client) = (pool.clone(), client.clone());
+        async move {
+            let (mut tx, job) = begin_and_insert(&pool, number).await?;
+            client.insert(job).tx(&mut tx).await?;
+            Ok(tx.commit().await?)
+        }
+    };
+    Clients::start("River", write).await
+}
+
 /// Fails unless each call has left a user, and a row in each of `tables`.
 async fn finish(database: Database, clients: Clients, tables: &[&str]) -> Result<()> {
     for table in tables.iter().chain(&["users"]) {
@@ -121,47 +136,77 @@ pub async fn on_postgres(report: &mut Report) -> Result<()> {
     against_peers(report).await
 }
 
+async fn written_by_hand(name: &'static str, database: &Database, pool: PgPool) -> Result<Clients> {
+    database.enact().await?;
+    Clients::start(name, move |number| by_hand_on_postgres(pool.clone(), number)).await
+}
+
 async fn against_sqlx(report: &mut Report) -> Result<()> {
-    let (ours, theirs) = (Database::new().await?, Database::new().await?);
-    let (enact, pool) = (sign_ups("Enact", ours.enact().await?).await?, theirs.pool.clone());
-    theirs.enact().await?;
-    let sqlx =
-        Clients::start("Sqlx", move |number| by_hand_on_postgres(pool.clone(), number)).await?;
-    let rates = report.alternate_briefly([&enact, &sqlx]).await?;
-    report.ratio("write_vs_sqlx", AtLeast(1.0), "a second", &[("", &rates[0], &rates[1])]);
-    finish(ours, enact, &["enact_jobs", "enact_audit"]).await?;
-    finish(theirs, sqlx, &["enact_jobs", "enact_audit"]).await
+    let databases = [Database::new().await?, Database::new().await?, Database::new().await?];
+    let [ours, usual, tuned] = &databases;
+    let all = [
+        sign_ups("Enact", ours.enact().await?).await?,
+        written_by_hand("Sqlx", usual, usual.pool.clone()).await?,
+        written_by_hand("Untested", tuned, tuned.pool_without_tests().await?).await?,
+    ];
+    let [enact, sqlx, untested] = report.alternate_briefly(all.each_ref()).await?;
+    report.ratio("write_vs_sqlx", AtLeast(1.15), "a second", &[("", &enact, &sqlx)]);
+    report.note(
+        "`write_vs_sqlx` if the hand-written code turns off `test_before_acquire`",
+        enact.over(&untested),
+    );
+    for (database, clients) in databases.into_iter().zip(all) {
+        finish(database, clients, &["enact_jobs", "enact_audit"]).await?;
+    }
+    Ok(())
 }
 
 async fn against_peers(report: &mut Report) -> Result<()> {
-    let (ours, first, second) =
-        (Database::new().await?, Database::new().await?, Database::new().await?);
-    let enact = sign_ups("Enact", workload::open(ours.pool.clone(), false).await?).await?;
-    let apalis = with_apalis(first.pool.clone()).await?;
-    let graphile = with_graphile(second.pool.clone()).await?;
-    let rates = report.alternate_briefly([&enact, &apalis, &graphile]).await?;
-    report.ratio("write_vs_apalis", AtLeast(1.5), "a second", &[("", &rates[0], &rates[1])]);
-    report.ratio("write_vs_graphile", AtLeast(3.0), "a second", &[("", &rates[0], &rates[2])]);
-    finish(ours, enact, &["enact_jobs"]).await?;
-    finish(first, apalis, &["apalis.jobs"]).await?;
-    finish(second, graphile, &["graphile_worker._private_jobs"]).await
+    let databases = [
+        Database::new().await?,
+        Database::new().await?,
+        Database::new().await?,
+        Database::new().await?,
+    ];
+    let pool = |place: usize| databases[place].pool.clone();
+    let all = [
+        sign_ups("Enact", workload::open(pool(0), false).await?).await?,
+        with_apalis(pool(1)).await?,
+        with_graphile(pool(2)).await?,
+        with_river(pool(3)).await?,
+    ];
+    let [enact, apalis, graphile, river] = report.alternate_briefly(all.each_ref()).await?;
+    report.ratio("write_vs_apalis", AtLeast(1.5), "a second", &[("", &enact, &apalis)]);
+    report.ratio("write_vs_graphile", AtLeast(3.0), "a second", &[("", &enact, &graphile)]);
+    report.ratio("write_vs_river", AtLeast(1.7), "a second", &[("", &enact, &river)]);
+    let tables = ["enact_jobs", "apalis.jobs", "graphile_worker._private_jobs", "river_job"];
+    for ((database, clients), table) in databases.into_iter().zip(all).zip(tables) {
+        finish(database, clients, &[table]).await?;
+    }
+    Ok(())
 }
 
 pub async fn on_sqlite(report: &mut Report) -> Result<()> {
     let files = [File::new().await?, File::new().await?, File::new().await?];
+    let sharing =
+        Enact::builder(files[0].pool.clone()).rule(Audit::of(User::table())).share_commits();
     // By hand, SQLite is quickest through one connection, where no writer sleeps on a busy lock.
-    let (ours, theirs) = (files[0].pool_of(1).await?, files[1].pool_of(1).await?);
+    let theirs = files[1].pool_of(1).await?;
     workload::open(theirs.clone(), true).await?;
     let all = [
-        sign_ups("Enact", workload::open(ours, true).await?).await?,
+        sign_ups("Sharing", sharing.open().await?).await?,
         Clients::start("Sqlx", move |number| by_hand_on_sqlite(theirs.clone(), number)).await?,
         sign_ups("Default", workload::open(files[2].pool.clone(), true).await?).await?,
     ];
-    let [enact, sqlx, default] = report.alternate_briefly(all.each_ref()).await?;
+    let [sharing, sqlx, default] = report.alternate_briefly(all.each_ref()).await?;
+    report.ratio("write_vs_sqlx_sqlite", AtLeast(2.0), "a second", &[("", &sharing, &sqlx)]);
+    report.note("`write_vs_sqlx_sqlite` without `share_commits`", default.over(&sqlx));
+
+    let all = all.map(Clients::only_one);
+    let [sharing, sqlx] = report.alternate_briefly([&all[0], &all[1]]).await?;
+    report.ratio("lone_write_vs_sqlx_sqlite", AtLeast(0.9), "a second", &[("", &sharing, &sqlx)]);
     for (file, clients) in files.iter().zip(all) {
         file.expect_entries(clients.calls()).await?;
     }
-    report.note("Writes a second on SQLite with the default pool of 10 connections", default);
-    report.ratio("write_vs_sqlx_sqlite", AtLeast(0.9), "a second", &[("", &enact, &sqlx)]);
     Ok(())
 }
