@@ -1,7 +1,7 @@
 //! A run's span and metrics.
 
 use tokio::time::Instant;
-use tracing::Instrument;
+use tracing::{Instrument, Span};
 
 use crate::context::Context;
 use crate::error::Result;
@@ -15,22 +15,28 @@ pub(super) async fn observed<Db: Database, T>(
     plan: &Plan,
     run: impl Future<Output = Result<Ended<T>>>,
 ) -> Ended<T> {
-    let span = tracing::info_span!(
+    let (span, started) = (span_of(ctx, plan), Instant::now());
+    let ended = run.instrument(span.clone()).await.unwrap_or_else(Ended::RolledBack);
+    record(&span, plan, ended.label(), started);
+    ended
+}
+
+fn span_of<Db: Database>(ctx: &Context<Db>, plan: &Plan) -> Span {
+    tracing::info_span!(
         "enact.run",
         interaction = plan.interaction,
         run_id = %plan.run,
         tenant = ctx.tenant().map(Tenant::as_str),
         request_id = ctx.request_id(),
         outcome = tracing::field::Empty,
-    );
-    let started = Instant::now();
-    let ended = run.instrument(span.clone()).await.unwrap_or_else(Ended::RolledBack);
-    let outcome = ended.label();
+    )
+}
+
+fn record(span: &Span, plan: &Plan, outcome: &'static str, started: Instant) {
     span.record("outcome", outcome);
     let interaction = plan.interaction.unwrap_or_default();
     metrics::counter!("enact_runs_total", "interaction" => interaction, "outcome" => outcome)
         .increment(1);
     metrics::histogram!("enact_run_duration_seconds", "interaction" => interaction)
         .record(started.elapsed());
-    ended
 }

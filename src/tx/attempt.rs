@@ -1,12 +1,18 @@
 //! One attempt at a transaction, and trying again until it is settled. Every transaction that has
 //! a [`Tx`] goes through here.
+//!
+//! Only [`attempt_until_settled`] is compiled again for each piece of work, so it does as little as it can.
 
+use std::future::poll_fn;
 use std::pin::pin;
-use std::time::Instant;
+
+use futures_util::future::BoxFuture;
+use tokio::time::Instant;
 
 use super::journal::{Journal, Verdict};
 use super::plan::{Aim, Plan};
 use super::retry::Retries;
+use super::watch::Watch;
 use super::{Tx, blame, nesting};
 use crate::context::Context;
 use crate::error::{DatabaseError, Error, Result};
@@ -47,84 +53,143 @@ impl<T> Ended<T> {
     }
 }
 
+impl Ended<()> {
+    /// Puts back what the work returned.
+    fn with<T>(self, output: Option<T>) -> Ended<T> {
+        let output = || output.ok_or_else(|| Error::internal("the work has no output"));
+        match self {
+            Self::Committed(()) => output().map_or_else(Ended::RolledBack, Ended::Committed),
+            Self::CommittedWithRefusal(error) => Ended::CommittedWithRefusal(error),
+            Self::RolledBack(error) => Ended::RolledBack(error),
+            Self::Unconfirmed(cause) => Ended::Unconfirmed(cause),
+            Self::Rehearsed(outcome, journal) => Ended::Rehearsed(outcome.and(output()), journal),
+        }
+    }
+}
+
 /// Runs `work` in a transaction, and again in a new one for as long as that may help.
 pub(crate) async fn attempt_until_settled<Db: Database, T>(
     ctx: &Context<Db>,
     plan: &Plan,
     work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
 ) -> Ended<T> {
-    let store = ctx.enact.store();
-    if let Err(error) = nesting::refuse_inside(store) {
-        return Ended::RolledBack(error);
-    }
-    let mut retries = Retries::new(plan, store.pool.size());
+    let mut attempts = Attempts::new(ctx, plan);
     loop {
-        // Pinned, or each wrapper would hold and copy the whole future.
-        let ended =
-            nesting::inside(store, pin!(attempt(ctx, plan, &mut retries, work.clone()))).await;
-        let Ended::RolledBack(error) = ended else { return ended };
-        if blame::is_in_doubt(&error) {
-            return Ended::RolledBack(blame::correct_outside(ctx.enact.access(), error).await);
-        }
-        if let Err(error) = retries.wait_after(error).await {
-            return Ended::RolledBack(error);
+        let mut attempt = match attempts.begin().await {
+            Ok(attempt) => attempt,
+            Err(error) => return Ended::RolledBack(error),
+        };
+        let (Attempt { tx, watch, .. }, mut output) = (&mut *attempt, None);
+        let outcome = {
+            let mut work = pin!(work.clone()(tx));
+            poll_fn(|cx| {
+                watch.poll(cx, &mut |cx| work.as_mut().poll(cx).map_ok(|own| output = Some(own)))
+            })
+            .await
+        };
+        if let Some(ended) = attempts.end(attempt, outcome).await {
+            return ended.with(output);
         }
     }
 }
 
-async fn attempt<Db: Database, T>(
-    ctx: &Context<Db>,
-    plan: &Plan,
-    retries: &mut Retries<'_>,
-    work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T>,
-) -> Ended<T> {
-    let mut tx = match plan.deadline.limit(Tx::begin(ctx, plan, retries)).await {
-        Ok(tx) => tx,
-        Err(error) => return Ended::RolledBack(error),
-    };
-    let started = Instant::now();
-    let verdict = plan.deadline.limit(pin!(work_and_seal(&mut tx, work))).await;
-    ctx.enact.store().note_pace(plan.name(ctx), started.elapsed());
-    match verdict {
-        // A statement may still be running, so the rollback is not awaited.
-        Err(stopped) => Ended::RolledBack(stopped),
-        // Dropping the transaction also drops the statements that its connection has prepared.
-        Ok(Verdict::Undo(Error::Database(error)))
-            if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
-        {
-            tx.catalog.forget();
-            Ended::RolledBack(Error::Database(error))
-        }
-        Ok(Verdict::Undo(error)) => match tx.roll_back().await {
-            Ok(journal) => {
-                retries.learn_from(journal.ledger.locks);
-                Ended::RolledBack(plan.deadline.blame(error))
+struct Attempts<'a, Db: Database> {
+    ctx: &'a Context<Db>,
+    plan: &'a Plan,
+    retries: Retries<'a>,
+}
+
+struct Attempt<Db: Database> {
+    tx: Tx<Db>,
+    watch: Watch,
+    started: Instant,
+}
+
+/// The futures are boxed, as they are large, and a debug build keeps several copies of each on the stack.
+impl<'a, Db: Database> Attempts<'a, Db> {
+    fn new(ctx: &'a Context<Db>, plan: &'a Plan) -> Self {
+        Self { ctx, plan, retries: Retries::new(plan, ctx.enact.store().pool.size()) }
+    }
+
+    fn begin(&mut self) -> BoxFuture<'_, Result<Box<Attempt<Db>>>> {
+        Box::pin(async move {
+            let (store, deadline) = (self.ctx.enact.store(), self.plan.deadline);
+            nesting::refuse_inside(store)?;
+            let inside = nesting::Inside::of(store);
+            loop {
+                let begun = {
+                    let begin = pin!(Tx::begin(self.ctx, self.plan, &mut self.retries));
+                    inside.scope(deadline.limit(begin)).await
+                };
+                match begun {
+                    Ok(tx) => {
+                        let watch = Watch::new(inside, deadline, tx.transaction.deadline());
+                        return Ok(Box::new(Attempt { tx, watch, started: Instant::now() }));
+                    }
+                    Err(error) => self.wait_after(error).await?,
+                }
             }
-            Err(lost) => Ended::RolledBack(lost),
-        },
-        Ok(kept) if plan.aim != Aim::Commit => match tx.roll_back().await {
-            Ok(journal) => Ended::Rehearsed(kept.into_result(), Box::new(journal)),
-            Err(lost) => Ended::RolledBack(lost),
-        },
-        Ok(kept) => match (tx.commit().await, kept.into_result()) {
-            (Ok(()), Ok(output)) => Ended::Committed(output),
-            (Ok(()), Err(refusal)) => Ended::CommittedWithRefusal(refusal),
-            (Err(Error::OutcomeUnknown(cause)), _) => Ended::Unconfirmed(cause),
-            (Err(error), _) => Ended::RolledBack(error),
-        },
+        })
     }
-}
 
-async fn work_and_seal<Db: Database, T>(
-    tx: &mut Tx<Db>,
-    work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T>,
-) -> Result<Verdict<T>> {
-    let others_wait_until = tx.transaction.deadline();
-    let verdict = pin!(async {
-        let outcome = work(tx).await;
-        tx.seal(outcome).await
-    });
-    let Some(deadline) = others_wait_until else { return Ok(verdict.await) };
-    let verdict = tokio::time::timeout_at(deadline, verdict).await;
-    verdict.map_err(|_| Error::lost_share())
+    /// `outcome` is an error if the work was stopped. `None` asks for another attempt.
+    fn end(
+        &mut self,
+        mut attempt: Box<Attempt<Db>>,
+        outcome: Result<Result<()>>,
+    ) -> BoxFuture<'_, Option<Ended<()>>> {
+        Box::pin(async move {
+            let Attempt { tx, watch, started } = &mut *attempt;
+            let verdict = match outcome {
+                Ok(outcome) => watch.over(pin!(tx.seal(outcome))).await,
+                Err(stopped) => Err(stopped),
+            };
+            self.ctx.enact.store().note_pace(self.plan.name(self.ctx), started.elapsed());
+            match self.carry_out(attempt.tx, verdict).await {
+                Ended::RolledBack(error) => {
+                    self.wait_after(error).await.err().map(Ended::RolledBack)
+                }
+                ended => Some(ended),
+            }
+        })
+    }
+
+    async fn carry_out(&mut self, tx: Tx<Db>, verdict: Result<Verdict<()>>) -> Ended<()> {
+        match verdict {
+            // A statement may still be running, so the rollback is not awaited.
+            Err(stopped) => Ended::RolledBack(stopped),
+            // Dropping the transaction also drops the statements that its connection has prepared.
+            Ok(Verdict::Undo(Error::Database(error)))
+                if error.is_an_outdated_statement() || error.hints_at_a_migration() =>
+            {
+                tx.catalog.forget();
+                Ended::RolledBack(Error::Database(error))
+            }
+            Ok(Verdict::Undo(error)) => match tx.roll_back().await {
+                Ok(journal) => {
+                    self.retries.learn_from(journal.ledger.locks);
+                    Ended::RolledBack(self.plan.deadline.blame(error))
+                }
+                Err(lost) => Ended::RolledBack(lost),
+            },
+            Ok(kept) if self.plan.aim != Aim::Commit => match tx.roll_back().await {
+                Ok(journal) => Ended::Rehearsed(kept.into_result(), Box::new(journal)),
+                Err(lost) => Ended::RolledBack(lost),
+            },
+            Ok(kept) => match (tx.commit().await, kept.into_result()) {
+                (Ok(()), Ok(())) => Ended::Committed(()),
+                (Ok(()), Err(refusal)) => Ended::CommittedWithRefusal(refusal),
+                (Err(Error::OutcomeUnknown(cause)), _) => Ended::Unconfirmed(cause),
+                (Err(error), _) => Ended::RolledBack(error),
+            },
+        }
+    }
+
+    /// Waits until the next attempt is due, or gives back the error that ends the run.
+    async fn wait_after(&mut self, error: Error) -> Result<()> {
+        if blame::is_in_doubt(&error) {
+            return Err(Box::pin(blame::correct_outside(self.ctx.enact.access(), error)).await);
+        }
+        self.retries.wait_after(error).await
+    }
 }

@@ -23,6 +23,7 @@ mod retry;
 mod savepoint;
 mod settling;
 mod tracking;
+mod watch;
 mod wish;
 
 use std::fmt;

@@ -6,17 +6,25 @@ use crate::error::{Error, Result};
 use crate::store::{Database, Store};
 
 tokio::task_local! {
-    static OPEN: Vec<Arc<str>>;
+    static OPEN: Arc<[Arc<str>]>;
 }
 
-/// Runs `transaction`, with the task marked as being inside one on this database.
-pub(super) async fn inside<Db: Database, T>(
-    store: &Store<Db>,
-    transaction: impl Future<Output = T>,
-) -> T {
-    let mut open = OPEN.try_with(Vec::clone).unwrap_or_default();
-    open.push(store.identity.clone());
-    OPEN.scope(open, transaction).await
+/// Marks a task as being inside a transaction on one database, besides those that it is in already.
+pub(super) struct Inside(Arc<[Arc<str>]>);
+
+impl Inside {
+    pub(super) fn of<Db: Database>(store: &Store<Db>) -> Self {
+        let outer = OPEN.try_with(Arc::clone).unwrap_or_default();
+        Self(outer.iter().chain([&store.identity]).cloned().collect())
+    }
+
+    pub(super) fn scope<F: Future>(&self, work: F) -> impl Future<Output = F::Output> + use<F> {
+        OPEN.scope(self.0.clone(), work)
+    }
+
+    pub(super) fn call<T>(&self, work: impl FnOnce() -> T) -> T {
+        OPEN.sync_scope(self.0.clone(), work)
+    }
 }
 
 /// A second transaction would wait for the first one's locks or connection, and the first for it.

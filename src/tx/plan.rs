@@ -66,6 +66,10 @@ impl Deadline {
         Self(timeout.and_then(|timeout| Instant::now().checked_add(timeout)))
     }
 
+    pub(super) fn time(self) -> Option<Instant> {
+        self.0
+    }
+
     /// Awaits `work`, or drops it with [`Error::TimedOut`].
     pub(crate) async fn limit<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let Some(deadline) = self.0 else { return work.await };

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tracing::Instrument;
+use tracing::{Instrument, Span};
 
 use super::error::{Failure, panicked};
 use super::perform::Definition;
@@ -50,36 +50,7 @@ impl Registry {
         let (definition, function) = (function.definition(), Arc::new(function));
         let (enact, state, progress) = (enact.clone(), state.clone(), self.progress.clone());
         let perform: Performer = Box::new(move |delivery| {
-            let (job, signal, mut ctx) =
-                (delivery.job.clone(), delivery.signal.clone(), enact.context());
-            ctx.performing = Some(delivery.performing.clone());
-            ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
-            if definition.group.is_some() {
-                // Each job of a group has a cause of its own, and the first must not speak for all.
-                ctx.origin = Origin { alert: ctx.origin.alert, ..Origin::default() };
-            }
-            ctx.enact.tenant.clone_from(&job.tenant);
-            ctx.job = Some(definition.name);
-            let span = tracing::info_span!(
-                "enact.job",
-                job = definition.name,
-                job_id = job.hold.id,
-                attempt = job.attempt,
-                caused_by = ctx.origin.run.map(tracing::field::display),
-                tenant = ctx.tenant().map(Tenant::as_str),
-                request_id = ctx.request_id(),
-            );
-            #[cfg(feature = "opentelemetry")]
-            ctx.origin.continue_the_trace(&span);
-            let attempt = Attempt {
-                ctx,
-                state: state.clone(),
-                job,
-                signal,
-                attempts: definition.retry.attempts,
-                progress: progress.clone(),
-                step_names: Arc::default(),
-            };
+            let (attempt, span) = delivery.attempt_on(&enact, &state, &progress);
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))
         });
@@ -198,6 +169,46 @@ impl Delivery {
 
     pub(super) fn definition(&self) -> &Definition {
         &self.known.definition
+    }
+
+    /// What the job's function is given, and the span that it runs in.
+    fn attempt_on<Db: Database, S>(
+        &self,
+        enact: &Enact<Db>,
+        state: &Arc<S>,
+        progress: &Arc<Unstored>,
+    ) -> (Attempt<Db, S>, Span) {
+        let definition = self.definition();
+        let (job, signal, mut ctx) = (self.job.clone(), self.signal.clone(), enact.context());
+        ctx.performing = Some(self.performing.clone());
+        ctx.origin = serde_json::from_str::<Origin>(&job.origin).unwrap_or_default();
+        if definition.group.is_some() {
+            // Each job of a group has a cause of its own, and the first must not speak for all.
+            ctx.origin = Origin { alert: ctx.origin.alert, ..Origin::default() };
+        }
+        ctx.enact.tenant.clone_from(&job.tenant);
+        ctx.job = Some(definition.name);
+        let span = tracing::info_span!(
+            "enact.job",
+            job = definition.name,
+            job_id = job.hold.id,
+            attempt = job.attempt,
+            caused_by = ctx.origin.run.map(tracing::field::display),
+            tenant = ctx.tenant().map(Tenant::as_str),
+            request_id = ctx.request_id(),
+        );
+        #[cfg(feature = "opentelemetry")]
+        ctx.origin.continue_the_trace(&span);
+        let attempt = Attempt {
+            ctx,
+            state: state.clone(),
+            job,
+            signal,
+            attempts: definition.retry.attempts,
+            progress: progress.clone(),
+            step_names: Arc::default(),
+        };
+        (attempt, span)
     }
 
     pub(crate) async fn perform(self) -> Result<(), BoxError> {
