@@ -437,3 +437,44 @@ async fn a_locked_row_is_read_again_after_anything_that_may_have_changed_it() {
         .await;
     }
 }
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, sqlx::Decode)]
+struct Even(i64);
+
+impl sqlx::Type<Db> for Even {
+    fn type_info() -> <Db as sqlx::Database>::TypeInfo {
+        <i64 as sqlx::Type<Db>>::type_info()
+    }
+}
+
+impl sqlx::Encode<'_, Db> for Even {
+    fn encode_by_ref(
+        &self,
+        buffer: &mut <Db as sqlx::Database>::ArgumentBuffer,
+    ) -> Result<sqlx::encode::IsNull, sqlx::error::BoxDynError> {
+        if self.0 % 2 != 0 {
+            return Err("it is odd".into());
+        }
+        sqlx::Encode::<Db>::encode_by_ref(&self.0, buffer)
+    }
+}
+
+#[tokio::test]
+async fn a_value_that_cannot_be_encoded_does_not_spoil_later_statements() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "pairs")]
+    struct Pair {
+        id: i64,
+        first: i64,
+        second: Even,
+    }
+    let db = database("CREATE TABLE pairs (id ID, first BIGINT, second BIGINT); INSERT INTO pairs VALUES (1, 0, 0), (2, 0, 0)").await;
+    let pair = db.find(Pair::ID, 1).await.unwrap();
+    let odd = edited(&pair, |pair| (pair.first, pair.second) = (7, Even(1)));
+    attempt(&db, async move |tx| tx.update(odd).await).await.unwrap_err();
+    save(&db, &pair, |pair| (pair.first, pair.second) = (7, Even(2))).await;
+    assert_eq!(
+        column::<i64>(&db, "SELECT first * 10 + second FROM pairs ORDER BY id").await,
+        [72, 0]
+    );
+}

@@ -150,7 +150,8 @@ impl<Db: Database> Query<Db> {
     /// The same for a text that is built only once for each `form`, which must hold all that it depends on.
     #[track_caller]
     pub(crate) fn sql_for(self, form: impl Hash, sql: impl FnOnce() -> String) -> Self {
-        if self.arguments.len() > MOST_VALUES_OF_A_COMMON_FORM {
+        // A value that could not be bound has left the placeholders out of step.
+        if self.fault.is_some() || self.arguments.len() > MOST_VALUES_OF_A_COMMON_FORM {
             return self.sql(sql());
         }
         let caller = std::ptr::from_ref(Location::caller());
