@@ -97,7 +97,11 @@ impl<Db: Database> Tx<Db> {
 
     /// Judges the work, and writes what was gathered if it is to be kept.
     pub(super) async fn seal<T>(&mut self, outcome: Result<T>) -> Verdict<T> {
-        let verdict = self.journal.judge(outcome, None);
+        let verdict = match self.journal.judge(outcome, None) {
+            // It would park all of them for the sake of one.
+            Verdict::KeepWithRefusal(refusal) if self.is_for_a_group() => Verdict::Undo(refusal),
+            verdict => verdict,
+        };
         let ending = match &verdict {
             _ if self.plan.aim == Aim::Look => return verdict,
             Verdict::Undo(_) => return verdict,
@@ -111,6 +115,10 @@ impl<Db: Database> Tx<Db> {
             Ok(()) => verdict,
             Err(error) => Verdict::Undo(error.explained()),
         }
+    }
+
+    fn is_for_a_group(&self) -> bool {
+        self.plan.hold.and(self.ctx.performing.as_ref()).is_some_and(|jobs| jobs.is_a_group())
     }
 
     pub(super) async fn commit(self) -> Result<()> {

@@ -13,6 +13,9 @@ pub(crate) fn set_result<Db: Database, J: Returns<Db>>(
     let Some(performing) = ctx.performing.as_ref().filter(|_| ctx.job == Some(J::NAME)) else {
         return Err(Error::misuse(format!("only the job `{}` can set its result", J::NAME)));
     };
+    if performing.is_a_group() {
+        return Err(Error::misuse(format!("a group of `{}` has no result of its own", J::NAME)));
+    }
     let refuse = |why| Error::misuse(format!("the job `{}` cannot end: its result {why}", J::NAME));
     *performing.result.lock() = Some(ctx.enact.shared.jobs.to_json(output).map_err(refuse)?);
     Ok(())

@@ -11,6 +11,9 @@ async fn together(jobs: Vec<Task>, tx: &mut Tx<Db>) -> JobResult {
     for text in &texts {
         echo(Echo(text.clone()), tx).await?;
         assert_ne!(text, "panic");
+        if text == "refuse" {
+            tx.commit_anyway::<()>(Error::Forbidden)?;
+        }
         if text == "fail" {
             return Err(JobError::park("it is the guilty one"));
         }
@@ -50,14 +53,14 @@ async fn a_group_has_the_ready_jobs_of_one_tenant_up_to_its_size() {
 
 #[tokio::test]
 async fn after_a_failure_each_job_runs_alone_and_only_the_guilty_one_pays() {
-    for guilty in ["fail", "panic"] {
+    for (guilty, echoes) in [("fail", 2), ("panic", 2), ("refuse", 3)] {
         let db = database(SCHEMA).await;
         fill(&db.context(), &format!("a {guilty} b")).await;
         run_until_empty(Worker::new(&db).jobs_in_groups(10, together)).await;
 
         wait_for_states(&db, &[State::Done, State::Parked, State::Done]).await;
         assert_eq!(groups(&db).await, [":a", ":b"]);
-        assert_eq!(count(&db, "echoes").await, 2);
+        assert_eq!(count(&db, "echoes").await, echoes);
         assert_eq!(count(&db, "enact_jobs WHERE attempts = 1").await, 3);
         assert_eq!(count(&db, "enact_jobs WHERE failures IS NOT NULL").await, 1);
     }
@@ -145,4 +148,23 @@ async fn a_size_or_a_limit_that_cannot_work_is_refused() {
     let start = async |worker: Worker<Db>| worker.run_until(std::future::ready(())).await;
     assert_misuse(start(Worker::new(&db).jobs_in_groups(0, together)).await, "from 1 to 1,000");
     assert_misuse(start(Worker::new(&db).jobs_in_groups(5, nothing)).await, "its limits");
+}
+
+#[job(name = "double")]
+async fn double(number: i64, _tx: &mut Tx<Db>) -> Result<i64> {
+    Ok(2 * number)
+}
+
+#[tokio::test]
+async fn no_job_gets_the_result_of_another() {
+    async fn each(jobs: Vec<Double>, tx: &mut Tx<Db>) -> JobResult {
+        for job in jobs {
+            double(job, tx).await?;
+        }
+        Ok(())
+    }
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| (1..=3).try_for_each(|number| tx.enqueue(Double { number }))).await;
+    run_until_empty(Worker::new(&db).jobs_in_groups(10, each)).await;
+    assert_eq!(texts(&db, "SELECT result FROM enact_jobs ORDER BY id").await, ["2", "4", "6"]);
 }
