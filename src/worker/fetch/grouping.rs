@@ -7,6 +7,9 @@ use crate::store::Database;
 use crate::store::jobs::claims::{Claimed, Wanted};
 use crate::worker::registry::{Delivery, Registry};
 
+/// The jobs that begin the groups wait meanwhile, and they may be of hundreds of tenants.
+const MOST_CLAIMS: usize = 4;
+
 impl Registry {
     /// How many jobs may be in a group with this one.
     fn group_size(&self, job: &Claimed) -> Option<usize> {
@@ -57,7 +60,7 @@ impl<Db: Database> Fetcher<Db> {
             }
         }
         let mut companions = Vec::new();
-        for ((name, tenant, size), count) in counts {
+        for ((name, tenant, size), count) in counts.into_iter().take(MOST_CLAIMS) {
             let jobs = count.next_multiple_of(size) - count;
             if jobs == 0 {
                 continue;
@@ -67,6 +70,7 @@ impl<Db: Database> Fetcher<Db> {
             let wanted =
                 Wanted::Companions { queue: &self.queue, stretches: &stretches, tenant, jobs };
             match running.store.claim(&wanted, running.claimant()).await {
+                Ok(claimed) if claimed.is_empty() => break,
                 Ok(claimed) => companions.extend(claimed),
                 Err(error) => tracing::warn!(%error, "could not fill a group, so it runs as it is"),
             }
