@@ -116,6 +116,10 @@ impl Leases {
         older.map(|(&id, held)| Hold { id, token: held.token }).collect()
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.held.lock().len()
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.held.lock().is_empty()
     }

@@ -25,21 +25,27 @@ const BATCH_LASTS: [Duration; 2] = [Duration::from_millis(20), Duration::from_mi
 
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
-/// The size of the next batch.
+/// How long it goes without, after jobs were given back. Their cause, such as other queues' having all
+/// the connections, would otherwise hold up each batch.
+const REST: Duration = Duration::from_secs(3);
+
 pub(super) struct Ahead {
+    /// The size of the next batch.
     jobs: usize,
     first: usize,
+    rests_until: Instant,
 }
 
 impl Ahead {
     pub(super) fn new(concurrency: usize) -> Self {
         let first = concurrency.min(STREAK);
-        Self { jobs: first, first }
+        Self { jobs: first, first, rests_until: Instant::now() }
     }
 
-    fn note_batch(&mut self, lasted: Duration) {
+    /// It grows only while endings are being `stored`.
+    fn note_batch(&mut self, lasted: Duration, stored: usize) {
         let [too_short, too_long] = BATCH_LASTS;
-        if lasted < too_short {
+        if lasted < too_short && stored >= self.jobs / 4 {
             self.jobs = (self.jobs * 2).min(MOST_JOBS);
         } else if lasted > too_long {
             self.jobs = self.jobs.div_ceil(2);
@@ -78,13 +84,15 @@ impl<Db: Database> Fetcher<Db> {
             self.running.leases.change_allowance(std::mem::replace(allowance, needed), needed);
 
             let (began, is_first) = (Instant::now(), waiting.is_empty());
+            let held = self.running.leases.count();
             let start = async {
                 (starter.start_before(began + LONGEST_WAIT, waiting).await, began.elapsed())
             };
             let ((all_started, starting), next) = tokio::join!(start, self.claim_a_batch());
             let (next, storing) = next?;
             if !all_started {
-                self.ahead.jobs = self.ahead.first;
+                (self.ahead.jobs, self.ahead.rests_until) =
+                    (self.ahead.first, Instant::now() + REST);
                 self.starter.streak.end();
                 self.pace.look_within(BATCH_LASTS[0]);
             }
@@ -92,7 +100,10 @@ impl<Db: Database> Fetcher<Db> {
                 return Ok(());
             }
             if !is_first {
-                self.ahead.note_batch(starting.max(storing));
+                let stored = (held
+                    + next.iter().flat_map(|lease| lease.delivery.performing.jobs()).count())
+                .saturating_sub(self.running.leases.count());
+                self.ahead.note_batch(starting.max(storing), stored);
             }
             self.ahead.note_payloads(&next);
             waiting = next;
@@ -107,6 +118,7 @@ impl<Db: Database> Fetcher<Db> {
             self.limited.next_due().into_iter().chain([self.pace.next_look()]).min();
         self.is_backlogged
             && self.starter.streak.length() >= STREAK
+            && self.ahead.rests_until <= Instant::now()
             && self.hopes.suspects.is_empty()
             && !self.limited.lack_a_connection()
             && others_are_due > Some(Instant::now())

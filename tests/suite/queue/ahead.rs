@@ -82,3 +82,23 @@ async fn short_jobs_in_transactions_never_outnumber_their_connections() {
     assert_eq!(count(&db, "echoes").await, 300);
     assert!(stage.scene().most_at_once <= 2);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn short_jobs_pass_one_that_can_get_no_connection() {
+    #[derive(Clone, Job, Serialize, Deserialize)]
+    #[job(name = "hog", queue = "other")]
+    struct Hog(String);
+
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    let small = with_connections(db.url(), 2, DEADLINE).await;
+    enqueue(&db, Hog("wait".into())).await;
+    let worker = start(stage.worker(&small).job(inside::<Hog>).job(echo).job(outside::<Task>));
+    stage.wait_for_starts(1).await;
+    enqueue(&db, Echo("patient".into())).await;
+    fill(&db, [("quick", 6000)]).await;
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 6000).await;
+    stage.let_through(1);
+    wait_for_count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1", 6002).await;
+    worker.stop().await;
+}

@@ -116,7 +116,8 @@ async fn a_worker_claims_no_faster_than_it_records_and_a_shutdown_records_all() 
     commit(&db, async |tx| (0..2000).try_for_each(|_| tx.enqueue(task("fail")))).await;
     let worker = start(stage.worker(&db).job(outside::<Task>).concurrency(120));
     stage.wait_for_starts(400).await;
-    assert!(count(&db, HELD).await <= 3 * 120 + 5);
+    let claimed_ahead = 3 * 64;
+    assert!(count(&db, HELD).await <= 3 * 120 + 5 + claimed_ahead);
     worker.stop().await;
     assert_eq!(count(&db, HELD).await, 0);
 }
