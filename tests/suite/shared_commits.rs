@@ -181,12 +181,8 @@ async fn a_run_is_committed_although_the_one_that_was_to_join_it_never_comes() {
     let mut absent = Box::pin(AddNote.run(&ctx, note("absent")));
     let mut first = Box::pin(trial.first());
     assert!((&mut first).now_or_never().is_none() && (&mut absent).now_or_never().is_none());
-    let leave = async {
-        eventually("the body has run", async || trial.first_bodies.load(SeqCst) == 1).await;
-        tokio::time::sleep(std::time::Duration::from_millis(50)).await;
-        drop(absent);
-    };
-    tokio::time::timeout(DEADLINE, async { tokio::join!(first, leave) }).await.unwrap();
+    tokio::time::timeout(DEADLINE, first).await.unwrap();
+    drop(absent);
     trial.assert_notes(&["first"]).await;
 }
 

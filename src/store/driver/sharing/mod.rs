@@ -7,10 +7,12 @@
 mod group;
 
 use std::collections::HashSet;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
@@ -166,22 +168,25 @@ struct Closer<Db: Database>(Option<Arc<Sharing<Db>>>);
 
 impl<Db: Database> Closer<Db> {
     async fn run(mut self) {
-        let Some(sharing) = &self.0 else { return };
-        let _turn = sharing.turns.take().await;
-        if let Some(group) = self.take_the_group() {
-            group.commit().await;
+        let Some(sharing) = self.0.clone() else { return };
+        let mut turn = pin!(sharing.turns.take());
+        loop {
+            // The turn may have gone to a future that nobody polls.
+            let turn = tokio::time::timeout(SLOW, &mut turn).await.ok();
+            let group = sharing.parked.lock().take();
+            if turn.is_some() || group.is_some() {
+                self.0 = None;
+                OptionFuture::from(group.map(Group::commit)).await;
+                return;
+            }
         }
-    }
-
-    fn take_the_group(&mut self) -> Option<Group<Db>> {
-        self.0.take()?.parked.lock().take()
     }
 }
 
 impl<Db: Database> Drop for Closer<Db> {
     /// Lets go of SQLite's lock if the runtime ends.
     fn drop(&mut self) {
-        drop(self.take_the_group());
+        drop(self.0.take().and_then(|sharing| sharing.parked.lock().take()));
     }
 }
 
