@@ -112,6 +112,13 @@ impl<Db: Database> Registry<Db> {
             || self.columns.iter().any(is_watched)
     }
 
+    /// Whether a rule writes its rows, or refuses children for want of them.
+    pub(crate) fn rules_over(&self, shape: Shape<Db>) -> bool {
+        let written = self.columns.iter().map(|rule| rule.table);
+        let parents = self.dependencies.iter().map(|dependency| dependency.relation.parent);
+        written.chain(parents).any(|table| table.info.name == shape.info.name)
+    }
+
     /// The rules that a change to one of its rows can set off, however indirectly. `None` unless all of
     /// them are counters or deferred, and so run no code that could fail on the way.
     pub(crate) fn counters_after(&self, shape: Shape<Db>) -> Option<Vec<&ColumnRule<Db>>> {

@@ -75,9 +75,9 @@ impl<Db: Database> Tx<Db> {
     async fn hides_a_lag(&mut self, shape: Shape<Db>) -> Result<bool> {
         let enact = self.ctx.enact.clone();
         let (rules, mut unit) = (enact.rules(), self.unit(None));
-        let is_written =
-            rules.derived.columns.iter().any(|rule| rule.table.info.name == shape.info.name);
-        let Some(counters) = rules.derived.counters_after(shape).filter(|_| !is_written) else {
+        let Some(counters) =
+            rules.derived.counters_after(shape).filter(|_| !rules.derived.rules_over(shape))
+        else {
             return Ok(false);
         };
         if !unit.fresh_facts(shape).await?.is_inert() {

@@ -125,3 +125,37 @@ async fn an_audited_total_has_an_entry_for_each_form() {
     pay(&db, &DIPS).await;
     assert_eq!(count(&db, "enact_audit WHERE subject_kind = 'accounts'").await, 8);
 }
+
+#[derive(Debug, Clone, Record, Insert)]
+#[record(table = "folders")]
+#[insert(Folder)]
+struct Folder {
+    id: i64,
+    parent_id: Option<i64>,
+}
+
+#[derive(Clone)]
+struct AddFolder;
+
+#[async_trait]
+impl Interaction<Db> for AddFolder {
+    type Form = PayForm;
+    type Output = ();
+
+    async fn execute(&self, form: &Valid<PayForm>, tx: &mut Tx<Db>) -> Result<()> {
+        let parent_id = (form.id == 4).then_some(5);
+        tx.insert(Folder { id: form.id, parent_id }).await.map(drop)
+    }
+}
+
+#[tokio::test]
+async fn a_child_is_refused_although_a_later_form_adds_its_parent() {
+    let rule = Dependent::cascade(Folder::table(), Folder::PARENT_ID);
+    let db = database_with("CREATE TABLE folders (id ID, parent_id BIGINT)", |builder| {
+        builder.rule(rule)
+    })
+    .await;
+    let forms = stream::iter((1..=8).map(|id| PayForm { id, amount: 0 }));
+    let report = AddFolder.run_bulk(&db.context(), forms, Bulk::default()).await.unwrap();
+    assert_eq!(Vec::from_iter(report.failures.iter().map(|failure| failure.index)), [3]);
+}
