@@ -13,6 +13,15 @@ SELECT json_build_object(
     'refers_to_itself', EXISTS (SELECT FROM pg_constraint WHERE conrelid = class.oid AND confrelid = class.oid),
     'has_triggers', class.relkind <> 'r' OR class.relhasrules OR class.relhassubclass
         OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND NOT tgisinternal),
+    -- Nothing is recorded as depending on a function that is built in.
+    'calls_functions', EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_proc'::regclass AND (classid, objid) IN (
+        SELECT 'pg_constraint'::regclass, oid FROM pg_constraint WHERE conrelid = class.oid
+        UNION ALL SELECT 'pg_attrdef'::regclass, oid FROM pg_attrdef WHERE adrelid = class.oid
+        UNION ALL SELECT 'pg_constraint'::regclass, pg_constraint.oid
+            FROM pg_attribute JOIN pg_constraint ON contypid = atttypid WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped
+        UNION ALL SELECT 'pg_type'::regclass, atttypid
+            FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid WHERE attrelid = class.oid AND typdefault IS NOT NULL
+    )),
     'checks', array_to_string(ARRAY(
         SELECT attname FROM pg_attribute WHERE attrelid = class.oid AND (
             (SELECT typtype = 'd' FROM pg_type WHERE oid = atttypid)

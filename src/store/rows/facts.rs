@@ -29,6 +29,9 @@ pub(crate) struct Facts {
     #[serde(default)]
     pub(crate) refers_to_itself: bool,
     has_triggers: bool,
+    /// Whether a check or a default calls a function of the application's, which may read any table.
+    #[serde(default)]
+    calls_functions: bool,
     /// SQL in which all columns that have a check, or a domain for their type, are named.
     checks: String,
     names_ignore_case: bool,
@@ -102,7 +105,7 @@ impl Facts {
 
     /// Whether reading or writing its rows runs no code of the application's.
     pub(crate) fn is_inert(&self) -> bool {
-        !(self.is_view || self.has_policies || self.has_triggers)
+        !(self.is_view || self.has_policies || self.has_triggers || self.calls_functions)
     }
 
     /// Whether the database may refuse some values of `column`.

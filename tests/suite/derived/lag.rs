@@ -159,3 +159,26 @@ async fn a_child_is_refused_although_a_later_form_adds_its_parent() {
     let report = AddFolder.run_bulk(&db.context(), forms, Bulk::default()).await.unwrap();
     assert_eq!(Vec::from_iter(report.failures.iter().map(|failure| failure.index)), [3]);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_function_that_a_check_or_a_default_calls_sees_each_step_of_a_total() {
+    let function =
+        "CREATE FUNCTION balance() RETURNS BIGINT LANGUAGE sql AS 'SELECT balance FROM accounts'";
+    let columns = [
+        ("BIGINT DEFAULT balance()", 8, 28),
+        ("BIGINT DEFAULT 1 CHECK (balance() < 5)", 5, 5),
+        ("counted", 8, 28),
+        ("bounded", 5, 5),
+    ];
+    for (column, rows, seen) in columns {
+        let db = ledger("", |builder| builder).await;
+        let domains = "CREATE DOMAIN counted BIGINT DEFAULT balance(); CREATE DOMAIN bounded BIGINT DEFAULT 1 CHECK (balance() < 5)";
+        execute(&db, &format!("{function}; {domains}; ALTER TABLE payments ADD seen {column}"))
+            .await;
+        pay(&db, &[1; 8]).await;
+        let stored =
+            (count(&db, "payments").await, count(&db, "payments, generate_series(1, seen)").await);
+        assert_eq!(stored, (rows, seen), "{column}");
+    }
+}
