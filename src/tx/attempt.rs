@@ -156,6 +156,11 @@ impl<'a, Db: Database> Attempts<'a, Db> {
 
     async fn carry_out(&mut self, tx: Tx<Db>, verdict: Result<Verdict<()>>) -> Ended<()> {
         match verdict {
+            // The rollback shows whether its own SQL has committed it, so that it must not run again.
+            Err(Error::Database(stopped)) if stopped.is_a_lost_share() => {
+                let rolled_back = self.plan.deadline.limit(tx.roll_back()).await;
+                Ended::RolledBack(rolled_back.err().unwrap_or(Error::Database(stopped)))
+            }
             // A statement may still be running, so the rollback is not awaited.
             Err(stopped) => Ended::RolledBack(stopped),
             // Dropping the transaction also drops the statements that its connection has prepared.

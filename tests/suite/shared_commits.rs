@@ -201,6 +201,21 @@ async fn a_slow_member_does_not_hold_back_those_that_have_finished() {
     trial.assert_notes(&["first", "last", "second"]).await;
 }
 
+#[tokio::test]
+async fn a_slow_member_that_has_committed_by_itself_is_not_run_again() {
+    let (trial, outcome) = between(async |tx, is_sharing| {
+        sql(tx, "INSERT INTO echoes (text) VALUES ('once'); COMMIT").await?;
+        if is_sharing {
+            Notify::new().notified().await;
+        }
+        Ok(())
+    })
+    .await;
+    assert_misuse(outcome, "interrupted");
+    assert_eq!(echoes(&trial.db).await, ["once"]);
+    trial.assert_notes(&["first", "last"]).await;
+}
+
 struct Unrepeatable<'a>(&'a Trial);
 
 #[async_trait]

@@ -61,10 +61,13 @@ impl<Db: Database> Lent<Db> {
 
     /// Ends whatever is open. A connection on which that cannot be proved is closed.
     ///
-    /// It fails only in a shared transaction, if what the others wrote was not committed.
+    /// It fails only in a shared transaction, if what the others wrote was not committed, or if its own work was.
     pub(super) async fn roll_back(mut self) -> Result<()> {
         if let Some(member) = self.member_if(Share::has_company, true) {
-            return member.leave(Work::Undone).await.map_err(|_| Error::lost_share());
+            return member.leave(Work::Undone).await.map_err(|error| match error {
+                Error::Misuse(_) => error,
+                _ => Error::lost_share(),
+            });
         }
         // It stays in `self` meanwhile, so that `drop` finishes this if it is cancelled.
         let has_ended = match Db::DIALECT.single_writer() {

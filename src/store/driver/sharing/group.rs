@@ -154,6 +154,10 @@ impl<Db: Database> Group<Db> {
             format!("{CREATE_MARK}; SELECT COUNT(*) FROM temp.enact_shared WHERE mark = {mark}");
         let marks = query.sql(sql).count(self.open.conn()).await;
         self.open.give_back();
+        if let Some(latest) = self.company.answers.pop_if(|_| matches!(marks, Ok(1..))) {
+            let text = "SQL of the application's own committed the run's transaction, which was interrupted by that";
+            drop(latest.send(Err(Error::misuse(text))));
+        }
         self.company.tell(|| match &marks {
             Ok(0) => Err(Error::lost_share()),
             Ok(_) => Ok(()),
