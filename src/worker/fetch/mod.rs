@@ -377,8 +377,10 @@ impl<Db: Database> Fetcher<Db> {
         if self.hopes.suspects.is_empty() {
             self.pace.look_within(Duration::ZERO);
         }
+        // Of more than could run at once, most never started, and would be alone for a long time in all.
+        let may_be_blamed = job.losses > 1 || self.hopes.crowd as usize <= self.concurrency;
         let claim = async {
-            let alone = suspects.clear_the_worker(&job).await;
+            let alone = if may_be_blamed { suspects.clear_the_worker(&job).await } else { None };
             let shared =
                 if alone.is_none() { Some(suspects.share_the_worker().await) } else { None };
             (alone, shared)

@@ -102,3 +102,14 @@ async fn short_jobs_pass_one_that_can_get_no_connection() {
     wait_for_count(&db, "enact_jobs WHERE state = 'done' AND attempts = 1", 6002).await;
     worker.stop().await;
 }
+
+#[tokio::test]
+async fn of_many_that_were_lost_together_none_is_blamed_for_a_second_loss() {
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    fill(&db, [("wait", 1), ("quick", 11)]).await;
+    execute(&db, "UPDATE enact_jobs SET losses = 1, attempts = 1, excused = 1").await;
+    let worker = start(stage.worker(&db).job(outside::<Task>).lease(DEADLINE * 10));
+    stage.wait_for_starts(1).await;
+    worker.vanish().await;
+    assert_eq!(count(&db, "enact_jobs WHERE id = 1 AND attempts = 2 AND is_alone = 0").await, 1);
+}
