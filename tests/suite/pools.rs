@@ -115,6 +115,24 @@ mod over_a_network {
         assert_committed(&db, &["one"]).await;
     }
 
+    #[test]
+    fn a_connection_that_died_while_the_runtime_stood_still_fails_no_read() {
+        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let (own, others) = (runtime(), runtime());
+        let db = others.block_on(database(SCHEMA));
+        let victim = own.block_on(reopen(&format!("{}&application_name=paused", db.url())));
+        own.block_on(commit(&victim, async |_| Ok(())));
+
+        let sessions =
+            "pg_stat_activity WHERE application_name = 'paused' AND datname = current_database()";
+        let end_them = format!("SELECT pg_sleep(0.1), pg_terminate_backend(pid, 10000) FROM {sessions}");
+        others.block_on(execute(&db, &end_them));
+        let jobs = own.block_on(victim.jobs().list(&Default::default(), 1)).unwrap();
+        assert!(jobs.is_empty());
+        own.block_on(async { drop(victim) });
+        others.block_on(async { drop(db) });
+    }
+
     #[tokio::test]
     async fn a_connection_that_went_silent_while_idle_is_given_up_in_the_pool_s_time() {
         let db = database(SCHEMA).await;

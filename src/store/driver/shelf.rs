@@ -98,11 +98,21 @@ impl<Db: Database> Shelf<Db> {
         if proof == Proof::ByThePool || pool.is_closed() {
             return None;
         }
-        let kept = self.stock.lock().kept.pop();
-        match kept {
+        match self.take_the_latest() {
             Some(kept) => Some((kept.conn, kept.away_since)),
             None if proof == Proof::None => Some((pool.try_acquire()?, Instant::now())),
             None => None,
+        }
+    }
+
+    /// No sweep happens while the runtime stands still, so one may have been here for any time.
+    fn take_the_latest(&self) -> Option<Kept<Db>> {
+        loop {
+            let kept = self.stock.lock().kept.pop()?;
+            if kept.away_since.elapsed() < LONGEST_AWAY {
+                return Some(kept);
+            }
+            return_or_close(kept.conn);
         }
     }
 
