@@ -13,6 +13,7 @@ use crate::audit::{self, Pending};
 use crate::change::log::Home;
 use crate::context::Context;
 use crate::error::{Error, Result};
+use crate::job::Performing;
 use crate::store::audit::{Author, lock_subjects};
 use crate::store::driver::Beginning;
 use crate::store::jobs::life::{Ending, Hold};
@@ -235,10 +236,11 @@ impl<Db: Database> Tx<Db> {
             job: ctx.job,
         };
         let audited = Pending::audited(&pending, author);
-        let job = self.plan.hold.and(ctx.performing.as_deref()).map(|performing| &*performing.job);
+        let performing = self.plan.hold.and(ctx.performing.as_deref());
+        let held = Vec::from_iter(performing.into_iter().flat_map(Performing::jobs));
         let passes_its_turn =
             !self.plan.is_a_step && self.plan.isolation == Isolation::ReadCommitted;
-        let sender = outbox::Sender { origin: &origin, job, passes_its_turn };
+        let sender = outbox::Sender { origin: &origin, jobs: &held, passes_its_turn };
         let written = outbox::write::<Db>(conn, jobs, sender, Some(audited)).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         audit::finish::<Db>(conn, tenant, &pending, &written).await

@@ -19,11 +19,11 @@ use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Query, Store, random};
 use crate::tenant::Tenant;
 
-/// Keeps open, until the commit, each batch that `jobs` join. `sender` is a job whose hold the commit depends on.
+/// Keeps open, until the commit, each batch that `jobs` join. The commit depends on the holds of `senders`.
 pub(super) async fn admit<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[NewJob],
-    sender: Option<&Claimed>,
+    senders: &[&Claimed],
 ) -> Result<()> {
     let joining = BTreeSet::from_iter(
         jobs.iter().filter_map(|job| Some((job.ties.batch?, Tenant::stored(job.tenant.as_ref())))),
@@ -33,7 +33,7 @@ pub(super) async fn admit<Db: Database>(
         openers.map(|job| (job.uid, Tenant::stored(job.tenant.as_ref()))),
     );
     for (batch, tenant) in joining {
-        let fellow = sender.filter(|job| {
+        let fellow = senders.iter().find(|job| {
             job.batch == Some(batch) && Tenant::stored(job.tenant.as_ref()) == tenant
         });
         let owner = match (opened.get(&batch), fellow) {

@@ -19,9 +19,9 @@ use crate::tenant::Tenant;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sender<'a> {
     pub(crate) origin: &'a str,
-    /// The job without whose hold the transaction cannot commit.
-    pub(crate) job: Option<&'a Claimed>,
-    /// Whether the transaction will also move that job's ordering key on.
+    /// The jobs without whose holds the transaction cannot commit.
+    pub(crate) jobs: &'a [&'a Claimed],
+    /// Whether the transaction will also move their ordering keys on.
     pub(crate) passes_its_turn: bool,
 }
 
@@ -82,11 +82,11 @@ pub(crate) async fn write<Db: Database>(
 ) -> Result<Vec<Written>> {
     let mut keys = Vec::from_iter(jobs.iter().filter_map(|job| job.ties.order_key.as_deref()));
     if !keys.is_empty() && sender.passes_its_turn {
-        // Its end would lock its own key later, out of order.
-        keys.extend(sender.job.and_then(|job| job.order_key.as_deref()));
+        // Their ends would lock their own keys later, out of order.
+        keys.extend(sender.jobs.iter().filter_map(|job| job.order_key.as_deref()));
     }
     let orders = orders::enter::<Db>(conn, keys).await?;
-    batches::admit::<Db>(conn, jobs, sender.job).await?;
+    batches::admit::<Db>(conn, jobs, sender.jobs).await?;
     let written = write_rows::<Db>(conn, jobs, sender.origin, audited).await?;
     orders::start::<Db>(conn, &orders).await?;
     batches::close_empty::<Db>(conn, jobs).await?;

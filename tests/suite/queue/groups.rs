@@ -124,6 +124,40 @@ async fn groups_keep_orders_and_complete_batches() {
     assert_eq!(echoes(&db).await, ["a1", "b1", "a2", "b2", "all"]);
 }
 
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_group_locks_its_own_ordering_keys_in_order_with_those_that_it_adds_to() {
+    async fn pass_on(jobs: Vec<Task>, tx: &mut Tx<Db>) -> JobResult {
+        for Task(text) in jobs {
+            tx.enqueue(Echo(text.clone()).in_order(format!("after {text}"), IfParked::Wait))?;
+        }
+        Ok(())
+    }
+    let db = database(SCHEMA).await;
+    commit(&db, async |tx| {
+        for text in ["a", "b", "c", "d", "e", "f"] {
+            tx.enqueue(task(text).in_order(text, IfParked::Wait))?;
+            tx.enqueue(Echo(text.into()).in_order(format!("after {text}"), IfParked::Wait))?;
+        }
+        Ok(())
+    })
+    .await;
+    let first = "(SELECT MIN(order_key) FROM enact_jobs WHERE name = 'task' AND id > 1)";
+    let mut rival = db.pool().begin().await.unwrap();
+    let lock = format!("SELECT FROM enact_job_orders WHERE key = {first} FOR UPDATE");
+    sqlx::query(sqlx::AssertSqlSafe(lock)).execute(&mut *rival).await.unwrap();
+
+    let worker = start(Worker::new(&db).jobs_in_groups(10, pass_on).concurrency(1));
+    let waiting = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+    wait_for_count(&db, waiting, 1).await;
+    let later = format!("enact_job_orders WHERE key > {first}");
+    let free = format!("(SELECT FROM {later} FOR UPDATE SKIP LOCKED) free");
+    assert_eq!(count(&db, &free).await, count(&db, &later).await);
+    rival.commit().await.unwrap();
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 6).await;
+    worker.stop().await;
+}
+
 #[tokio::test]
 async fn several_workers_land_each_job_once() {
     let db = database(SCHEMA).await;
