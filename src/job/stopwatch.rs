@@ -21,12 +21,12 @@ struct Times {
 }
 
 impl Stopwatch {
-    /// The attempt asks for a transaction.
+    /// The attempt asks for a transaction, or waits for the end of one that it shares.
     pub(crate) fn pause(&self) {
         self.0.lock().waiting_since.get_or_insert_with(Instant::now);
     }
 
-    /// It has one.
+    /// That wait is over.
     pub(crate) fn resume(&self) {
         let mut times = self.0.lock();
         let since = times.waiting_since.take();
@@ -38,6 +38,11 @@ impl Stopwatch {
     pub(crate) fn restart(&self) {
         let mut times = self.0.lock();
         (times.restarted_at, times.waited) = (Some(Instant::now()), Duration::ZERO);
+    }
+
+    /// What it did in this time was lost for the sake of others.
+    pub(crate) fn leave_out(&self, time: Duration) {
+        self.0.lock().waited += time;
     }
 
     /// Whether it asked for a transaction, and never got one.

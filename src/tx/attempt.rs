@@ -5,6 +5,7 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
@@ -144,8 +145,9 @@ impl<'a, Db: Database> Attempts<'a, Db> {
                 Ok(outcome) => watch.over(pin!(tx.seal(outcome))).await,
                 Err(stopped) => Err(stopped),
             };
-            self.ctx.enact.store().note_pace(self.plan.name(self.ctx), started.elapsed());
-            match self.carry_out(attempt.tx, verdict).await {
+            let took = started.elapsed();
+            self.ctx.enact.store().note_pace(self.plan.name(self.ctx), took);
+            match self.carry_out_in_company(attempt.tx, verdict, took).await {
                 Ended::RolledBack(error) => {
                     self.wait_after(error).await.err().map(Ended::RolledBack)
                 }
@@ -154,12 +156,30 @@ impl<'a, Db: Database> Attempts<'a, Db> {
         })
     }
 
+    /// A job's timeout leaves out its wait for those who share its commit, and work that is lost with them.
+    async fn carry_out_in_company(
+        &mut self,
+        tx: Tx<Db>,
+        verdict: Result<Verdict<()>>,
+        work_took: Duration,
+    ) -> Ended<()> {
+        let job = self.plan.performing(self.ctx).filter(|_| tx.transaction.may_be_shared());
+        job.inspect(|job| job.stopwatch.pause());
+        let ended = self.carry_out(tx, verdict).await;
+        if let Some(job) = job {
+            job.stopwatch.resume();
+            if matches!(&ended, Ended::RolledBack(Error::Database(cause)) if cause.is_a_lost_share()) {
+                job.stopwatch.leave_out(work_took);
+            }
+        }
+        ended
+    }
+
     async fn carry_out(&mut self, tx: Tx<Db>, verdict: Result<Verdict<()>>) -> Ended<()> {
         match verdict {
             // The rollback shows whether its own SQL has committed it, so that it must not run again.
             Err(Error::Database(stopped)) if stopped.is_a_lost_share() => {
-                let rolled_back = self.plan.deadline.limit(tx.roll_back()).await;
-                Ended::RolledBack(rolled_back.err().unwrap_or(Error::Database(stopped)))
+                Ended::RolledBack(tx.roll_back().await.err().unwrap_or(Error::Database(stopped)))
             }
             // A statement may still be running, so the rollback is not awaited.
             Err(stopped) => Ended::RolledBack(stopped),

@@ -67,8 +67,7 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         retries: &Retries<'_>,
     ) -> Result<(Transaction<Db>, Arc<Catalog>)> {
-        let (store, stopwatch) =
-            (ctx.enact.store(), plan.hold.and(ctx.performing.as_deref()).map(|job| &job.stopwatch));
+        let (store, stopwatch) = (ctx.enact.store(), plan.performing(ctx).map(|job| &job.stopwatch));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
         let beginning = Beginning {
             isolation: plan.isolation,
@@ -119,14 +118,14 @@ impl<Db: Database> Tx<Db> {
     }
 
     fn is_for_a_group(&self) -> bool {
-        self.plan.hold.and(self.ctx.performing.as_ref()).is_some_and(|jobs| jobs.is_a_group())
+        self.plan.performing(&self.ctx).is_some_and(Performing::is_a_group)
     }
 
     pub(super) async fn commit(self) -> Result<()> {
         let Self { transaction, journal, ctx, mut freed, plan, .. } = self;
         transaction.commit().await?;
         let is_awaited =
-            plan.hold.and(ctx.performing.as_ref()).is_some_and(|own| own.job.is_awaited());
+            plan.performing(&ctx).is_some_and(|own| own.job.is_awaited());
         if is_awaited && plan.isolation > Isolation::ReadCommitted {
             // If this fails, workers do it soon.
             freed.extend(Box::pin(ctx.enact.store().follow_lingering()).await.unwrap_or_default());
@@ -165,7 +164,7 @@ impl<Db: Database> Tx<Db> {
         if !self.journal.jobs.is_empty() || !pending.is_empty() {
             self.write_outbox(pending, With::Jobs).await?;
         }
-        let Some(job) = self.plan.hold.and(self.ctx.performing.as_deref()) else { return Ok(()) };
+        let Some(job) = self.plan.performing(&self.ctx) else { return Ok(()) };
         let conn = self.transaction.conn();
         let freed = match goes_on {
             true => holds::keep::<Db>(conn, &job.job).await?.then(Vec::new),
@@ -236,8 +235,7 @@ impl<Db: Database> Tx<Db> {
             job: ctx.job,
         };
         let audited = Pending::audited(&pending, author);
-        let performing = self.plan.hold.and(ctx.performing.as_deref());
-        let held = Vec::from_iter(performing.into_iter().flat_map(Performing::jobs));
+        let held = Vec::from_iter(self.plan.performing(ctx).into_iter().flat_map(Performing::jobs));
         let passes_its_turn =
             !self.plan.is_a_step && self.plan.isolation == Isolation::ReadCommitted;
         let sender = outbox::Sender { origin: &origin, jobs: &held, passes_its_turn };

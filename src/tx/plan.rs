@@ -7,6 +7,7 @@ use uuid::Uuid;
 
 use crate::context::Context;
 use crate::error::{Error, Result};
+use crate::job::Performing;
 use crate::store::jobs::life::Hold;
 use crate::store::{Database, Isolation};
 
@@ -50,6 +51,14 @@ impl Plan {
             is_a_step: false,
             aim: Aim::Commit,
         }
+    }
+
+    /// The attempt at the job or group that the transaction performs.
+    pub(super) fn performing<'a, Db: Database>(
+        &self,
+        ctx: &'a Context<Db>,
+    ) -> Option<&'a Performing> {
+        self.hold.and(ctx.performing.as_deref())
     }
 
     /// That of its interaction, or else of its job.

@@ -24,7 +24,7 @@ pub(super) struct Retries<'a> {
     has_just_given_way: bool,
     /// Runs that have deadlocked go on one at a time, or they would only meet again.
     pub(super) takes_turns: bool,
-    /// Sharing a commit may cost a run one retry, and no more.
+    /// Sharing a commit may cost a run one retry, and no more. Its deadline might not allow for that.
     pub(super) may_share: bool,
 }
 
@@ -39,7 +39,7 @@ impl<'a> Retries<'a> {
             lesson: Lesson::default(),
             has_just_given_way: false,
             takes_turns: false,
-            may_share: plan.attempts > 1,
+            may_share: plan.attempts > 1 && plan.deadline.time().is_none(),
         }
     }
 

@@ -1,13 +1,15 @@
 //! Writers that share a commit on SQLite get what each would have got alone.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
 
 use enact::audit::Audit;
 use enact::capture::Capture;
 use enact::derived::Counter;
 use enact::testing::TestDb;
 use futures_util::FutureExt;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, mpsc};
 
 use crate::harness::notes::*;
 use crate::harness::*;
@@ -229,13 +231,65 @@ impl Interaction<Db> for Unrepeatable<'_> {
     }
 }
 
+struct Pressed<'a>(&'a Trial);
+
+#[async_trait]
+impl Interaction<Db> for Pressed<'_> {
+    type Form = ();
+    type Output = bool;
+    const TIMEOUT: Option<Duration> = Some(DEADLINE);
+
+    async fn execute(&self, _: &Valid<()>, _: &mut Tx<Db>) -> Result<bool> {
+        Ok(self.0.is_sharing().await)
+    }
+}
+
 #[tokio::test]
-async fn a_run_that_must_not_be_repeated_never_shares() {
+async fn a_run_that_must_not_be_repeated_or_has_a_timeout_never_shares() {
     let trial = Trial::on("").await;
-    let ctx = trial.db.context();
-    let ((), has_shared, ()) =
-        tokio::join!(trial.first(), Unrepeatable(&trial).run(&ctx, ()), trial.last());
+    let (ctx, unrepeatable) = (trial.db.context(), Unrepeatable(&trial));
+    let ((), has_shared, ()) = tokio::join!(trial.first(), unrepeatable.run(&ctx, ()), trial.last());
     assert!(!has_shared.unwrap());
+
+    let trial = Trial::on("").await;
+    let (ctx, pressed) = (trial.db.context(), Pressed(&trial));
+    let ((), has_shared, ()) = tokio::join!(trial.first(), pressed.run(&ctx, ()), trial.last());
+    assert!(!has_shared.unwrap());
+}
+
+#[derive(Clone, Job, Serialize, Deserialize)]
+#[job(name = "brief", timeout = "300ms")]
+struct Brief;
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_job_that_has_finished_does_not_time_out_behind_another_member() {
+    async fn brief(_: Brief, _: &mut Tx<Db>, attempt: Attempt<Db, Arc<Notify>>) -> JobResult {
+        attempt.state().notify_one();
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        Ok(())
+    }
+    let (_, outcome) = until_shared("", async |trial| {
+        let (begun, (outcome, mut outcomes)) = (Arc::new(Notify::new()), mpsc::unbounded_channel());
+        let note = tower::util::MapResultLayer::new(move |result: Result<(), _>| {
+            outcome.send(result.is_ok()).unwrap();
+            result
+        });
+        enqueue(&trial.db, Brief).await;
+        let worker = start(Worker::with_state(&trial.db, begun.clone()).job(brief).layer(note));
+        begun.notified().await;
+        let has_shared = commit(&trial.db, async |_| {
+            let has_shared = count(&trial.db, "enact_jobs WHERE state = 'done'").await == 0;
+            // As a long statement would, this gives no chance to stop it.
+            std::thread::sleep(Duration::from_millis(if has_shared { 600 } else { 0 }));
+            Ok(has_shared)
+        })
+        .await;
+        let outcome = outcomes.recv().await;
+        worker.stop().await;
+        outcome.filter(|_| has_shared)
+    })
+    .await;
+    assert!(outcome);
 }
 
 /// Returns what became of a run that adds a child, whose parent only the next run adds.

@@ -34,6 +34,10 @@ impl<Db: Database> Lent<Db> {
         self.open().depth()
     }
 
+    pub(super) fn may_be_shared(&self) -> bool {
+        self.0.as_ref().is_some_and(|held| held.share.is_some())
+    }
+
     /// When the work has to stop, if others are waiting to commit with it.
     pub(super) fn deadline(&self) -> Option<Instant> {
         self.0.as_ref()?.share.as_ref()?.deadline()

@@ -270,6 +270,10 @@ impl<Db: Database> Transaction<Db> {
         Ok(())
     }
 
+    pub(crate) fn may_be_shared(&self) -> bool {
+        self.lent.may_be_shared()
+    }
+
     /// When work that begins now has to stop, if others are waiting to commit with it.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         self.lent.deadline()
