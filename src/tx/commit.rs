@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use tokio::time::timeout_at;
 
 use super::Tx;
 use super::journal::{Journal, Verdict};
@@ -92,7 +93,12 @@ impl<Db: Database> Tx<Db> {
             transaction.rollback().await?;
             return Err(Error::internal(LeaseLost));
         }
-        ctx.enact.access().enter(transaction).await
+        let others_wait_until = transaction.deadline();
+        let entered = ctx.enact.access().enter(transaction);
+        match others_wait_until {
+            Some(time) => timeout_at(time, entered).await.map_err(|_| Error::lost_share())?,
+            None => entered.await,
+        }
     }
 
     /// Judges the work, and writes what was gathered if it is to be kept.

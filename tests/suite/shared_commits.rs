@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
+use enact::Tenant;
 use enact::audit::Audit;
 use enact::capture::Capture;
 use enact::derived::Counter;
 use enact::testing::TestDb;
 use futures_util::FutureExt;
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{Notify, Semaphore, mpsc};
 
 use crate::harness::notes::*;
 use crate::harness::*;
@@ -201,6 +202,23 @@ async fn a_slow_member_does_not_hold_back_those_that_have_finished() {
     outcome.unwrap();
     assert_eq!(trial.first_bodies.load(SeqCst), 1);
     trial.assert_notes(&["first", "last", "second"]).await;
+}
+
+#[tokio::test]
+async fn nor_does_one_whose_tenant_is_slow_to_set_up() {
+    static FIRST_IS_OVER: Semaphore = Semaphore::const_new(0);
+    async fn set_up(_: &Tenant, _: &mut sqlx::SqliteConnection) -> Result<()> {
+        FIRST_IS_OVER.acquire().await.map(drop).map_err(Error::internal)
+    }
+    let db = database_with(SCHEMA, |builder| builder.share_commits().on_tenant(set_up)).await;
+    let ctx = db.context().with_tenant(Tenant::new("slow").unwrap());
+    let first = async {
+        AddNote.run(&db.context(), note("first")).await.unwrap();
+        FIRST_IS_OVER.add_permits(1);
+    };
+    let both = async { tokio::join!(first, AddNote.run(&ctx, note("second"))) };
+    tokio::time::timeout(DEADLINE, both).await.unwrap().1.unwrap();
+    assert_committed(&db, &["first", "second"]).await;
 }
 
 #[tokio::test]

@@ -274,7 +274,7 @@ impl<Db: Database> Transaction<Db> {
         self.lent.may_be_shared()
     }
 
-    /// When work that begins now has to stop, if others are waiting to commit with it.
+    /// When its work has to stop, if others are waiting to commit with it.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         self.lent.deadline()
     }

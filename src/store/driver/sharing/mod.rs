@@ -45,6 +45,7 @@ pub(super) struct Share<Db: Database> {
     sharing: Arc<Sharing<Db>>,
     /// Those who have worked in it before.
     company: Option<Company>,
+    since: Instant,
 }
 
 /// A writer that has stopped working.
@@ -80,11 +81,10 @@ impl<Db: Database> Sharing<Db> {
         drop(in_line);
         let (sharing, group) =
             (self.clone(), self.parked.lock().take_if(|group| group.company.has_room()));
+        let share = |company| Share { sharing, company, since: Instant::now() };
         Ok(match group {
-            Some(Group { open, company }) => {
-                (turn, Share { sharing, company: Some(company) }, Some(open))
-            }
-            None => (self.clear(turn).await?, Share { sharing, company: None }, None),
+            Some(Group { open, company }) => (turn, share(Some(company)), Some(open)),
+            None => (self.clear(turn).await?, share(None), None),
         })
     }
 
@@ -200,16 +200,16 @@ impl<Db: Database> Share<Db> {
         self.has_company() || self.sharing.is_awaited()
     }
 
-    /// When a member that begins now has to stop.
+    /// When this member has to stop.
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.has_company().then(|| Instant::now() + LONGEST_PART)
+        self.has_company().then(|| self.since + LONGEST_PART)
     }
 }
 
 impl<Db: Database> Member<Db> {
     /// Goes on if what it returns is dropped. That ends when the transaction has.
     pub(super) fn leave(self, work: Work) -> impl Future<Output = Result<()>> {
-        let Self { open, turn, share: Share { sharing, company }, has_lent } = self;
+        let Self { open, turn, share: Share { sharing, company, .. }, has_lent } = self;
         let is_plain = company.as_ref().is_some_and(|company| sharing.is_wanted(company))
             && work == Work::Kept
             && !has_lent;
