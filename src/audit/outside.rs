@@ -103,6 +103,7 @@ fn as_a_write(table: &'static TableInfo, change: &Reported) -> Option<Write> {
         key: change.key.clone(),
         old: old.as_ref().map(|old| withholding(old, &change.secrets)),
         new: new.clone(),
+        overwritten: None,
         links: None,
         is_link: false,
         home: Home::Own,

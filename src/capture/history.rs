@@ -122,9 +122,11 @@ impl History {
 
     /// Rules log their own changes to derived values, so a step leaves those as they were.
     pub(super) fn write(&self, Step { home, old, new, secrets, .. }: Step, site: Site) -> Write {
-        let derived = Vec::from_iter(
-            (0..self.table.columns.len()).filter(|&index| self.table.column(index).derived),
-        );
+        let derived = derived(self.table);
+        let overwritten = new.clone().filter(|new| {
+            let has_changed = |old: &Row, column| !old.at(column).same(new.at(column));
+            old.as_ref().is_some_and(|old| derived.iter().any(|&column| has_changed(old, column)))
+        });
         let new =
             new.map(|new| old.as_ref().map_or(new.clone(), |old| borrowing(&new, old, &derived)));
         let old = old.map(|old| if secrets.is_empty() { old } else { withholding(&old, &secrets) });
@@ -133,12 +135,17 @@ impl History {
             key: self.key.clone(),
             old,
             new,
+            overwritten,
             links: None,
             is_link: false,
             site,
             home,
         }
     }
+}
+
+pub(super) fn derived(table: &TableInfo) -> Vec<usize> {
+    (0..table.columns.len()).filter(|&index| table.column(index).derived).collect()
 }
 
 /// `row`, with the values that `other` has in `columns`.

@@ -7,7 +7,7 @@
 use indexmap::IndexMap;
 use indexmap::map::Entry;
 
-use super::history::{History, Step, borrowing};
+use super::history::{History, Step, borrowing, derived};
 use crate::change::log::{Home, Site, Write};
 use crate::change::row::{Row, differing};
 
@@ -84,6 +84,14 @@ impl Gaps {
             Some(tracked) => tracked,
             None => self.completed(self.history.steps.first()?.old.as_ref(), write.old.as_ref()),
         };
+        // The triggers pass over a rule's write, so the first report may already have its values.
+        let is_a_rule_s = write.site.source.is_none();
+        let old = match (old, &write.old) {
+            (Some(old), Some(own)) if is_a_rule_s => {
+                Some(borrowing(&old, own, &derived(own.info())))
+            }
+            (old, _) => old,
+        };
         self.between(old, write.old.clone(), site)
     }
 
@@ -114,6 +122,6 @@ impl Gaps {
         let (id, home) = (self.history.first, self.home.clone()?);
         let write = self.history.write(Step { id, home, old, new, secrets }, site);
         let is_a_change = differing(write.old.as_deref(), write.new.as_deref()).next().is_some();
-        is_a_change.then_some(write)
+        (is_a_change || write.overwritten.is_some()).then_some(write)
     }
 }

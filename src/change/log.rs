@@ -13,6 +13,8 @@ pub(crate) struct Write {
     pub(crate) key: Key,
     pub(crate) old: Option<Row>,
     pub(crate) new: Option<Row>,
+    /// The row as it was stored, if a statement changed its derived values. In `new` they are as they were.
+    pub(crate) overwritten: Option<Row>,
     /// Set if this write changed the row's links, and not the row.
     pub(crate) links: Option<Links>,
     /// Whether the row is a link, whose change another write has among its `links`.

@@ -5,7 +5,7 @@ use tokio::time::Instant;
 use crate::context::Enact;
 use crate::derived::{DriftReport, Progress};
 use crate::error::Result;
-use crate::store::Database;
+use crate::store::{Database, Isolation};
 use crate::tx::{Aim, Plan, Tx, attempt_until_settled};
 
 const BATCH: usize = 200;
@@ -38,21 +38,16 @@ impl<Db: Database> Enact<Db> {
         let (rules, ctx, mut report) =
             (&self.rules().derived.columns, self.context(), DriftReport::default());
         let (access, mut total) = (self.access(), 0);
-        let (mut session, catalog) = match aim {
-            Aim::Commit => access.session_for_writing().await?,
-            _ => access.session().await?,
-        };
+        let (mut session, catalog) = access.session().await?;
+        let mut with_nulls = Vec::new();
         for rule in rules {
             if !access.is_set_up() {
                 rule.refuse_if_blind(session.conn(), &catalog).await?;
             }
             if let Some(zero) = rule.zero()? {
-                report.drifted += match aim {
-                    Aim::Commit => {
-                        rule.table.fill_nulls(session.conn(), rule.column, &*zero).await?
-                    }
-                    _ => rule.table.count_nulls(session.conn(), rule.column).await?,
-                };
+                let nulls = rule.table.count_nulls(session.conn(), rule.column).await?;
+                report.drifted += nulls;
+                with_nulls.extend((nulls > 0).then_some((rule, zero)));
             }
             total += rule.table.count_all(session.conn()).await?;
         }
@@ -60,6 +55,12 @@ impl<Db: Database> Enact<Db> {
         if report.drifted > 0 && aim != Aim::Commit {
             // Rows with a NULL for a total cannot be read.
             return Ok(report);
+        }
+        for (rule, zero) in with_nulls {
+            let transaction = self.store().begin(Isolation::ReadCommitted).await?;
+            let (mut transaction, _) = access.enter(transaction).await?;
+            rule.table.fill_nulls(transaction.conn(), rule.column, &*zero).await?;
+            transaction.commit().await?;
         }
 
         for (place, rule) in rules.iter().enumerate() {

@@ -62,6 +62,17 @@ impl Ledger {
         }
     }
 
+    /// What statements have done to derived values, in the writes from `start` on.
+    pub(crate) fn overwrites_since(&self, start: usize) -> Vec<Net> {
+        let writes = self.writes.iter().skip(start).filter(|write| write.overwritten.is_some());
+        let overwrite = |write: &Write| Write {
+            old: write.new.clone(),
+            new: write.overwritten.clone(),
+            ..write.clone()
+        };
+        writes.flat_map(|write| net([&overwrite(write)])).collect()
+    }
+
     pub(crate) fn mark(&self) -> LedgerMark {
         LedgerMark {
             writes: self.writes.len(),

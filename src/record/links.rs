@@ -130,6 +130,7 @@ impl<Db: Database> Unit<'_, Db> {
             key,
             old,
             new,
+            overwritten: None,
             links: Some(links),
             is_link: false,
             home: Home::Own,

@@ -132,6 +132,7 @@ impl<Db: Database> Unit<'_, Db> {
             key,
             old,
             new,
+            overwritten: None,
             links: None,
             is_link: false,
             site,

@@ -141,8 +141,10 @@ impl<Db: Database> Unit<'_, Db> {
         self.try_parents_again(shape, &new).await?;
         let (on_repeat, facts) = (self.on_repeat(shape).await?, self.facts(shape).await?);
         self.ledger.has_stray_write = true;
+        let (may_skip, is_captured) =
+            (facts.skips_idle_updates, self.tables.is_captured(shape.info.name));
         let stored =
-            shape.update(self.conn(), columns, &new, on_repeat, facts.skips_idle_updates).await?;
+            shape.update(self.conn(), columns, &new, on_repeat, may_skip, is_captured).await?;
         let mut stored = by_key(stored)?;
         // A view returns what its trigger was given, whatever that did with it.
         if facts.is_view || stored.len() < new.len() {

@@ -8,7 +8,7 @@ use super::driver::session::Session;
 use super::rows::Catalog;
 use super::rows::catalog::describe;
 use super::search_path::SearchPath;
-use super::{Database, Isolation, Store, Transaction};
+use super::{Database, Store, Transaction};
 use crate::error::{Error, Result};
 use crate::tenant::Tenant;
 
@@ -154,22 +154,10 @@ impl<Db: Database> Access<'_, Db> {
 
     /// A connection for reading the tables. End it with [`Session::finish`].
     pub(crate) async fn session(self) -> Result<(Session<Db>, Arc<Catalog>)> {
-        self.session_in(self.store.begin_reading()).await
-    }
-
-    pub(crate) async fn session_for_writing(self) -> Result<(Session<Db>, Arc<Catalog>)> {
-        self.session_in(self.store.begin(Isolation::ReadCommitted)).await
-    }
-
-    /// `begin` is awaited only if there is something to set up.
-    async fn session_in(
-        self,
-        begin: impl Future<Output = Result<Transaction<Db>>>,
-    ) -> Result<(Session<Db>, Arc<Catalog>)> {
         if !self.is_set_up() {
             return Ok((self.store.session().await?, self.tenancy.catalog.clone()));
         }
-        let (transaction, catalog) = self.enter(begin.await?).await?;
+        let (transaction, catalog) = self.enter(self.store.begin_reading().await?).await?;
         Ok((Session::Wrapped(transaction), catalog))
     }
 }

@@ -168,7 +168,8 @@ impl<'a, Db: Database> Attempts<'a, Db> {
         let ended = self.carry_out(tx, verdict).await;
         if let Some(job) = job {
             job.stopwatch.resume();
-            if matches!(&ended, Ended::RolledBack(Error::Database(cause)) if cause.is_a_lost_share()) {
+            if matches!(&ended, Ended::RolledBack(Error::Database(cause)) if cause.is_a_lost_share())
+            {
                 job.stopwatch.leave_out(work_took);
             }
         }

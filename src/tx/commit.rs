@@ -68,7 +68,8 @@ impl<Db: Database> Tx<Db> {
         plan: &Plan,
         retries: &Retries<'_>,
     ) -> Result<(Transaction<Db>, Arc<Catalog>)> {
-        let (store, stopwatch) = (ctx.enact.store(), plan.performing(ctx).map(|job| &job.stopwatch));
+        let (store, stopwatch) =
+            (ctx.enact.store(), plan.performing(ctx).map(|job| &job.stopwatch));
         stopwatch.inspect(|stopwatch| stopwatch.pause());
         let beginning = Beginning {
             isolation: plan.isolation,
@@ -130,8 +131,7 @@ impl<Db: Database> Tx<Db> {
     pub(super) async fn commit(self) -> Result<()> {
         let Self { transaction, journal, ctx, mut freed, plan, .. } = self;
         transaction.commit().await?;
-        let is_awaited =
-            plan.performing(&ctx).is_some_and(|own| own.job.is_awaited());
+        let is_awaited = plan.performing(&ctx).is_some_and(|own| own.job.is_awaited());
         if is_awaited && plan.isolation > Isolation::ReadCommitted {
             // If this fails, workers do it soon.
             freed.extend(Box::pin(ctx.enact.store().follow_lingering()).await.unwrap_or_default());

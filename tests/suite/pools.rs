@@ -117,7 +117,8 @@ mod over_a_network {
 
     #[test]
     fn a_connection_that_died_while_the_runtime_stood_still_fails_no_read() {
-        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let runtime =
+            || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let (own, others) = (runtime(), runtime());
         let db = others.block_on(database(SCHEMA));
         let victim = own.block_on(reopen(&format!("{}&application_name=paused", db.url())));
@@ -125,7 +126,8 @@ mod over_a_network {
 
         let sessions =
             "pg_stat_activity WHERE application_name = 'paused' AND datname = current_database()";
-        let end_them = format!("SELECT pg_sleep(0.1), pg_terminate_backend(pid, 10000) FROM {sessions}");
+        let end_them =
+            format!("SELECT pg_sleep(0.1), pg_terminate_backend(pid, 10000) FROM {sessions}");
         others.block_on(execute(&db, &end_them));
         let jobs = own.block_on(victim.jobs().list(&Default::default(), 1)).unwrap();
         assert!(jobs.is_empty());

@@ -266,7 +266,8 @@ impl Interaction<Db> for Pressed<'_> {
 async fn a_run_that_must_not_be_repeated_or_has_a_timeout_never_shares() {
     let trial = Trial::on("").await;
     let (ctx, unrepeatable) = (trial.db.context(), Unrepeatable(&trial));
-    let ((), has_shared, ()) = tokio::join!(trial.first(), unrepeatable.run(&ctx, ()), trial.last());
+    let ((), has_shared, ()) =
+        tokio::join!(trial.first(), unrepeatable.run(&ctx, ()), trial.last());
     assert!(!has_shared.unwrap());
 
     let trial = Trial::on("").await;

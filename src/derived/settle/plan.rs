@@ -92,7 +92,8 @@ impl<Db: Database> Settling<'_, '_, Db> {
         if start == self.seen {
             return Ok(());
         }
-        let changes = self.unit.ledger.changes_since(start, |_| true);
+        let mut changes = self.unit.ledger.changes_since(start, |_| true);
+        changes.extend(self.plan_overwrites(start));
         self.lock_linked_rows(start).await?;
         for (place, rule) in self.rules.columns.iter().enumerate() {
             if rule.tally().is_none() {
@@ -116,6 +117,19 @@ impl<Db: Database> Settling<'_, '_, Db> {
             }
         }
         Ok(())
+    }
+
+    /// Whatever a statement has put in a derived column is worked out again. Returns those changes, as
+    /// the value may be right, and news to the rules that read it.
+    fn plan_overwrites(&mut self, start: usize) -> Vec<Net> {
+        let overwrites = self.unit.ledger.overwrites_since(start);
+        self.unit.ledger.distrusts_totals |= !overwrites.is_empty();
+        for (place, rule) in self.rules.columns.iter().enumerate() {
+            let has_its_column = |change: &&Net| change.differing().any(|own| own == rule.column);
+            self.agenda
+                .afresh(place, living(in_table(&overwrites, rule.table).filter(has_its_column)));
+        }
+        overwrites
     }
 
     fn plan_own(

@@ -26,7 +26,7 @@ pub(crate) struct Watched<'a> {
     pub(crate) is_key: bool,
     /// Only that it changed is reported.
     pub(crate) is_secret: bool,
-    /// A change to it alone is not reported.
+    /// What the rules write to it is not reported.
     pub(crate) is_derived: bool,
 }
 
@@ -100,6 +100,9 @@ pub trait Capturing {
 
     /// Notes the same in a transaction that others have worked in.
     fn start_capturing(&self) -> Option<&'static str>;
+
+    /// Marks an `UPDATE` of derived values as the rules' own. It must be in a transaction.
+    fn unreported(&self, update: &str) -> String;
 
     /// Whether the next statement also does the work of `swap_mark`, which saves a round trip.
     fn taking_swaps_the_mark(&self) -> bool;

@@ -166,6 +166,12 @@ impl<Db: Database> Query<Db> {
         self.sql(sql)
     }
 
+    /// Keeps the triggers of a captured table from reporting this update of derived values.
+    pub(crate) fn unreported(self) -> Self {
+        let sql = Db::DIALECT.unreported(self.sql.as_str());
+        self.sql(sql)
+    }
+
     pub(crate) fn returning(self, columns: &str) -> Self {
         let sql = format!("{} RETURNING {columns}", self.sql.as_str());
         self.sql(sql)

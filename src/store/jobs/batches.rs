@@ -33,9 +33,9 @@ pub(super) async fn admit<Db: Database>(
         openers.map(|job| (job.uid, Tenant::stored(job.tenant.as_ref()))),
     );
     for (batch, tenant) in joining {
-        let fellow = senders.iter().find(|job| {
-            job.batch == Some(batch) && Tenant::stored(job.tenant.as_ref()) == tenant
-        });
+        let fellow = senders
+            .iter()
+            .find(|job| job.batch == Some(batch) && Tenant::stored(job.tenant.as_ref()) == tenant);
         let owner = match (opened.get(&batch), fellow) {
             (Some(owner), _) => (*owner).to_owned(),
             (None, Some(fellow)) if is_pending::<Db>(conn, fellow.hold.id).await? => continue,

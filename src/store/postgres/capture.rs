@@ -18,6 +18,8 @@ const EXACT_TEXT: &str = "SET datestyle = 'ISO' SET timezone = 'UTC' SET interva
 /// The label of a tenant column. No other can have this sign.
 const TENANT: &str = "$tenant";
 
+const BY_A_RULE: &str = "/* enact: derived */";
+
 /// Each table's parents, with their triggers.
 const PARENTS: &str = "pg_inherits JOIN pg_trigger above ON above.tgrelid = inhparent";
 
@@ -109,6 +111,10 @@ $enact$;
 
     fn start_capturing(&self) -> Option<&'static str> {
         None
+    }
+
+    fn unreported(&self, update: &str) -> String {
+        format!("{BY_A_RULE} {update}")
     }
 
     fn taking_swaps_the_mark(&self) -> bool {
@@ -274,7 +280,8 @@ BEGIN
         );
     END IF;
     IF TG_OP = 'UPDATE' THEN
-        IF was - ARRAY[{derived}]::text[] = now_is - ARRAY[{derived}]::text[] THEN
+        IF was - ARRAY[{derived}]::text[] = now_is - ARRAY[{derived}]::text[]
+            AND (was = now_is OR starts_with(current_query(), '{BY_A_RULE}')) THEN
             RETURN NULL;
         ELSIF {old_key} <> {new_key} THEN
             {insert_removal}

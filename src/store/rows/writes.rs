@@ -63,10 +63,14 @@ impl<Db: Database> Shape<Db> {
         rows: &[Row],
         on_repeat: OnRepeat,
         may_skip: bool,
+        is_captured: bool,
     ) -> Result<Vec<Row>> {
+        let is_derived = columns.iter().all(|&column| self.info.column(column).derived);
         let mut stored = Vec::new();
         for chunk in rows.chunks(rows_per_statement::<Db>(columns.len() + self.info.key.len())) {
-            let reached = self.fetch(conn, self.update_rows(columns, chunk, on_repeat)?).await?;
+            let update = self.update_rows(columns, chunk, on_repeat)?;
+            let update = if is_captured && is_derived { update.unreported() } else { update };
+            let reached = self.fetch(conn, update).await?;
             if reached.len() > chunk.len() {
                 return Err(self.key_is_not_unique(conn).await);
             }
@@ -128,19 +132,17 @@ impl<Db: Database> Shape<Db> {
         )
     }
 
-    /// Sets `column` to `value` wherever it is null.
+    /// Sets a derived `column` to `value` wherever it is null, in a transaction.
     pub(crate) async fn fill_nulls(
         self,
         conn: &mut Db::Connection,
         column: usize,
         value: &dyn Cell,
-    ) -> Result<u64> {
+    ) -> Result<()> {
         let (mut query, name) = (Query::new(), self.name(column));
         let value = self.bind(&mut query, column, value);
-        query
-            .sql(format!("UPDATE {} SET {name} = {value} WHERE {name} IS NULL", self.table()))
-            .execute(conn)
-            .await
+        let sql = format!("UPDATE {} SET {name} = {value} WHERE {name} IS NULL", self.table());
+        query.sql(sql).unreported().execute(conn).await.map(drop)
     }
 
     pub(crate) async fn delete(

@@ -37,4 +37,7 @@ CREATE TABLE enact_replaceable (
 -- While it has a row, nothing is captured.
 CREATE TABLE enact_capture_off (off ANY) STRICT;
 
+-- Has a row only while the rules write derived values, which are not reported.
+CREATE TABLE enact_deriving (is_on ANY) STRICT;
+
 INSERT INTO enact_compatibility VALUES (8, 5);

@@ -32,7 +32,13 @@ impl Capturing for Words {
         let watched =
             triggers.columns.iter().filter(|column| !column.is_derived).map(|column| column.name);
         let unique = triggers.unique.iter().flat_map(|index| index.columns.iter().copied());
-        let (changed, moved) = (any_differs(watched), any_differs(unique));
+        let derived = triggers.columns.iter().filter(|column| column.is_derived);
+        let changed = format!(
+            "{} OR {} AND NOT EXISTS (SELECT 1 FROM enact_deriving)",
+            any_differs(watched),
+            any_differs(derived.map(|column| column.name)),
+        );
+        let moved = any_differs(unique);
         let secrets = triggers.columns.iter().filter(|column| column.is_secret).map(|column| {
             format!(
                 " || CASE WHEN {} THEN '{},' ELSE '' END",
@@ -109,6 +115,10 @@ END;
 
     fn start_capturing(&self) -> Option<&'static str> {
         Some(start_capturing!())
+    }
+
+    fn unreported(&self, update: &str) -> String {
+        format!("INSERT INTO enact_deriving VALUES (1); {update}; DELETE FROM enact_deriving")
     }
 
     fn taking_swaps_the_mark(&self) -> bool {

@@ -4,6 +4,7 @@ mod bulk;
 mod in_runs;
 mod migrating;
 mod outside;
+mod overwriting;
 #[cfg(not(feature = "postgres"))]
 mod replacing;
 #[cfg(feature = "postgres")]

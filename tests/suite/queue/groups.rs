@@ -148,7 +148,8 @@ async fn a_group_locks_its_own_ordering_keys_in_order_with_those_that_it_adds_to
     sqlx::query(sqlx::AssertSqlSafe(lock)).execute(&mut *rival).await.unwrap();
 
     let worker = start(Worker::new(&db).jobs_in_groups(10, pass_on).concurrency(1));
-    let waiting = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+    let waiting =
+        "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
     wait_for_count(&db, waiting, 1).await;
     let later = format!("enact_job_orders WHERE key > {first}");
     let free = format!("(SELECT FROM {later} FOR UPDATE SKIP LOCKED) free");
