@@ -89,6 +89,15 @@ impl<Db: Database> Unit<'_, Db> {
         Ok(())
     }
 
+    /// Whether a wait to write this row would be in order.
+    pub(super) fn may_wait_for(&self, shape: Shape<Db>, key: &Key) -> bool {
+        self.tables.position(shape.info.name).is_none_or(|position| {
+            let (_, tried) =
+                self.ledger.locks.split(vec![position.place(key.clone())], Lock::Write);
+            tried.is_empty()
+        })
+    }
+
     /// Locks `wants`, and returns the rows of each table under the keys as given.
     pub(crate) async fn lock_wants(
         &mut self,

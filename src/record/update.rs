@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 
 use super::unit::{Unit, by_key, now};
+use crate::change::Key;
 use crate::change::cell::Cell;
 use crate::change::row::{AnyRow, Row, differing};
 use crate::error::{Error, Result};
-use crate::store::rows::{Cells, Lock, cell_for, columns_of, copied, keys};
+use crate::store::rows::{Addition, Cells, Lock, cell_for, columns_of, copied, keys};
 use crate::store::{Database, Shape};
 
 /// What a draft changes. `lock_version` is not among it: that says which version was edited.
@@ -93,6 +94,36 @@ impl<Db: Database> Unit<'_, Db> {
         cells: &Cells,
     ) -> Result<Vec<Row>> {
         self.store_with_stamps(shape, &Vec::from_iter(rows.iter().map(|row| (row, cells)))).await
+    }
+
+    /// Adds to a column of a row that it need not read first, and locks the row by that. It gives `None`, and
+    /// has done nothing, wherever the row has to be locked, read and written in turn.
+    pub(crate) async fn add_in_place(
+        &mut self,
+        shape: Shape<Db>,
+        key: &Key,
+        addition: Addition,
+    ) -> Result<Option<Row>> {
+        let (facts, table) = (self.facts(shape).await?, shape.info);
+        let is_plain = facts.is_inert()
+            && !facts.replaces_rows
+            && !self.tables.is_captured(table.name)
+            && !table.key_names().iter().any(|name| facts.is_lenient(name));
+        // A second update has its foreign keys checked again, which takes locks.
+        let row = (table.name, key.clone());
+        if !is_plain || self.ledger.updated.contains(&row) || !self.may_wait_for(shape, key) {
+            return Ok(None);
+        }
+        self.ledger.has_stray_write = true;
+        let Some(new) = shape.add(self.conn(), key, addition).await? else {
+            return self.note_all([]).map(|()| None);
+        };
+        let total = new.at(addition.column).json()?.as_i64();
+        let before = total.and_then(|total| total.checked_sub(addition.amount));
+        let old = new.with(&[(addition.column, shape.parse(addition.column, before.into())?)]);
+        self.ledger.updated.insert(row);
+        self.note_held(std::slice::from_ref(&new), Lock::Write)?;
+        self.note_all([(Some(old), Some(new.clone()))]).map(|()| Some(new))
     }
 
     /// Moves the stamps of the row that `copy` is of, and nothing else.

@@ -4,10 +4,13 @@
 //! 2. [`lock`] takes those rows, table by table in the one order of [`order`](super::order).
 //! 3. [`apply`] runs a rule on them in memory. Its changes are logged like any other, so the plan
 //!    reads them next, which is how one rule feeds another. Rows are written back at the end.
+//!
+//! A lone counter goes through the last two [in one statement](in_place).
 
 mod agenda;
 mod apply;
 mod circles;
+mod in_place;
 mod links;
 mod lock;
 mod orphans;
@@ -59,6 +62,7 @@ pub(crate) async fn settle<Db: Database>(
     for round in 1.. {
         settling.plan().await?;
         match settling.next_rule() {
+            Some(rule) if settling.move_in_place(rule).await? => {}
             Some(rule) => {
                 settling.lock_for(rule).await?;
                 settling.apply(rule).await?;

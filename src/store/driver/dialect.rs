@@ -111,6 +111,9 @@ pub trait Schemas {
     /// A condition that holds if policies apply to the table of this `name`, and it is not empty.
     fn guards_rows(&self, name: &dyn Display) -> String;
 
+    /// The condition that no trigger can change what an `UPDATE` of `row` returns.
+    fn is_stored_as_given(&self, row: &str) -> String;
+
     /// Follows `INSERT` or `UPDATE`, so that a repeated unique value fails whatever the table says.
     fn never_replace(&self) -> &'static str;
 

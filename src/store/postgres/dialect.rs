@@ -133,6 +133,12 @@ impl Schemas for Words {
         )
     }
 
+    fn is_stored_as_given(&self, row: &str) -> String {
+        format!(
+            "NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = {row}.tableoid AND NOT tgisinternal)"
+        )
+    }
+
     fn never_replace(&self) -> &'static str {
         ""
     }

@@ -23,4 +23,4 @@ pub(crate) use reads::Among;
 pub(crate) use shape::Shape;
 pub use shape::Stored;
 pub(crate) use spellings::Spellings;
-pub(crate) use writes::{Cells, OnRepeat, cell_for, columns_of, copied, keys, skipped};
+pub(crate) use writes::{Addition, Cells, OnRepeat, cell_for, columns_of, copied, keys, skipped};

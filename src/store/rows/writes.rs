@@ -53,7 +53,42 @@ impl OnRepeat {
     }
 }
 
+/// An amount for an integer column.
+#[derive(Clone, Copy)]
+pub(crate) struct Addition {
+    pub(crate) column: usize,
+    pub(crate) amount: i64,
+    /// The least and the most that it can be added to without overflowing the field.
+    pub(crate) starts: [i64; 2],
+}
+
 impl<Db: Database> Shape<Db> {
+    /// Returns the row as stored. It reaches none whose other columns a trigger could change on the way.
+    pub(crate) async fn add(
+        self,
+        conn: &mut Db::Connection,
+        key: &Key,
+        Addition { column, amount, starts }: Addition,
+    ) -> Result<Option<Row>> {
+        let mut query = Query::new();
+        let key = self.bind_parts(&mut query, key)?;
+        let (amount, [least, most]) = (query.bind(amount), starts.map(|start| query.bind(start)));
+        let query = query.sql_for((self, column), || {
+            let (table, name, names) = (self.table(), self.name(column), self.names());
+            format!(
+                "UPDATE {table} AS own SET {name} = {name} + {amount}
+                 WHERE {} AND {name} BETWEEN {least} AND {most} AND {} RETURNING {names}",
+                self.has_bound_key("own", &[list(key)]),
+                Db::DIALECT.is_stored_as_given("own"),
+            )
+        });
+        let mut rows = self.fetch(conn, query).await?;
+        if rows.len() > 1 {
+            return Err(self.key_is_not_unique(conn).await);
+        }
+        Ok(rows.pop())
+    }
+
     /// Sets `columns` of each row to what it holds in `rows`, and returns the rows as stored. It
     /// `may_skip` some if the table leaves out updates that change nothing.
     pub(crate) async fn update(

@@ -84,6 +84,10 @@ impl Schemas for Words {
         "FALSE".to_owned()
     }
 
+    fn is_stored_as_given(&self, _: &str) -> String {
+        "TRUE".to_owned()
+    }
+
     fn never_replace(&self) -> &'static str {
         "OR ABORT"
     }

@@ -5,6 +5,7 @@ mod counters;
 mod dependents;
 mod exactness;
 mod extremes;
+mod in_place;
 mod lag;
 mod legacy;
 mod links;
