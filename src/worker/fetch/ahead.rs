@@ -33,20 +33,21 @@ pub(super) struct Ahead {
     /// The size of the next batch.
     jobs: usize,
     first: usize,
+    most: usize,
     rests_until: Instant,
 }
 
 impl Ahead {
     pub(super) fn new(concurrency: usize) -> Self {
         let first = concurrency.min(STREAK);
-        Self { jobs: first, first, rests_until: Instant::now() }
+        Self { jobs: first, first, most: concurrency.max(MOST_JOBS), rests_until: Instant::now() }
     }
 
     /// It grows only while endings are being `stored`.
     fn note_batch(&mut self, lasted: Duration, stored: usize) {
         let [too_short, too_long] = BATCH_LASTS;
         if lasted < too_short && stored >= self.jobs / 4 {
-            self.jobs = (self.jobs * 2).min(MOST_JOBS);
+            self.jobs = (self.jobs * 2).min(self.most);
         } else if lasted > too_long {
             self.jobs = self.jobs.div_ceil(2);
         }
