@@ -43,12 +43,15 @@ pub(crate) async fn take_own<Db: Database>(
     let schema = schema.map_or(kind, |schema| query.bind(schema));
     let mark = Db::DIALECT.taking_swaps_the_mark().then(new_mark);
     let next_mark = mark.as_ref().map_or(kind, |mark| query.bind(mark));
-    let sql = Db::DIALECT.take_own_changes(
-        &Taking { kind: &kind, schema: &schema, after: &after, next_mark: &next_mark, most },
-        &reading.columns(),
-    );
+    let probe = transaction.take_the_owed_probe();
+    let sql = || {
+        let taking =
+            Taking { kind: &kind, schema: &schema, after: &after, next_mark: &next_mark, most };
+        let take = Db::DIALECT.take_own_changes(&taking, &reading.columns());
+        probe.map_or(take.clone(), |probe| format!("{probe}; {take}"))
+    };
     query
-        .sql(transaction.after_any_probe(sql))
+        .sql_for((reading, schema, most, probe), sql)
         .fetch(transaction.conn(), |row| {
             found_mark = row.read(Db::text)?;
             page.read(reading, row)

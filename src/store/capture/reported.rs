@@ -1,5 +1,7 @@
 //! One change, as a trigger reported it.
 
+use std::hash::{Hash, Hasher};
+
 use chrono::{DateTime, Utc};
 use serde_json::{Map, Value};
 
@@ -58,6 +60,16 @@ pub(crate) struct Reading<'a, Db: Database> {
     pub(crate) shape: Shape<Db>,
     /// Without them, values are left as the trigger wrote them.
     pub(crate) facts: Option<&'a Facts>,
+}
+
+/// Covers all that [`Reading::columns`] depends on.
+impl<Db: Database> Hash for Reading<'_, Db> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.shape, self.facts.is_some()).hash(state);
+        for column in self.facts.iter().flat_map(|facts| &facts.columns) {
+            (&column.name, &column.declared_type).hash(state);
+        }
+    }
 }
 
 impl<Db: Database> Reading<'_, Db> {

@@ -181,12 +181,9 @@ impl<Db: Database> Transaction<Db> {
         if self.lent.depth() == 1 { Ok(()) } else { Err(interrupted()) }
     }
 
-    /// Puts the probe that is owed before `sql`, which then runs only if that succeeds.
-    pub(crate) fn after_any_probe(&mut self, sql: String) -> String {
-        match self.owed_probe.take() {
-            Some(probe) => format!("{probe}; {sql}"),
-            None => sql,
-        }
+    /// It must be sent before the next statement, which then runs only if it succeeds.
+    pub(crate) fn take_the_owed_probe(&mut self) -> Option<&'static str> {
+        self.owed_probe.take()
     }
 
     /// If the one statement that is left can verify the state in passing, which saves a round trip,

@@ -144,7 +144,10 @@ pub(crate) async fn fence<Db: Database>(
     let Some(first) = jobs.first() else { return Ok(None) };
     let holds = Vec::from_iter(jobs.iter().map(|job| job.hold));
     let statement = match isolation {
-        Isolation::ReadCommitted => end::<Db>(&holds, first.ending).and(condition),
+        Isolation::ReadCommitted => match (&holds[..], first.ending) {
+            (&[hold], Ending::Done(None)) => Step::finish(hold, condition),
+            _ => end::<Db>(&holds, first.ending).and(condition),
+        },
         // The job's own statements may have deleted its row.
         _ if !pin::<Db>(conn, first.hold).await? => return Ok(None),
         _ => Step::End(first.ending).unread(first.hold),

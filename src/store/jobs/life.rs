@@ -156,8 +156,23 @@ impl Step<'_> {
         rows: &str,
         rest: &str,
     ) -> Query<Db> {
-        let (set, from) = (self.sets(&mut query), self.starts_from::<Db>());
-        query.sql(format!("UPDATE enact_jobs AS job SET {set} WHERE {rows} AND {from} {rest}"))
+        let sql = self.text(&mut query, rows, rest);
+        query.sql(sql)
+    }
+
+    fn text<Db: Database>(&self, query: &mut Query<Db>, rows: &str, rest: &str) -> String {
+        let (set, from) = (self.sets(query), self.starts_from::<Db>());
+        format!("UPDATE enact_jobs AS job SET {set} WHERE {rows} AND {from} {rest}")
+    }
+
+    /// The commonest step: one job is done, with no result. That binds nothing, so its text is built once.
+    pub(super) fn finish<Db: Database>(hold: Hold, condition: Option<&str>) -> Query<Db> {
+        let mut query = Query::new();
+        let (id, token) = (query.bind(hold.id), query.bind(hold.token));
+        query.sql_for(condition, || {
+            let rows = format!("id = {id} AND token = {token} AND {}", condition.unwrap_or("TRUE"));
+            Step::End(&Ending::Done(None)).text(&mut Query::<Db>::new(), &rows, "")
+        })
     }
 
     /// The same step for a held job, which leaves no trace of a read. At the serializable level, an `UPDATE`
