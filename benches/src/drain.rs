@@ -18,7 +18,7 @@ use crate::workload::{PERFORMED, Welcome, enqueue, no_op};
 use crate::write::push_to_apalis;
 use crate::{Result, river};
 
-const JOBS: u64 = 30_000;
+const JOBS: u64 = 50_000;
 
 pub const ENACT_UNFINISHED: &str = "enact_jobs WHERE state = 'ready'";
 
