@@ -11,7 +11,7 @@ use sqlx::{AssertSqlSafe, Pool, Postgres, Sqlite};
 use crate::Result;
 use crate::clients::Clients;
 use crate::database::{Database, File};
-use crate::footprint::{child, peak_memory};
+use crate::footprint::child;
 use crate::report::Report;
 use crate::report::Target::AtLeast;
 use crate::workload::{self, SignUpForm, User, Welcome, form, sign_ups};
@@ -81,7 +81,7 @@ pub async fn insert_many(rows: u64, url: &str) -> Result<()> {
     if entries.unsigned_abs() != rows {
         return Err("entries are missing".into());
     }
-    println!("{:.1} MiB in {:.1} s", peak_memory()?, took.as_secs_f64());
+    println!("{:.1} MiB in {:.1} s", crate::memory::peak()?, took.as_secs_f64());
     Ok(())
 }
 

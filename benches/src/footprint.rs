@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use enact::derived::Counter;
 use enact::prelude::*;
 use sqlx::Postgres;
+use tokio::process::Command;
 use tracing_subscriber::prelude::*;
 
 use crate::Result;
@@ -18,23 +19,20 @@ use crate::workload::{self, SignUp, User, form, no_op};
 
 /// Runs this program again in `role`, and returns what it prints.
 pub async fn child(role: &str, url: &str) -> Result<String> {
-    let output = tokio::process::Command::new(std::env::current_exe()?)
-        .args(["--role", role, url])
-        .output()
-        .await?;
+    printed_by(Command::new(std::env::current_exe()?).args(["--role", role, url])).await
+}
+
+/// The peak of a worker on that database, in MiB.
+pub async fn worker_s_memory(url: &str) -> Result<String> {
+    printed_by(Command::new(std::env::current_exe()?.with_file_name("lone-worker")).arg(url)).await
+}
+
+async fn printed_by(command: &mut Command) -> Result<String> {
+    let output = command.output().await?;
     if !output.status.success() {
         return Err(String::from_utf8_lossy(&output.stderr).into());
     }
     Ok(String::from_utf8(output.stdout)?.trim().to_owned())
-}
-
-/// In MiB.
-pub fn peak_memory() -> Result<f64> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.lines().find_map(|line| {
-        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
-    });
-    Ok(peak.ok_or("the peak is not known")? / 1024.0)
 }
 
 static STATEMENTS: AtomicU64 = AtomicU64::new(0);
@@ -66,10 +64,6 @@ where
     });
     match role {
         "drain" => worker.concurrency(100).until_empty().run().await?,
-        "memory" => {
-            worker.concurrency(1000).run_until(seconds(3)).await?;
-            println!("{:.1}", peak_memory()?);
-        }
         "idle" => {
             tracing_subscriber::registry().with(CountStatements).init();
             let watch = async {

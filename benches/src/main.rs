@@ -11,6 +11,7 @@ mod exactly_once;
 mod footprint;
 mod forum;
 mod latency;
+mod memory;
 mod order;
 mod report;
 mod river;

@@ -113,7 +113,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
     );
     report.note(
         "A worker's peak memory with a million jobs waiting, in MiB (target: under 30)",
-        footprint::child("memory", &of(SIZES[1]).url).await?,
+        footprint::worker_s_memory(&of(SIZES[1]).url).await?,
     );
 
     for database in databases {
