@@ -74,7 +74,12 @@ pub(crate) async fn reopen(url: &str) -> Enact<Db> {
 }
 
 pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
-    sqlx::raw_sql(AssertSqlSafe(translated(sql))).execute(db.pool()).await.unwrap();
+    // SQLite judges an `ALTER TABLE` by the schema that its connection last read.
+    let refresh = if POSTGRES { "" } else { "SELECT COUNT(*) FROM sqlite_schema;" };
+    sqlx::raw_sql(AssertSqlSafe(format!("{refresh}{}", translated(sql))))
+        .execute(db.pool())
+        .await
+        .unwrap();
 }
 
 /// Takes back the later migrations, so that the next opening has some to apply.
