@@ -37,7 +37,7 @@ struct Arguments {
     #[arg(long, value_delimiter = ',', value_parser = GROUPS)]
     only: Vec<String>,
     /// How many turns each contender gets. It gets four times as many brief ones, or half as many long ones
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 6, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
     /// Draw the ratios into this SVG file
     #[arg(long)]
