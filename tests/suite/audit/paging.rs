@@ -139,6 +139,8 @@ async fn assert_pages_are_cheap(tenants: &[&str], reader: Option<Tenant>) {
         for table in ["enact_audit", "enact_audit_parents"] {
             execute(&db, &format!("ALTER TABLE {table} SET (autovacuum_enabled = false)")).await;
         }
+        // So that ANALYZE reads every row. Its sample cannot be given a seed.
+        execute(&meter.db, "SET default_statistics_target = 300").await;
         &[
             "SET plan_cache_mode = force_custom_plan",
             "SET plan_cache_mode = force_generic_plan",
