@@ -102,6 +102,26 @@ async fn a_run_whose_helper_is_cancelled_at_any_await_is_all_or_nothing() {
 }
 
 #[tokio::test]
+async fn a_run_that_ends_by_dropping_a_transaction_of_its_own_commits() {
+    let slow = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 500000)
+                SELECT COUNT(*) FROM n";
+    for site in Site::with_and_without_capture().await {
+        commit(&site.app, async |tx| {
+            team(tx, "kept").await?;
+            let mut own = tx.conn().begin().await?;
+            mark(&mut own).await?;
+            if !POSTGRES {
+                // Keeps SQLite's thread from getting to the rollback before the run has ended.
+                cut_short(0, sqlx::raw_sql(slow).execute(&mut *own)).await;
+            }
+            Ok(())
+        })
+        .await;
+        assert_eq!(site.stored().await, [1, 1, 0]);
+    }
+}
+
+#[tokio::test]
 async fn a_helper_that_is_cancelled_in_a_savepoint_leaves_the_pool_sound() {
     for site in Site::with_and_without_capture().await {
         for waits in 0..6 {

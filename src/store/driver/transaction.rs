@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, SqlSafeStr};
+use sqlx::{AssertSqlSafe, Connection, SqlSafeStr};
 use sqlx_core::transaction::TransactionManager;
 use tokio::time::Instant;
 
@@ -178,6 +178,14 @@ impl<Db: Database> Transaction<Db> {
             self.verify().await?;
         }
         (self.owed_probe, self.certainty) = (Some(probe), Certainty::Verified);
+        self.require_the_outermost_level().await
+    }
+
+    /// SQLite's thread counts the levels, and may not have got to the rollback of one that was dropped.
+    async fn require_the_outermost_level(&mut self) -> Result<()> {
+        if self.lent.depth() != 1 {
+            self.conn().ping().await?;
+        }
         if self.lent.depth() == 1 { Ok(()) } else { Err(interrupted()) }
     }
 
