@@ -157,6 +157,11 @@ impl<Db: Database> Context<Db> {
         self.actor().and_then(|actor| actor.id_of(kind)).ok_or(Error::Forbidden)
     }
 
+    /// The job that is running, or the one that leads its group.
+    pub(crate) fn job_id(&self) -> Option<i64> {
+        self.performing.as_ref().map(|performing| performing.job.hold.id)
+    }
+
     /// Whose data is worked on.
     pub fn tenant(&self) -> Option<&Tenant> {
         self.enact.tenant.as_ref()

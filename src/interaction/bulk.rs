@@ -182,7 +182,7 @@ async fn commit<Db: Database, I: Interaction<Db>>(
 ) -> Result<Vec<Option<Error>>> {
     let Some((first, _)) = items.first() else { return Ok(Vec::new()) };
     // Each form has the interaction's time to itself.
-    let plan = Plan { deadline: Deadline::after(None), ..run::plan(&first.interaction) };
+    let plan = Plan { deadline: Deadline::after(None), ..run::plan(&first.interaction, ctx) };
     let work = async |tx: &mut Tx<Db>| perform_each(items, lag, tx).await;
     observed(ctx, &plan, attempt_until_settled(ctx, &plan, work).map(Ok)).await.into_result()
 }

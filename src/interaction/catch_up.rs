@@ -112,9 +112,8 @@ impl<Db: Database> Enact<Db> {
         &self,
         work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
     ) -> Result<T> {
-        attempt_until_settled(&self.context(), &Plan::new(Some("catch_up")), work)
-            .await
-            .into_result()
+        let ctx = self.context();
+        attempt_until_settled(&ctx, &Plan::new(&ctx, Some("catch_up")), work).await.into_result()
     }
 }
 

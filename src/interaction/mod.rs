@@ -140,7 +140,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         ctx: &Context<Db>,
         form: impl IntoValid<Self::Form>,
     ) -> Result<Self::Output> {
-        let plan = run::plan(&self);
+        let plan = run::plan(&self, ctx);
         run::run(self, ctx, form, plan, run::Keeping::Nothing).await.into_result()
     }
 
@@ -158,7 +158,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     where
         Self::Output: Serialize + DeserializeOwned,
     {
-        let plan = run::plan(&self);
+        let plan = run::plan(&self, ctx);
         run::run(self, ctx, form, plan, run::Keeping::ForRepeats(once::Codec::json()))
             .await
             .into_result()
@@ -241,7 +241,7 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
         ctx: &Context<Db>,
         form: impl IntoValid<Self::Form>,
     ) -> DryRun<Self::Output> {
-        let plan = Plan { aim: Aim::Rehearse, ..run::plan(&self) };
+        let plan = Plan { aim: Aim::Rehearse, ..run::plan(&self, ctx) };
         DryRun::of(run::run(self, ctx, form, plan, run::Keeping::Nothing).await)
     }
 }

@@ -66,7 +66,7 @@ impl<Db: Database> Enact<Db> {
         for (place, rule) in rules.iter().enumerate() {
             let mut last = None;
             loop {
-                let plan = Plan { aim, ..Plan::new(Some("repair")) };
+                let plan = Plan { aim, ..Plan::new(&ctx, Some("repair")) };
                 let batch = async |tx: &mut Tx<Db>| tx.mend(place, last.as_ref(), BATCH).await;
                 let started = Instant::now();
                 let (mut rows, drifts) =

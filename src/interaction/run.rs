@@ -62,13 +62,13 @@ async fn steps<Db: Database, I: Interaction<Db>>(
 }
 
 /// The plan that an interaction's settings ask for. Its time starts now.
-pub(crate) fn plan<Db: Database, I: Interaction<Db>>(interaction: &I) -> Plan {
+pub(crate) fn plan<Db: Database, I: Interaction<Db>>(interaction: &I, ctx: &Context<Db>) -> Plan {
     Plan {
         isolation: I::ISOLATION,
         attempts: I::ATTEMPTS,
         deadline: Deadline::after(I::TIMEOUT),
         statement_timeout: I::TIMEOUT,
-        ..Plan::new(Some(interaction.name()))
+        ..Plan::new(ctx, Some(interaction.name()))
     }
 }
 

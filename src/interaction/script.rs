@@ -25,7 +25,7 @@ impl<Db: Database> Context<Db> {
         name: &'static str,
         work: impl AsyncFnOnce(&mut Tx<Db>) -> Result<T> + Clone,
     ) -> Result<T> {
-        let plan = Plan::new(Some(name));
+        let plan = Plan::new(self, Some(name));
         let ended = observed(self, &plan, attempt_until_settled(self, &plan, work).map(Ok)).await;
         ended.into_result().map_err(|error| error.map_errors(Errors::settled))
     }

@@ -13,6 +13,7 @@ pub(crate) mod migrate;
 mod postgres;
 pub(crate) mod requests;
 pub(crate) mod rows;
+pub(crate) mod run_id;
 #[cfg(feature = "testing")]
 pub(crate) mod scratch;
 mod search_path;

@@ -3,10 +3,10 @@
 use crate::context::Context;
 use crate::error::Result;
 use crate::job::{Enqueue, Job, Ticket};
-use crate::store::Database;
 use crate::store::jobs::new_job::NewJob;
 use crate::store::jobs::outbox::{self, Sender};
 use crate::store::jobs::wake;
+use crate::store::{Database, run_id};
 
 impl<Db: Database> Context<Db> {
     /// Writes a job through `conn`, so that it commits with the plain sqlx transaction that `conn`
@@ -48,7 +48,8 @@ impl<Db: Database> Context<Db> {
     }
 
     async fn write_job(&self, conn: &mut Db::Connection, job: NewJob) -> Result<()> {
-        let origin = self.origin.stored(None)?;
+        let run = self.job_id().map(|job| run_id::new(Some(job)));
+        let origin = self.origin.stored(run, None)?;
         let (queue, mut jobs) = (job.queue, vec![job]);
         let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
         outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, ..Sender::default() }, None)
@@ -66,7 +67,8 @@ impl<Db: Database> crate::context::Enact<Db> {
             tx.journal.jobs.push(job);
             Ok(())
         };
-        let plan = super::Plan::new(None);
-        super::attempt_until_settled(&self.context(), &plan, enqueue).await.into_result()
+        let ctx = self.context();
+        let plan = super::Plan::new(&ctx, None);
+        super::attempt_until_settled(&ctx, &plan, enqueue).await.into_result()
     }
 }

@@ -227,7 +227,7 @@ impl<Db: Database> Tx<Db> {
             .collect();
         lock_subjects::<Db>(conn, &unlocked).await?;
 
-        let origin = ctx.origin.stored(Some(self.plan.run))?;
+        let origin = ctx.origin.stored(Some(self.plan.run), self.plan.interaction)?;
         let tenant = match home {
             Home::Own => ctx.tenant(),
             Home::Other(tenant) => tenant.as_ref(),

@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::job::Performing;
 use crate::store::jobs::life::Hold;
-use crate::store::{Database, Isolation};
+use crate::store::{Database, Isolation, run_id};
 
 pub(crate) const DEFAULT_ATTEMPTS: u32 = 10;
 
@@ -39,9 +39,9 @@ pub(crate) enum Aim {
 }
 
 impl Plan {
-    pub(crate) fn new(interaction: Option<&'static str>) -> Self {
+    pub(crate) fn new<Db: Database>(ctx: &Context<Db>, interaction: Option<&'static str>) -> Self {
         Self {
-            run: Uuid::new_v4(),
+            run: run_id::new(ctx.job_id()),
             interaction,
             isolation: Isolation::default(),
             attempts: DEFAULT_ATTEMPTS,

@@ -73,7 +73,7 @@ async fn perform<Db: Database, S, I: Interaction<Db> + Job>(
     let plan = Plan {
         hold: Some(attempt.job.hold),
         deadline: Deadline::after(None),
-        ..plan(&interaction)
+        ..plan(&interaction, attempt.ctx())
     };
     match run(interaction, attempt.ctx(), form, plan, keeping).await {
         Ended::CommittedWithRefusal(refusal) => Err(JobError::park(refusal)),

@@ -198,7 +198,7 @@ pub(super) async fn in_transaction<Db: Database, S, J: Send, F>(
         hold: Some(attempt.job.hold),
         // Telling the server costs a round trip, which is spent on the jobs that set a time.
         statement_timeout: (timeout != DEFAULT_TIMEOUT).then_some(timeout),
-        ..Plan::new(None)
+        ..Plan::new(&attempt.ctx, None)
     };
     let first = Mutex::new(Some(payload(&attempt)?));
     let work = async |tx: &mut Tx<Db>| {

@@ -237,7 +237,8 @@ impl Group {
             tx.journal.jobs.extend(accepted(offers, &size_key, &fresh));
             Ok(())
         };
-        attempt_until_settled(&enact.context(), &Plan::new(None), work).await.into_result()
+        let ctx = enact.context();
+        attempt_until_settled(&ctx, &Plan::new(&ctx, None), work).await.into_result()
     }
 }
 

@@ -133,7 +133,7 @@ impl<Db: Database, S> Attempt<Db, S> {
         round: impl AsyncFnOnce(&mut Tx<Db>) -> Result<(String, bool), JobError> + Clone,
     ) -> Result<Checkpoint, JobError> {
         let (hold, rounds) = (self.job.hold, last.rounds + 1);
-        let plan = Plan { hold: Some(hold), is_a_step: true, ..Plan::new(None) };
+        let plan = Plan { hold: Some(hold), is_a_step: true, ..Plan::new(&self.ctx, None) };
         let work = async move |tx: &mut Tx<Db>| {
             let (json, is_done) = round(tx).await.map_err(into_error)?;
             let next = Checkpoint { json: Some(json), rounds, is_done };

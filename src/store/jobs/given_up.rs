@@ -13,7 +13,7 @@ use super::outbox::{self, Sender};
 use super::stored::{Filter, State, StoredJob, listing, read_job};
 use super::wake::Freed;
 use crate::error::{Error, Result};
-use crate::store::{Database, Query};
+use crate::store::{Database, Query, run_id};
 
 /// Gets the parked job, and its payload as it was stored.
 pub(crate) type React = dyn Fn(&StoredJob, &str) -> Result<NewJob> + Send + Sync;
@@ -46,8 +46,12 @@ impl Reactions {
                     new.start = Start::After(delay);
                 }
                 queues.push(Freed::any_in(new.queue));
-                let origin =
-                    Origin { alert: cause.alert || reaction.to.is_none(), ..cause.clone() };
+                let origin = Origin {
+                    run: Some(run_id::new(Some(job.id))),
+                    interaction: None,
+                    alert: cause.alert || reaction.to.is_none(),
+                    ..cause.clone()
+                };
                 let (origin, mut new) =
                     (serde_json::to_string(&origin).map_err(Error::internal)?, vec![new]);
                 outbox::take_repeats::<Db>(conn, &mut new).await?;

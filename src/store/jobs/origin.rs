@@ -1,3 +1,4 @@
+use std::borrow::Cow;
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
@@ -10,8 +11,11 @@ use crate::error::{Error, Result};
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Origin {
+    /// It comes first, since an index takes it from that place in the text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) run: Option<Uuid>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) interaction: Option<Cow<'static, str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) actor: Option<Actor>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -30,9 +34,13 @@ pub(crate) struct Origin {
 
 impl Origin {
     /// As it is stored with the jobs that are enqueued now, by `run`.
-    pub(crate) fn stored(&self, run: Option<Uuid>) -> Result<String> {
+    pub(crate) fn stored(
+        &self,
+        run: Option<Uuid>,
+        interaction: Option<&'static str>,
+    ) -> Result<String> {
         #[cfg_attr(not(feature = "opentelemetry"), expect(unused_mut))]
-        let mut origin = Self { run: run.or(self.run), ..self.clone() };
+        let mut origin = Self { run, interaction: interaction.map(Cow::from), ..self.clone() };
         #[cfg(feature = "opentelemetry")]
         origin.note_the_trace();
         serde_json::to_string(&origin).map_err(Error::internal)

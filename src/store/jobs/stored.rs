@@ -140,7 +140,7 @@ pub struct StoredJob {
     pub key: Uuid,
     /// Its payload; as a string, if that is not JSON.
     pub payload: Value,
-    /// The run, actor, request id and remote address that caused it.
+    /// The run, interaction, actor, request id and remote address that caused it.
     pub origin: Value,
     /// Why its latest failed attempt failed.
     pub last_error: Option<String>,

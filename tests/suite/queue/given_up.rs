@@ -32,7 +32,9 @@ async fn it_follows_a_parked_job_alone_and_has_its_tenant_and_actor() {
     run_until_empty(amending(stage.worker(&db).job(inside::<Task>))).await;
     assert_eq!(names(&db).await, ["task done", "task cancelled", "task parked", "amends done"]);
     let jobs = jobs(&db).await;
-    assert_eq!((&jobs[3].tenant, &jobs[3].origin), (&jobs[2].tenant, &jobs[2].origin));
+    assert_eq!(jobs[3].tenant, jobs[2].tenant);
+    assert_eq!(jobs[3].origin["actor"], json!({ "kind": "user", "id": "1" }));
+    assert!(jobs[3].origin["run"].as_str().unwrap().starts_with("00000000-0003-8"));
     assert_eq!(jobs[3].payload, json!({ "text": "after 1 attempt" }));
 }
 
