@@ -30,10 +30,11 @@ pub use crate::store::jobs::batch_counts::BatchCounts;
 pub use crate::store::jobs::limits::Limits;
 pub(crate) use crate::store::jobs::origin::Origin;
 pub use crate::store::jobs::progress::Progress;
+pub use crate::store::jobs::pruning::Pruned;
 pub use crate::store::jobs::steps::StoredStep;
 pub use crate::store::jobs::stored::{FailedAttempt, Filter, State, StoredJob};
 pub use crate::store::jobs::ticket::Ticket;
-pub use crate::store::jobs::upkeep::{LiveWorker, Pruned};
+pub use crate::store::jobs::upkeep::LiveWorker;
 use crate::tenant::Tenant;
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5 * 60);

@@ -14,6 +14,7 @@ pub(crate) mod orders;
 pub(crate) mod origin;
 pub(crate) mod outbox;
 pub(crate) mod progress;
+pub(crate) mod pruning;
 pub(crate) mod recovery;
 #[cfg(feature = "cron")]
 pub(crate) mod schedules;

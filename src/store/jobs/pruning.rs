@@ -1,0 +1,95 @@
+//! Removing what is no longer needed.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use tokio::time::Instant;
+
+use super::batches;
+use super::claims::unlocked;
+use super::upkeep::{SILENCE, ago};
+use crate::error::Result;
+use crate::store::{Database, Isolation, Query, Store};
+
+const PRUNE_BATCH: u64 = 1000;
+
+const ABOUT_JOBS: &[&str] =
+    &["enact_job_tickets", "enact_job_slots", "enact_job_steps", "enact_job_progress"];
+
+/// What pruning removed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Pruned {
+    /// Done, discarded and cancelled jobs.
+    pub jobs: u64,
+    /// Expired idempotency keys, of jobs and of requests.
+    pub keys: u64,
+}
+
+impl<Db: Database> Store<Db> {
+    /// Parked jobs are never pruned, nor a cancelled one that is still being stopped, or whose batch is open.
+    pub(crate) async fn prune(&self, keep_jobs: Duration) -> Result<Pruned> {
+        self.follow_forgotten().await?;
+        let mut pruned = Pruned::default();
+        for state in ["done", "discarded", "cancelled"] {
+            pruned.jobs += self
+                .prune_table(
+                    "enact_jobs",
+                    &format!(
+                        "state = '{state}' AND NOT COALESCE(lease_until >= {}, FALSE)
+                         AND NOT COALESCE(outcomes = '', FALSE) AND",
+                        Db::DIALECT.now()
+                    ),
+                    "finished_at",
+                    keep_jobs,
+                )
+                .await?;
+        }
+        for table in ["enact_job_keys", "enact_requests"] {
+            pruned.keys += self.prune_table(table, "", "expires_at", Duration::ZERO).await?;
+        }
+        self.prune_table("enact_job_starts", "", "expires_at", Duration::ZERO).await?;
+        self.prune_table("enact_workers", "", "seen_at", SILENCE * 10).await.map(|_| pruned)
+    }
+
+    /// Also deletes what other tables have about those jobs.
+    async fn delete_jobs(&self, delete: Query<Db>) -> Result<u64> {
+        let mut transaction = self.begin(Isolation::ReadCommitted).await?;
+        let jobs = delete
+            .returning("id, CASE WHEN outcomes IS NOT NULL THEN uid END")
+            .fetch(transaction.conn(), |row| Ok((row.int()?, row.read(Db::uuid)?)))
+            .await?;
+        let ids = Vec::from_iter(jobs.iter().map(|(id, _)| *id));
+        for table in if ids.is_empty() { &[] } else { ABOUT_JOBS } {
+            let mut query = Query::<Db>::new();
+            let sql = format!("DELETE FROM {table} WHERE job_id {}", query.among(&*ids));
+            query.sql(sql).execute(transaction.conn()).await?;
+        }
+        for batch in jobs.into_iter().filter_map(|(_, batch)| batch) {
+            batches::forget::<Db>(transaction.conn(), batch).await?;
+        }
+        transaction.commit().await?;
+        Ok(ids.len() as u64)
+    }
+
+    async fn prune_table(&self, table: &str, only: &str, time: &str, age: Duration) -> Result<u64> {
+        let mut total = 0;
+        loop {
+            let (mut query, started) = (Query::new(), Instant::now());
+            let old = unlocked::<Db>(&format!(
+                "FROM {table} WHERE {only} {time} <= {} ORDER BY {time} LIMIT {PRUNE_BATCH}",
+                ago(&mut query, age)
+            ));
+            let delete = format!("DELETE FROM {table} WHERE {old}");
+            let removed = match table {
+                "enact_jobs" => self.delete_jobs(query.sql(delete)).await?,
+                _ => self.write(query.sql(delete)).await?,
+            };
+            total += removed;
+            if removed < PRUNE_BATCH {
+                return Ok(total);
+            }
+            self.let_others_write(started.elapsed()).await;
+        }
+    }
+}
