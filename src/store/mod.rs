@@ -8,6 +8,7 @@ pub(crate) mod capture;
 pub(crate) mod digest;
 pub(crate) mod driver;
 pub(crate) mod jobs;
+mod lanes;
 pub(crate) mod migrate;
 #[cfg(feature = "postgres")]
 mod postgres;

@@ -52,8 +52,8 @@ impl<Db: Database> Context<Db> {
         let origin = self.origin.stored(run, None)?;
         let (queue, mut jobs) = (job.queue, vec![job]);
         let repeats = outbox::take_repeats::<Db>(conn, &mut jobs).await?;
-        outbox::write::<Db>(conn, &jobs, Sender { origin: &origin, ..Sender::default() }, None)
-            .await?;
+        let sender = Sender { origin: &origin, request_id: self.request_id(), ..Sender::default() };
+        outbox::write::<Db>(conn, &jobs, sender, None).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         wake::notify_on_commit::<Db>(conn, queue).await
     }

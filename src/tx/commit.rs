@@ -244,7 +244,12 @@ impl<Db: Database> Tx<Db> {
         let held = Vec::from_iter(self.plan.performing(ctx).into_iter().flat_map(Performing::jobs));
         let passes_its_turn =
             !self.plan.is_a_step && self.plan.isolation == Isolation::ReadCommitted;
-        let sender = outbox::Sender { origin: &origin, jobs: &held, passes_its_turn };
+        let sender = outbox::Sender {
+            origin: &origin,
+            request_id: ctx.request_id(),
+            jobs: &held,
+            passes_its_turn,
+        };
         let written = outbox::write::<Db>(conn, jobs, sender, Some(audited)).await?;
         outbox::redirect_tickets::<Db>(conn, &repeats).await?;
         audit::finish::<Db>(conn, tenant, &pending, &written).await

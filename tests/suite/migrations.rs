@@ -1,6 +1,6 @@
 use crate::harness::*;
 
-const VERSION: i64 = 10;
+const VERSION: i64 = 12;
 
 const TABLES: &str = match POSTGRES {
     true => "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'",

@@ -109,10 +109,10 @@ impl<Db: Database> Store<Db> {
             let holds = Vec::from_iter(
                 endings.iter().filter(|job| job.ending == common).map(|job| job.hold),
             );
-            statements.extend((!holds.is_empty()).then(|| end::<Db>(&holds, common)));
+            statements.extend((!holds.is_empty()).then(|| end::<Db>(&holds, Step::End(common))));
         }
         let others = endings.iter().filter(|job| !Ending::COMMON.contains(job.ending));
-        statements.extend(others.map(|job| end(&[job.hold], job.ending)));
+        statements.extend(others.map(|job| end(&[job.hold], Step::End(job.ending))));
         let mut statements =
             statements.into_iter().map(|statement| statement.and(Db::DIALECT.unless_held_up()));
 
@@ -146,7 +146,10 @@ pub(crate) async fn fence<Db: Database>(
     let statement = match isolation {
         Isolation::ReadCommitted => match (&holds[..], first.ending) {
             (&[hold], Ending::Done(None)) => Step::finish(hold, condition),
-            _ => end::<Db>(&holds, first.ending).and(condition),
+            ([_], ending) => end::<Db>(&holds, Step::End(ending)).and(condition),
+            (_, ending) => {
+                end(&holds, Step::EndTogether { ending, leader: first.hold.id }).and(condition)
+            }
         },
         // The job's own statements may have deleted its row.
         _ if !pin::<Db>(conn, first.hold).await? => return Ok(None),
@@ -192,10 +195,10 @@ pub(crate) async fn pin<Db: Database>(conn: &mut Db::Connection, hold: Hold) -> 
     Ok(pin.fetch(conn, |row| row.read(Db::int)).await? == [Some(hold.token)])
 }
 
-fn end<Db: Database>(holds: &[Hold], ending: &Ending) -> Query<Db> {
+fn end<Db: Database>(holds: &[Hold], step: Step<'_>) -> Query<Db> {
     let mut query = Query::new();
     let held = held(&mut query, holds, "token");
-    Step::End(ending).statement(query, &held, "")
+    step.statement(query, &held, "")
 }
 
 /// The fence. Ids and tokens need not be paired, because a worker only ever passes the newest hold

@@ -105,6 +105,11 @@ pub(crate) enum Step<'a> {
     /// Changes nothing, and keeps others off the row until the transaction ends.
     Pin,
     End(&'a Ending),
+    /// The same for the jobs of a group, whose run goes by the id of its `leader`.
+    EndTogether {
+        ending: &'a Ending,
+        leader: i64,
+    },
     /// Its lease ran out. Its holder, if alive, has until the `handover` is over to stop it.
     Lose {
         ending: &'a Ending,
@@ -206,7 +211,11 @@ impl Step<'_> {
             Self::Defer { .. } => "state || '' = 'ready' AND lease_until IS NULL".to_owned(),
             Self::Claim { .. } => format!("state || '' = 'ready' AND {}", is_free::<Db>()),
             Self::Renew(_) => "lease_until IS NOT NULL".to_owned(),
-            Self::Accompany | Self::Pin | Self::End(_) | Self::Lose { .. } => {
+            Self::Accompany
+            | Self::Pin
+            | Self::End(_)
+            | Self::EndTogether { .. }
+            | Self::Lose { .. } => {
                 "job.lease_until IS NOT NULL AND job.token IS NOT NULL".to_owned()
             }
             Self::LetGo => "lease_until IS NOT NULL AND token IS NULL".to_owned(),
@@ -247,6 +256,9 @@ impl Step<'_> {
                 let key = if ending.is_final() { ", running_key = NULL" } else { "" };
                 let acquittal = if ending.came_from_the_job() { ", losses = 0, refusals = 0, outages = 0" } else { "" };
                 format!("{}, lease_until = NULL{key}{acquittal}", ending.sets(query))
+            }
+            Self::EndTogether { ending, leader } => {
+                format!("{}, led_by = {}", Self::End(ending).sets(query), query.bind(leader))
             }
             Self::Lose { ending, handover } => {
                 let (sets, until) = (ending.sets(query), query.after(handover));

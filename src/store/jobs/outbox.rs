@@ -10,7 +10,8 @@ use super::new_job::{NewJob, Repeat, Start, Ties};
 use super::{batches, orders};
 use crate::error::Result;
 use crate::store::audit::{Author, EntryRows, NewEntry, Written};
-use crate::store::driver::query::{Placeholder, Value};
+use crate::store::digest::digest;
+use crate::store::driver::query::Value;
 use crate::store::rows::names::list;
 use crate::store::{Database, Query};
 use crate::tenant::Tenant;
@@ -19,10 +20,25 @@ use crate::tenant::Tenant;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sender<'a> {
     pub(crate) origin: &'a str,
+    pub(crate) request_id: Option<&'a str>,
     /// The jobs without whose holds the transaction cannot commit.
     pub(crate) jobs: &'a [&'a Claimed],
     /// Whether the transaction will also move their ordering keys on.
     pub(crate) passes_its_turn: bool,
+}
+
+/// What the jobs of one run have in common.
+#[derive(Clone, Copy)]
+struct Cause<'a> {
+    origin: &'a str,
+    /// Finds a run by its request if it has no audit entry to do that, which spares the others an index.
+    request_key: Option<&'a str>,
+}
+
+impl Cause<'_> {
+    fn bind<Db: Database>(self, query: &mut Query<Db>) -> [Value; 2] {
+        [Value::Bound(query.bind(self.origin)), query.bind_or(self.request_key, "NULL")]
+    }
 }
 
 /// Takes out the jobs whose idempotency key is remembered, and remembers the keys of the rest.
@@ -87,7 +103,10 @@ pub(crate) async fn write<Db: Database>(
     }
     let orders = orders::enter::<Db>(conn, keys).await?;
     batches::admit::<Db>(conn, jobs, sender.jobs).await?;
-    let written = write_rows::<Db>(conn, jobs, sender.origin, audited).await?;
+    let is_audited = audited.as_ref().is_some_and(|audited| !audited.entries.is_empty());
+    let request_key = sender.request_id.filter(|_| !is_audited).map(|id| digest(&[id]));
+    let cause = Cause { origin: sender.origin, request_key: request_key.as_deref() };
+    let written = write_rows::<Db>(conn, jobs, cause, audited).await?;
     orders::start::<Db>(conn, &orders).await?;
     batches::close_empty::<Db>(conn, jobs).await?;
     Ok(written)
@@ -96,7 +115,7 @@ pub(crate) async fn write<Db: Database>(
 async fn write_rows<Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[NewJob],
-    origin: &str,
+    cause: Cause<'_>,
     audited: Option<Audited<'_>>,
 ) -> Result<Vec<Written>> {
     let (mut plain, mut ticketed, mut merged) = (Vec::new(), Vec::new(), Vec::new());
@@ -109,12 +128,12 @@ async fn write_rows<Db: Database>(
     // In the order of their keys, so that two transactions cannot wait for each other's.
     merged.sort_by_key(|(key, ..)| &key.present);
     for (key, replace, job) in merged {
-        let id = merge::<Db>(conn, job, key, replace, origin).await?;
+        let id = merge::<Db>(conn, job, key, replace, cause).await?;
         ticketed.extend(id.filter(|_| job.has_ticket).map(|id| (job.uid, id)));
     }
     if plain.iter().any(|job| job.has_ticket || job.ties.batch.is_some()) {
         let mut members = Vec::new();
-        for (job, id) in insert_for_ids::<Db>(conn, &std::mem::take(&mut plain), origin).await? {
+        for (job, id) in insert_for_ids::<Db>(conn, &std::mem::take(&mut plain), cause).await? {
             ticketed.extend(job.has_ticket.then_some((job.uid, id)));
             members.extend(job.ties.batch.map(|batch| (id, batch)));
         }
@@ -126,7 +145,7 @@ async fn write_rows<Db: Database>(
     if let Some(Audited { entries, author, returning }) = &audited {
         for entries in entries.chunks(Db::DIALECT.rows_per_statement()) {
             let mut query = Query::<Db>::new();
-            let jobs = jobs.next().map(|jobs| bind_jobs(&mut query, jobs, origin));
+            let jobs = jobs.next().map(|jobs| bind_jobs(&mut query, jobs, cause));
             let entries = EntryRows::bind(&mut query, entries, author)?;
             let query = query.sql_for((&jobs, &entries, returning), || {
                 let entries =
@@ -145,7 +164,7 @@ async fn write_rows<Db: Database>(
     }
     for jobs in jobs {
         let mut query = Query::<Db>::new();
-        let jobs = bind_jobs(&mut query, jobs, origin);
+        let jobs = bind_jobs(&mut query, jobs, cause);
         query.sql_for(&jobs, || insert_jobs(&jobs)).execute(conn).await?;
     }
     // Ids are given out in the order of the rows, which `RETURNING` does not promise to keep.
@@ -159,20 +178,20 @@ async fn merge<Db: Database>(
     job: &NewJob,
     key: &JobKey,
     replace: bool,
-    origin: &str,
+    cause: Cause<'_>,
 ) -> Result<Option<i64>> {
     // Even the update that changes nothing locks the waiting job, so that it cannot start before
     // this transaction's writes are there for it to see.
     let set = match replace {
         true => {
-            "name = excluded.name, payload = excluded.payload, origin = excluded.origin,
+            "name = excluded.name, payload = excluded.payload, origin = excluded.origin, request_key = excluded.request_key,
              run_at = excluded.run_at, state = excluded.state, limit_key = excluded.limit_key"
         }
         false => "waiting_key = excluded.waiting_key",
     };
     let (mut query, key) = (Query::<Db>::new(), key.in_use::<Db>(conn).await?);
-    let origin = query.bind(origin);
-    let insert = insert_jobs(&[values(&mut query, job, origin, Some(&key))]);
+    let cause = cause.bind(&mut query);
+    let insert = insert_jobs(&[values(&mut query, job, cause, Some(&key))]);
     let sql = format!(
         "{insert} ON CONFLICT (waiting_key) WHERE waiting_key IS NOT NULL DO UPDATE SET {set} RETURNING id"
     );
@@ -183,13 +202,13 @@ async fn merge<Db: Database>(
 async fn insert_for_ids<'a, Db: Database>(
     conn: &mut Db::Connection,
     jobs: &[&'a NewJob],
-    origin: &str,
+    cause: Cause<'_>,
 ) -> Result<Vec<(&'a NewJob, i64)>> {
     let mut ids = HashMap::new();
     for chunk in jobs.chunks(Db::DIALECT.rows_per_statement()) {
         let mut query = Query::<Db>::new();
         let sql =
-            format!("{} RETURNING uid, id", insert_jobs(&bind_jobs(&mut query, chunk, origin)));
+            format!("{} RETURNING uid, id", insert_jobs(&bind_jobs(&mut query, chunk, cause)));
         ids.extend(query.sql(sql).fetch(conn, |row| Ok((row.uuid()?, row.int()?))).await?);
     }
     Ok(jobs.iter().filter_map(|job| Some((*job, *ids.get(&job.uid)?))).collect())
@@ -211,28 +230,32 @@ async fn write_tickets<Db: Database>(
 }
 
 /// A value for each column that [`insert_jobs`] names.
-type JobRow = [Value; 17];
+type JobRow = [Value; 18];
 
 fn insert_jobs(rows: &[JobRow]) -> String {
     format!(
         "INSERT INTO enact_jobs (
-             uid, tenant, priority, queue, name, payload, origin, state, run_at, created_at, waiting_key, once_key,
-             order_key, limit_key, lets_pass, batch, outcomes
+             uid, tenant, priority, queue, name, payload, origin, request_key, state, run_at, created_at, waiting_key,
+             once_key, order_key, limit_key, lets_pass, batch, outcomes
          ) VALUES {}",
         list(rows.iter().map(|row| format!("({})", list(row))))
     )
 }
 
-fn bind_jobs<Db: Database>(query: &mut Query<Db>, jobs: &[&NewJob], origin: &str) -> Vec<JobRow> {
+fn bind_jobs<Db: Database>(
+    query: &mut Query<Db>,
+    jobs: &[&NewJob],
+    cause: Cause<'_>,
+) -> Vec<JobRow> {
     query.for_rows(jobs.len());
-    let origin = query.bind(origin);
-    jobs.iter().map(|job| values(query, job, origin, None)).collect()
+    let cause = cause.bind(query);
+    jobs.iter().map(|job| values(query, job, cause.clone(), None)).collect()
 }
 
 fn values<Db: Database>(
     query: &mut Query<Db>,
     job: &NewJob,
-    origin: Placeholder,
+    [origin, request_key]: [Value; 2],
     waiting_key: Option<&str>,
 ) -> JobRow {
     let now = Value::from(Db::DIALECT.now());
@@ -254,7 +277,8 @@ fn values<Db: Database>(
         Value::Bound(query.bind(job.queue)),
         Value::Bound(query.bind(job.name)),
         Value::Bound(query.bind(&job.payload)),
-        Value::Bound(origin),
+        origin,
+        request_key,
         state.into(),
         run_at,
         now,

@@ -9,6 +9,7 @@ use super::batches;
 use super::claims::unlocked;
 use super::upkeep::{SILENCE, ago};
 use crate::error::Result;
+use crate::store::lanes::Lane;
 use crate::store::{Database, Isolation, Query, Store};
 
 const PRUNE_BATCH: u64 = 1000;
@@ -32,24 +33,47 @@ impl<Db: Database> Store<Db> {
         self.follow_forgotten().await?;
         let mut pruned = Pruned::default();
         for state in ["done", "discarded", "cancelled"] {
-            pruned.jobs += self
-                .prune_table(
-                    "enact_jobs",
-                    &format!(
-                        "state = '{state}' AND NOT COALESCE(lease_until >= {}, FALSE)
-                         AND NOT COALESCE(outcomes = '', FALSE) AND",
-                        Db::DIALECT.now()
-                    ),
-                    "finished_at",
-                    keep_jobs,
-                )
-                .await?;
+            let finished = Lane::of_finished_jobs(state);
+            for queue in self.texts_in(&finished, "queue", usize::MAX).await? {
+                let of_queue = finished.at("queue", &*queue);
+                for name in self.texts_in(&of_queue, "name", usize::MAX).await? {
+                    pruned.jobs += self.prune_jobs(&of_queue.at("name", &*name), keep_jobs).await?;
+                }
+            }
         }
         for table in ["enact_job_keys", "enact_requests"] {
-            pruned.keys += self.prune_table(table, "", "expires_at", Duration::ZERO).await?;
+            pruned.keys += self.prune_table(table, "expires_at", Duration::ZERO).await?;
         }
-        self.prune_table("enact_job_starts", "", "expires_at", Duration::ZERO).await?;
-        self.prune_table("enact_workers", "", "seen_at", SILENCE * 10).await.map(|_| pruned)
+        self.prune_table("enact_job_starts", "expires_at", Duration::ZERO).await?;
+        self.prune_table("enact_workers", "seen_at", SILENCE * 10).await?;
+        Ok(pruned)
+    }
+
+    async fn prune_jobs(&self, lane: &Lane, age: Duration) -> Result<u64> {
+        let old = |query: &mut Query<Db>| {
+            format!(
+                "FROM enact_jobs WHERE {} AND finished_at <= {} AND NOT COALESCE(lease_until >= {}, FALSE)
+                 AND NOT COALESCE(outcomes = '', FALSE) ORDER BY {}",
+                lane.condition(query),
+                ago(query, age),
+                Db::DIALECT.now(),
+                lane.order(&["finished_at"], "ASC"),
+            )
+        };
+        // Most names have nothing to prune, and a look takes no turn from SQLite's writers.
+        let mut look = Query::new();
+        let sql = format!("SELECT id {} LIMIT 1", old(&mut look));
+        if self.read(look.sql(sql), |row| row.int()).await?.is_empty() {
+            return Ok(0);
+        }
+        self.prune_rows("enact_jobs", old).await
+    }
+
+    async fn prune_table(&self, table: &str, time: &str, age: Duration) -> Result<u64> {
+        self.prune_rows(table, |query| {
+            format!("FROM {table} WHERE {time} <= {} ORDER BY {time}", ago(query, age))
+        })
+        .await
     }
 
     /// Also deletes what other tables have about those jobs.
@@ -72,14 +96,11 @@ impl<Db: Database> Store<Db> {
         Ok(ids.len() as u64)
     }
 
-    async fn prune_table(&self, table: &str, only: &str, time: &str, age: Duration) -> Result<u64> {
+    async fn prune_rows(&self, table: &str, old: impl Fn(&mut Query<Db>) -> String) -> Result<u64> {
         let mut total = 0;
         loop {
             let (mut query, started) = (Query::new(), Instant::now());
-            let old = unlocked::<Db>(&format!(
-                "FROM {table} WHERE {only} {time} <= {} ORDER BY {time} LIMIT {PRUNE_BATCH}",
-                ago(&mut query, age)
-            ));
+            let old = unlocked::<Db>(&format!("{} LIMIT {PRUNE_BATCH}", old(&mut query)));
             let delete = format!("DELETE FROM {table} WHERE {old}");
             let removed = match table {
                 "enact_jobs" => self.delete_jobs(query.sql(delete)).await?,

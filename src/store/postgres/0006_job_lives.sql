@@ -12,13 +12,13 @@ ALTER TABLE enact_jobs
     ADD COLUMN outages    BIGINT NOT NULL DEFAULT 0,
     ADD COLUMN unique_key TEXT COLLATE "C",
     ADD COLUMN once_key   TEXT COLLATE "C",
-    ADD COLUMN tenant     TEXT COLLATE "C" NOT NULL DEFAULT '',
+    ADD COLUMN IF NOT EXISTS tenant TEXT COLLATE "C" NOT NULL DEFAULT '',
     ADD COLUMN failures   TEXT;
 
 -- A claim reads only the names that it knows. With the priority negated, one comparison of rows finds
 -- a place in the order. On a long queue, these can be built beforehand with CREATE INDEX CONCURRENTLY.
 CREATE INDEX IF NOT EXISTS enact_jobs_ready_by_name ON enact_jobs (queue, name, (-priority), id) WHERE state = 'ready';
-CREATE INDEX IF NOT EXISTS enact_jobs_scheduled_by_name ON enact_jobs (queue, name, run_at) WHERE state = 'scheduled';
+CREATE INDEX IF NOT EXISTS enact_jobs_scheduled_by_name ON enact_jobs (queue, name, run_at, id) WHERE state = 'scheduled';
 DROP INDEX enact_jobs_ready, enact_jobs_scheduled;
 
 CREATE INDEX enact_jobs_suspects ON enact_jobs (queue, losses, id) WHERE state = 'ready' AND losses > 0;

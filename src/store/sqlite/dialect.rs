@@ -24,7 +24,9 @@ impl Migrating for Words {
             "0007_audit_order",
             "0008_capture",
             "0009_flow",
-            "0010_statistics"
+            "0010_job_lists",
+            "0011_audit_lists",
+            "0012_statistics"
         ]
     }
 

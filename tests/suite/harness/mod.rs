@@ -87,18 +87,17 @@ pub(crate) async fn execute(db: &Enact<Db>, sql: &str) {
 pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
     let tables = "enact_paused_queues, enact_workers, enact_job_tickets, enact_schedules, enact_compatibility";
     execute(db, &format!("DROP TABLE {tables}, enact_changes CASCADE")).await;
-    for table in ["orders", "lingering", "members", "slots", "starts", "turns", "steps", "progress"]
-    {
+    for table in "orders lingering members slots starts turns steps progress tallies".split(' ') {
         execute(db, &format!("DROP TABLE enact_job_{table}")).await;
     }
     for column in
         "started_at revoked losses is_alone excused refusals outages unique_key once_key tenant failures \
-         order_key lets_pass batch outcomes result limit_key"
+         order_key lets_pass batch outcomes result limit_key request_key led_by"
             .split(' ')
     {
         execute(db, &format!("ALTER TABLE enact_jobs DROP COLUMN {column}")).await;
     }
-    for state in ["ready", "scheduled"] {
+    for state in ["ready", "scheduled", "finished"] {
         execute(
             db,
             &format!("ALTER INDEX enact_jobs_{state}_by_name RENAME TO enact_jobs_{state}"),
@@ -110,6 +109,8 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
             .await;
     }
     execute(db, "DROP INDEX enact_audit_by_tenant, enact_audit_by_tenant_time").await;
+    execute(db, "DROP INDEX enact_audit_by_run, enact_audit_by_shape").await;
+    execute(db, "DROP INDEX enact_jobs_by_run, enact_jobs_held_up").await;
     execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }
 

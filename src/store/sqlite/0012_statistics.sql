@@ -1,2 +1,2 @@
 -- Only PostgreSQL's planner needs to be told of the new columns.
-INSERT INTO enact_compatibility VALUES (10, 5);
+INSERT INTO enact_compatibility VALUES (12, 5);

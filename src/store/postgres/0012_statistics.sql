@@ -12,4 +12,4 @@ BEGIN
 END
 $$;
 
-INSERT INTO enact_compatibility VALUES (10, 5);
+INSERT INTO enact_compatibility VALUES (12, 5);
