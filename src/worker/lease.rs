@@ -116,6 +116,13 @@ impl Leases {
         older.map(|(&id, held)| Hold { id, token: held.token }).collect()
     }
 
+    /// The ids of the jobs that it has held longest.
+    pub(super) fn oldest(&self, most: usize) -> Vec<i64> {
+        let mut held = Vec::from_iter(self.held.lock().iter().map(|(&id, held)| (held.since, id)));
+        held.sort_unstable();
+        held.into_iter().take(most).map(|(_, id)| id).collect()
+    }
+
     pub(super) fn count(&self) -> usize {
         self.held.lock().len()
     }

@@ -27,6 +27,7 @@ mod state;
 mod steps;
 mod stop;
 mod suspects;
+mod tallies;
 mod terms;
 mod upkeep;
 

@@ -72,6 +72,7 @@ impl<Db: Database> Running<Db> {
         for (job, ending) in endings.iter().filter(|(job, _)| lost.contains(&job.id)) {
             if let Some(definition) = self.registry.definition(&job.name) {
                 definition.observe(job.id, job.attempt, ending);
+                self.registry.tallies.count(job.tenant.as_ref(), definition.queue, ending);
             }
         }
         Ok(Round { has_lost: !lost.is_empty(), deferred })

@@ -13,6 +13,7 @@ use super::error::{Failure, panicked};
 use super::perform::Definition;
 use super::progress::Unstored;
 use super::stop::Signal;
+use super::tallies::Tallies;
 use super::{Attempt, JobError, JobResult, Perform};
 use crate::context::Enact;
 use crate::error::{BoxError, Error, Result};
@@ -30,6 +31,7 @@ type Performer = Box<dyn Fn(&Delivery) -> BoxFuture<'static, JobResult> + Send +
 struct Known {
     definition: Definition,
     perform: Performer,
+    tallies: Arc<Tallies>,
 }
 
 #[derive(Default)]
@@ -38,6 +40,7 @@ pub(crate) struct Registry {
     twice: Option<&'static str>,
     pub(crate) reactions: Arc<Reactions>,
     pub(crate) progress: Arc<Unstored>,
+    pub(super) tallies: Arc<Tallies>,
 }
 
 impl Registry {
@@ -54,7 +57,7 @@ impl Registry {
             let function = function.clone();
             Box::pin(async move { function.perform(attempt).await }.instrument(span))
         });
-        let known = Arc::new(Known { definition, perform });
+        let known = Arc::new(Known { definition, perform, tallies: self.tallies.clone() });
         for name in definition.aliases.iter().chain([&definition.name]) {
             if self.jobs.insert(name, known.clone()).is_some() {
                 self.twice = Some(name);
@@ -258,9 +261,10 @@ impl Delivery {
             let (job, job_id) = (definition.name, self.job_id());
             tracing::info!(job, job_id, "job cancelled or taken over while it ran");
         } else {
-            self.performing
-                .jobs()
-                .for_each(|job| definition.observe(job.hold.id, job.attempt, &ending));
+            for job in self.performing.jobs() {
+                definition.observe(job.hold.id, job.attempt, &ending);
+                self.known.tallies.count(job.tenant.as_ref(), definition.queue, &ending);
+            }
         }
         metrics::histogram!("enact_job_duration_seconds", "job" => definition.name)
             .record(started.elapsed());

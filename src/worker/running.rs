@@ -188,7 +188,9 @@ impl<Db: Database> Running<Db> {
         let leave = async {
             self.wakes.sent().await;
             drop(self.registry.progress.store(&self.store).await);
-            (self.store.sign_off(&self.id).await, self.store.pool.close().await)
+            drop(self.store.sign_off(&self.id).await);
+            drop(self.registry.tallies.store(&self.store).await);
+            self.store.pool.close().await;
         };
         drop(tokio::time::timeout(Duration::from_millis(500), leave).await);
         tracing::info!(worker = self.id, "worker stopped");

@@ -19,6 +19,9 @@ const SETTLING_IN: Duration = Duration::from_secs(1);
 
 const BETWEEN_PROGRESS: Duration = Duration::from_millis(200);
 
+/// A sign of life names so many of the worker's jobs, since no index says which ones are running.
+const MOST_REPORTED: usize = 1000;
+
 impl<Db: Database> Running<Db> {
     pub(super) async fn keep_storing_progress(&self) {
         let unstored = &self.registry.progress;
@@ -56,9 +59,13 @@ impl<Db: Database> Running<Db> {
         let queues = self.queue_names();
         loop {
             if self.settings.health.is_sound() {
-                let beat = || self.patiently(self.store.heartbeat(&self.id, &queues));
+                let held = self.leases.oldest(MOST_REPORTED);
+                let beat = || self.patiently(self.store.heartbeat(&self.id, &queues, &held));
                 persist("record a sign of life", beat).await;
                 self.settings.health.set_alive(true);
+            }
+            if let Err(error) = self.patiently(self.registry.tallies.store(&self.store)).await {
+                tracing::warn!(%error, "could not store how many jobs have ended");
             }
             sleep(SILENCE / 3).await;
         }

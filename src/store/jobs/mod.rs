@@ -21,6 +21,7 @@ pub(crate) mod schedules;
 mod steering;
 pub(crate) mod steps;
 pub(crate) mod stored;
+pub(crate) mod tallies;
 pub(crate) mod ticket;
 #[cfg(feature = "opentelemetry")]
 mod trace;

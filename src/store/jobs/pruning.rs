@@ -5,9 +5,9 @@ use std::time::Duration;
 use serde::Serialize;
 use tokio::time::Instant;
 
-use super::batches;
 use super::claims::unlocked;
 use super::upkeep::{SILENCE, ago};
+use super::{batches, tallies};
 use crate::error::Result;
 use crate::store::lanes::Lane;
 use crate::store::{Database, Isolation, Query, Store};
@@ -45,6 +45,7 @@ impl<Db: Database> Store<Db> {
             pruned.keys += self.prune_table(table, "expires_at", Duration::ZERO).await?;
         }
         self.prune_table("enact_job_starts", "expires_at", Duration::ZERO).await?;
+        self.prune_table("enact_job_tallies", "minute", tallies::KEPT).await?;
         self.prune_table("enact_workers", "seen_at", SILENCE * 10).await?;
         Ok(pruned)
     }

@@ -16,6 +16,7 @@ use super::life::{Ending, Step};
 use crate::error::Result;
 use crate::store::driver::dialect::Lock;
 use crate::store::{Database, Isolation, Query, Store};
+use crate::tenant::Tenant;
 
 const HEAD: usize = 1000;
 
@@ -33,6 +34,7 @@ pub(crate) struct Obstacles {
 pub(crate) struct Lapsed {
     pub(crate) id: i64,
     pub(crate) name: String,
+    pub(crate) tenant: Option<Tenant>,
     pub(crate) attempt: u32,
     pub(crate) losses: i64,
     pub(crate) was_alone: bool,
@@ -56,7 +58,7 @@ impl<Db: Database> Store<Db> {
             query.among(names),
         );
         let sql = format!(
-            "SELECT id, name, attempts, losses, is_alone, {}, lease_until FROM enact_jobs job WHERE {}
+            "SELECT id, name, attempts, losses, is_alone, {}, lease_until, tenant FROM enact_jobs job WHERE {}
              AND CASE WHEN lease_until IS NOT NULL THEN token IS NOT NULL WHEN waiting_key IS NOT NULL THEN EXISTS ({}) END
              ORDER BY priority DESC, id",
             Db::DIALECT.microseconds_until("lease_until"),
@@ -73,7 +75,17 @@ impl<Db: Database> Store<Db> {
             };
             let since = Duration::from_micros(until.unsigned_abs());
             let attempt = attempt.try_into().unwrap_or(u32::MAX);
-            found.lapsed.push(Lapsed { id, name, attempt, losses, was_alone, since, lease_until });
+            let tenant = Tenant::from_stored(row.text()?);
+            found.lapsed.push(Lapsed {
+                id,
+                name,
+                tenant,
+                attempt,
+                losses,
+                was_alone,
+                since,
+                lease_until,
+            });
             Ok(())
         })
         .await?;

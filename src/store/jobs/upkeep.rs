@@ -47,13 +47,19 @@ impl<Db: Database> Store<Db> {
         self.read(Query::new().sql("SELECT queue FROM enact_paused_queues"), |row| row.text()).await
     }
 
-    pub(crate) async fn heartbeat(&self, worker: &str, queues: &[&str]) -> Result<()> {
+    pub(crate) async fn heartbeat(
+        &self,
+        worker: &str,
+        queues: &[&str],
+        jobs: &[i64],
+    ) -> Result<()> {
         let mut query = Query::new();
         let (id, queues, now) =
             (query.bind(worker), query.bind(&json!(queues).to_string()), Db::DIALECT.now());
+        let jobs = query.bind(&json!(jobs).to_string());
         let sql = format!(
-            "INSERT INTO enact_workers (id, queues, started_at, seen_at) VALUES ({id}, {queues}, {now}, {now})
-             ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at"
+            "INSERT INTO enact_workers (id, queues, jobs, started_at, seen_at) VALUES ({id}, {queues}, {jobs}, {now}, {now})
+             ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at, jobs = excluded.jobs"
         );
         self.write(query.sql(sql)).await.map(drop)
     }
