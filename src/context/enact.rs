@@ -80,6 +80,7 @@ impl<Db: Database> Enact<Db> {
             tenant: self.tenant.as_ref(),
             wakes: &self.shared.wakes,
             keep_finished: self.shared.jobs.keep_finished,
+            witness: None,
         }
     }
 

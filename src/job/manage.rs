@@ -9,6 +9,7 @@ use super::{Filter, LiveWorker, Pruned, State, StoredJob, StoredStep, Ticket};
 use crate::error::{Error, Result, ResultExt};
 use crate::store::jobs::life::Step;
 use crate::store::jobs::wake::Wakes;
+use crate::store::jobs::witness::Witness;
 use crate::store::{Database, Store};
 use crate::tenant::Tenant;
 
@@ -30,6 +31,8 @@ pub struct Jobs<'a, Db: Database> {
     pub(crate) tenant: Option<&'a Tenant>,
     pub(crate) wakes: &'a Wakes,
     pub(crate) keep_finished: Duration,
+    /// With one, each retry, cancel, pause and resume is audited.
+    pub(crate) witness: Option<&'a Witness>,
 }
 
 /// One queue's jobs.
@@ -134,7 +137,10 @@ impl<Db: Database> Jobs<'_, Db> {
     /// with one unique key, it takes the newest.
     pub async fn retry_all(&self, filter: &Filter) -> Result<u64> {
         let filter = filter.within(self.tenant);
-        self.store.steer(&Step::Retry, &filter).await.inspect(|_| self.wakes.wake_local(None))
+        self.store
+            .steer(&Step::Retry, &filter, self.witness)
+            .await
+            .inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Ends a job that is waiting, running or parked. A running attempt can no longer commit, and
@@ -150,19 +156,25 @@ impl<Db: Database> Jobs<'_, Db> {
     /// Cancels those that `filter` finds and that can be, and returns their number.
     pub async fn cancel_all(&self, filter: &Filter) -> Result<u64> {
         let filter = filter.within(self.tenant);
-        self.store.steer(&Step::Cancel, &filter).await.inspect(|_| self.wakes.wake_local(None))
+        self.store
+            .steer(&Step::Cancel, &filter, self.witness)
+            .await
+            .inspect(|_| self.wakes.wake_local(None))
     }
 
     /// Stops every worker from starting the jobs of `queue`. Running ones finish.
     pub async fn pause(&self, queue: &str) -> Result<()> {
         self.refuse_a_tenant("pausing a queue")?;
-        self.store.set_paused(queue, true).await
+        self.store.set_paused(queue, true, self.witness).await
     }
 
     /// Undoes [`pause`](Self::pause).
     pub async fn resume(&self, queue: &str) -> Result<()> {
         self.refuse_a_tenant("resuming a queue")?;
-        self.store.set_paused(queue, false).await.inspect(|()| self.wakes.wake_local(Some(queue)))
+        self.store
+            .set_paused(queue, false, self.witness)
+            .await
+            .inspect(|()| self.wakes.wake_local(Some(queue)))
     }
 
     /// Removes expired keys, and jobs that finished `older_than` ago or, with `None`, longer ago than

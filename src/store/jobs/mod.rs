@@ -27,3 +27,4 @@ pub(crate) mod ticket;
 mod trace;
 pub(crate) mod upkeep;
 pub(crate) mod wake;
+pub(crate) mod witness;

@@ -6,9 +6,11 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use serde_json::json;
 
+use super::witness::{QUEUES, Witness};
+use crate::change::Subject;
 use crate::error::Result;
 use crate::store::driver::query::microseconds;
-use crate::store::{Database, Query, Store};
+use crate::store::{Database, Isolation, Query, Store};
 
 /// How long after its last sign of life a worker counts as gone.
 pub(crate) const SILENCE: Duration = Duration::from_secs(30);
@@ -32,15 +34,27 @@ pub(super) fn ago<Db: Database>(query: &mut Query<Db>, time: Duration) -> String
 }
 
 impl<Db: Database> Store<Db> {
-    pub(crate) async fn set_paused(&self, queue: &str, paused: bool) -> Result<()> {
-        let mut query = Query::new();
+    pub(crate) async fn set_paused(
+        &self,
+        queue: &str,
+        paused: bool,
+        witness: Option<&Witness>,
+    ) -> Result<()> {
+        let mut query = Query::<Db>::new();
         let sql = match (query.bind(queue), paused) {
             (queue, true) => format!(
                 "INSERT INTO enact_paused_queues (queue) VALUES ({queue}) ON CONFLICT DO NOTHING"
             ),
             (queue, false) => format!("DELETE FROM enact_paused_queues WHERE queue = {queue}"),
         };
-        self.write(query.sql(sql)).await.map(drop)
+        let mut transaction = self.begin(Isolation::ReadCommitted).await?;
+        let has_changed = query.sql(sql).execute(transaction.conn()).await? > 0;
+        if let Some(witness) = witness.filter(|_| has_changed) {
+            let (action, subject) =
+                (if paused { "pause" } else { "resume" }, Subject::new(QUEUES, queue));
+            witness.record::<Db>(transaction.conn(), action, vec![(subject, None)]).await?;
+        }
+        transaction.commit().await
     }
 
     pub(crate) async fn paused_queues(&self) -> Result<Vec<String>> {
