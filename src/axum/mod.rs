@@ -31,6 +31,8 @@ mod input;
 mod params;
 mod problem;
 mod render;
+#[cfg(any(feature = "console", feature = "dashboard"))]
+pub(crate) mod serving;
 
 use std::net::IpAddr;
 use std::path::PathBuf;

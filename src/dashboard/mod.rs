@@ -34,15 +34,14 @@ use apalis_board::axum::framework::{ApiBuilder, RegisterRoute};
 use apalis_board::axum::ui::ServeUI;
 use axum::Router;
 use axum::extract::Request;
-use axum::http::header;
-use axum::http::uri::Authority;
 use axum::middleware::{self, Next};
 use axum::response::sse::{Event, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 
+use crate::axum::serving::{self, Hosts};
 use crate::context::Enact;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::store::Database;
 use crate::worker::{Definition, Worker};
 use board::Board;
@@ -99,13 +98,8 @@ impl<Db: Database> Dashboard<Db> {
         port: u16,
         listening: impl FnOnce(SocketAddr),
     ) -> Result<()> {
-        let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
-        let listener = listener
-            .map_err(|error| Error::internal(format!("cannot listen on port {port}: {error}")))?;
-        listening(listener.local_addr().map_err(Error::internal)?);
-        axum::serve(listener, self.into_router().layer(middleware::from_fn(loopback_only)))
-            .await
-            .map_err(Error::internal)
+        let address = (Ipv4Addr::LOCALHOST, port).into();
+        serving::serve(self.into_router(), address, Hosts::default(), listening).await
     }
 }
 
@@ -119,18 +113,6 @@ async fn without_logs(request: Request, next: Next) -> Response {
         stream::iter([Ok::<_, Infallible>(Event::default().retry(Duration::from_millis(10)))]);
     Sse::new(hello.chain(stream::pending()).take_until(tokio::time::sleep(Duration::from_secs(20))))
         .into_response()
-}
-
-/// Keeps out a web page that has pointed its own host name at 127.0.0.1.
-async fn loopback_only(request: Request, next: Next) -> Result<Response> {
-    let host = request
-        .headers()
-        .get(header::HOST)
-        .and_then(|host| Authority::try_from(host.as_bytes()).ok());
-    if !host.is_some_and(|host| ["127.0.0.1", "localhost", "[::1]"].contains(&host.host())) {
-        return Err(Error::Forbidden);
-    }
-    Ok(next.run(request).await)
 }
 
 impl<Db: Database> fmt::Debug for Dashboard<Db> {
