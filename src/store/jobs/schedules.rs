@@ -12,7 +12,7 @@ impl<Db: Database> Store<Db> {
         id: &str,
         first_seen: DateTime<Utc>,
     ) -> Result<DateTime<Utc>> {
-        let query = upsert::<Db>(id, first_seen, "enact_schedules.last_tick");
+        let query = upsert::<Db>(id, first_seen, 0, "last_tick = enact_schedules.last_tick");
         Ok(self.write_returning(query, |row| row.time()).await?.pop().unwrap_or(first_seen))
     }
 }
@@ -23,16 +23,17 @@ pub(crate) async fn advance<Db: Database>(
     id: &str,
     tick: DateTime<Utc>,
 ) -> Result<DateTime<Utc>> {
-    let later = "CASE WHEN excluded.last_tick > enact_schedules.last_tick
+    let later =
+        "has_ticked = 1, last_tick = CASE WHEN excluded.last_tick > enact_schedules.last_tick
                  THEN excluded.last_tick ELSE enact_schedules.last_tick END";
-    Ok(upsert::<Db>(id, tick, later).fetch(conn, |row| row.time()).await?.pop().unwrap_or(tick))
+    Ok(upsert::<Db>(id, tick, 1, later).fetch(conn, |row| row.time()).await?.pop().unwrap_or(tick))
 }
 
-fn upsert<Db: Database>(id: &str, tick: DateTime<Utc>, kept: &str) -> Query<Db> {
+fn upsert<Db: Database>(id: &str, tick: DateTime<Utc>, has_ticked: i64, update: &str) -> Query<Db> {
     let mut query = Query::new();
-    let (id, tick) = (query.bind(id), query.bind(tick));
+    let (id, tick, has_ticked) = (query.bind(id), query.bind(tick), query.bind(has_ticked));
     query.sql(format!(
-        "INSERT INTO enact_schedules (id, last_tick) VALUES ({id}, {tick})
-         ON CONFLICT (id) DO UPDATE SET last_tick = {kept} RETURNING last_tick"
+        "INSERT INTO enact_schedules (id, last_tick, has_ticked) VALUES ({id}, {tick}, {has_ticked})
+         ON CONFLICT (id) DO UPDATE SET {update} RETURNING last_tick"
     ))
 }

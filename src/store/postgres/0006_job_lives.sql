@@ -32,8 +32,9 @@ CREATE TABLE enact_job_tickets (
 CREATE INDEX enact_job_tickets_job ON enact_job_tickets (job_id);
 
 CREATE TABLE enact_schedules (
-    id        TEXT COLLATE "C" PRIMARY KEY,
-    last_tick TIMESTAMPTZ NOT NULL
+    id         TEXT COLLATE "C" PRIMARY KEY,
+    last_tick  TIMESTAMPTZ NOT NULL,
+    has_ticked BIGINT NOT NULL DEFAULT 0
 );
 
 -- For each version, the oldest format whose programs can run on it.

@@ -27,8 +27,9 @@ CREATE TABLE enact_job_tickets (
 CREATE INDEX enact_job_tickets_job ON enact_job_tickets (job_id);
 
 CREATE TABLE enact_schedules (
-    id        TEXT PRIMARY KEY,
-    last_tick INTEGER NOT NULL
+    id         TEXT PRIMARY KEY,
+    last_tick  INTEGER NOT NULL,
+    has_ticked INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 -- For each version, the oldest format whose programs can run on it.
