@@ -104,7 +104,7 @@ impl<Db: Database> Jobs<'_, Db> {
 
     /// What the [steps](crate::Attempt::step) of a job have stored, oldest first.
     pub async fn steps(&self, id: i64) -> Result<Vec<StoredStep>> {
-        self.store.steps(self.get(id).await?.id).await
+        self.store.steps(self.get(id).await?.id, usize::MAX).await
     }
 
     /// Up to `limit` jobs that others wait for, those with the most first. This reads all blocked jobs.

@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use super::driver::query::Placeholder;
 use super::rows::names::list;
-use super::{Columns, Database, Query, Store};
+use super::{Database, Query, Store};
 use crate::error::Result;
 
 /// The rows of an index whose first columns have given values.
@@ -119,7 +119,7 @@ impl<Db: Database> Store<Db> {
         most: usize,
     ) -> Result<Vec<String>> {
         let mut query = Query::<Db>::new();
-        let sql = lane.values(&mut query, column, ["TRUE"; 2], most);
-        self.read(query.sql(sql), |row: &mut Columns<'_, Db>| row.text()).await
+        let sql = lane.values(&mut query, column, [&format!("{column} >= ''"), "TRUE"], most);
+        self.read(query.sql(sql), |row| row.text()).await
     }
 }

@@ -4,6 +4,8 @@
 //! `postgres` and `sqlite` hold the schemas, those words, and the calls into each driver.
 
 pub(crate) mod audit;
+#[cfg(feature = "console")]
+pub(crate) mod browse;
 pub(crate) mod capture;
 pub(crate) mod digest;
 pub(crate) mod driver;

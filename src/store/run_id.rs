@@ -20,6 +20,18 @@ pub(crate) fn new(job: Option<i64>) -> Uuid {
     Uuid::from_u128(start | VARIANT | time | bits(Uuid::new_v4().as_u128(), 22))
 }
 
+/// The job that a run was part of.
+#[cfg(feature = "console")]
+pub(crate) fn job_of(run: Uuid) -> Option<i64> {
+    i64::try_from(run.as_u128() >> JOB_SHIFT).ok().filter(|_| run.get_version_num() == 8)
+}
+
+/// Two ids between which are all the runs of `job`, and no others.
+#[cfg(feature = "console")]
+pub(crate) fn bounds(job: i64) -> Option<[Uuid; 2]> {
+    start_of(job).map(|start| [start, start + (1 << 76)].map(Uuid::from_u128))
+}
+
 fn start_of(job: i64) -> Option<u128> {
     let job = u128::try_from(job).ok().filter(|job| *job == bits(*job, 48))?;
     Some(job << JOB_SHIFT | VERSION_8)

@@ -11,6 +11,8 @@ pub(crate) use changes::NOTES;
 pub(crate) use entry::{EXTERNAL, Notes, decode};
 pub use entry::{Entry, FieldChange};
 pub(super) use insert::EntryRows;
+#[cfg(feature = "console")]
+pub(super) use read::{COLUMNS, entry as read_entry};
 pub(crate) use read::{Filter, Position, Scope, Whose};
 pub(crate) use read::{births_and_deaths, made_by_runs_since};
 pub(crate) use upkeep::{oldest, replace};

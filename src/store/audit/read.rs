@@ -10,7 +10,7 @@ use crate::store::rows::names::list;
 use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;
 
-pub(super) const COLUMNS: &str = "id, tenant, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
+pub(in crate::store) const COLUMNS: &str = "id, tenant, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
     request_id, remote_addr, interaction, job, source, metadata, transaction_id, created_at";
 
 #[derive(Debug, Clone, Default)]
@@ -276,7 +276,7 @@ impl Filter {
     }
 }
 
-pub(super) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Entry> {
+pub(in crate::store) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Entry> {
     let unreadable = |error: serde_json::Error| sqlx::Error::Decode(error.into());
     let (id, tenant) = (row.int()?, Tenant::from_stored(row.text()?));
     let subject = Subject { kind: row.text()?.into(), id: row.text()? };

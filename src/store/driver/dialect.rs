@@ -271,6 +271,14 @@ pub trait Phrases {
     /// Two inserts as one round trip.
     fn insert_both(&self, first: &str, second: &str) -> String;
 
+    /// The id of the run that enqueued a job, as text, in the words of its index.
+    #[cfg(feature = "console")]
+    fn run_of_a_job(&self) -> &'static str;
+
+    /// A text that the entries with one table, action, interaction and fields share, in the words of its index.
+    #[cfg(feature = "console")]
+    fn shape_of_an_entry(&self) -> &'static str;
+
     /// Selects the table and the name of every column.
     #[cfg(feature = "testing")]
     fn list_columns(&self) -> &'static str;

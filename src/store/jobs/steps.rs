@@ -55,11 +55,15 @@ impl<Db: Database> Store<Db> {
         Ok(read.await?.pop())
     }
 
-    pub(crate) async fn steps(&self, id: i64) -> Result<Vec<StoredStep>> {
+    /// The first `most` by name, oldest first.
+    pub(crate) async fn steps(&self, id: i64, most: usize) -> Result<Vec<StoredStep>> {
         let mut query = Query::<Db>::new();
         let sql = format!(
-            "SELECT name, value, rounds, is_done, saved_at FROM enact_job_steps WHERE job_id = {} ORDER BY saved_at, name",
-            query.bind(id)
+            "SELECT * FROM (
+                 SELECT name, value, rounds, is_done, saved_at FROM enact_job_steps WHERE job_id = {} ORDER BY name LIMIT {}
+             ) steps ORDER BY saved_at, name",
+            query.bind(id),
+            query.bind(most),
         );
         self.read(query.sql(sql), |row| {
             Ok(StoredStep {

@@ -91,7 +91,7 @@ impl State {
     }
 }
 
-fn shown_state<Db: Database>() -> String {
+pub(in crate::store) fn shown_state<Db: Database>() -> String {
     let now = Db::DIALECT.now();
     format!(
         "CASE WHEN state = 'ready' AND lease_until >= {now} THEN 'running' WHEN state <> 'scheduled' THEN state
@@ -200,7 +200,7 @@ impl FailedAttempt {
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Filter {
-    id: Option<i64>,
+    ids: Option<Vec<i64>>,
     ticket: Option<Uuid>,
     batch: Option<Ticket>,
     completes_a_batch: Option<bool>,
@@ -213,7 +213,11 @@ pub struct Filter {
 
 impl Filter {
     pub(crate) fn id(id: i64) -> Self {
-        Self { id: Some(id), ..Self::default() }
+        Self::ids(vec![id])
+    }
+
+    pub(crate) fn ids(ids: Vec<i64>) -> Self {
+        Self { ids: Some(ids), ..Self::default() }
     }
 
     pub(crate) fn ticket(ticket: Uuid) -> Self {
@@ -259,7 +263,10 @@ impl Filter {
     pub(super) fn sql<Db: Database>(&self, query: &mut Query<Db>) -> String {
         let conditions = [
             Some(self.before.map_or("1 = 1".to_owned(), |id| format!("id < {}", query.bind(id)))),
-            self.id.map(|id| format!("id = {}", query.bind(id))),
+            self.ids.as_deref().map(|ids| match ids {
+                &[id] => format!("id = {}", query.bind(id)),
+                _ => format!("id {}", Db::DIALECT.in_unseen_ids(&query.bind(ids))),
+            }),
             self.ticket.map(|ticket| {
                 format!(
                     "id = (SELECT job_id FROM enact_job_tickets WHERE ticket = {})",

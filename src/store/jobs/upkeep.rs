@@ -29,7 +29,7 @@ pub struct LiveWorker {
     pub seen_at: DateTime<Utc>,
 }
 
-pub(super) fn ago<Db: Database>(query: &mut Query<Db>, time: Duration) -> String {
+pub(in crate::store) fn ago<Db: Database>(query: &mut Query<Db>, time: Duration) -> String {
     Db::DIALECT.after(&query.bind(-microseconds(time)))
 }
 

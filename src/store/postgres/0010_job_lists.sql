@@ -13,8 +13,10 @@ CREATE INDEX IF NOT EXISTS enact_jobs_finished_by_name ON enact_jobs (state, que
 CREATE INDEX IF NOT EXISTS enact_jobs_by_request ON enact_jobs (request_key, id) WHERE request_key IS NOT NULL;
 CREATE INDEX IF NOT EXISTS enact_jobs_held_up ON enact_jobs (state, queue, name, run_at, id)
     WHERE CASE state WHEN 'blocked' THEN TRUE WHEN 'scheduled' THEN last_error IS NOT NULL END;
-CREATE INDEX IF NOT EXISTS enact_jobs_by_tenant ON enact_jobs (tenant, state, queue, name, COALESCE(finished_at, run_at), id)
-    WHERE length(tenant) > 0;
+CREATE INDEX IF NOT EXISTS enact_jobs_by_tenant ON enact_jobs (
+    tenant, (CASE WHEN state = 'scheduled' AND last_error IS NOT NULL THEN 'failing' ELSE state END),
+    queue, name, COALESCE(finished_at, run_at), id
+) WHERE length(tenant) > 0;
 DROP INDEX enact_jobs_finished;
 
 -- How many attempts ended in each minute. The rows with an empty tenant count those of all tenants.

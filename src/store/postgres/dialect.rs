@@ -415,6 +415,16 @@ impl Phrases for Words {
         format!("WITH first AS ({first}) {second}")
     }
 
+    #[cfg(feature = "console")]
+    fn run_of_a_job(&self) -> &'static str {
+        r#"substr(origin, 9, 36) COLLATE "C""#
+    }
+
+    #[cfg(feature = "console")]
+    fn shape_of_an_entry(&self) -> &'static str {
+        r#"to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields, 0)) COLLATE "C""#
+    }
+
     #[cfg(feature = "testing")]
     fn list_columns(&self) -> &'static str {
         "SELECT table_name::text, column_name::text FROM information_schema.columns

@@ -7,8 +7,10 @@ CREATE INDEX enact_jobs_finished_by_name ON enact_jobs (state, queue, name, fini
 CREATE INDEX enact_jobs_by_request ON enact_jobs (request_key) WHERE request_key IS NOT NULL;
 CREATE INDEX enact_jobs_held_up ON enact_jobs (state, queue, name, run_at)
     WHERE CASE state WHEN 'blocked' THEN TRUE WHEN 'scheduled' THEN last_error IS NOT NULL END;
-CREATE INDEX enact_jobs_by_tenant ON enact_jobs (tenant, state, queue, name, COALESCE(finished_at, run_at))
-    WHERE length(tenant) > 0;
+CREATE INDEX enact_jobs_by_tenant ON enact_jobs (
+    tenant, (CASE WHEN state = 'scheduled' AND last_error IS NOT NULL THEN 'failing' ELSE state END),
+    queue, name, COALESCE(finished_at, run_at)
+) WHERE length(tenant) > 0;
 DROP INDEX enact_jobs_finished;
 
 -- How many attempts ended in each minute. The rows with an empty tenant count those of all tenants.

@@ -329,6 +329,16 @@ impl Phrases for Words {
         format!("{first}; {second}")
     }
 
+    #[cfg(feature = "console")]
+    fn run_of_a_job(&self) -> &'static str {
+        "substr(origin, 9, 36)"
+    }
+
+    #[cfg(feature = "console")]
+    fn shape_of_an_entry(&self) -> &'static str {
+        "subject_kind || char(31) || action || char(31) || COALESCE(interaction, '') || fields"
+    }
+
     #[cfg(feature = "testing")]
     fn list_columns(&self) -> &'static str {
         "SELECT tables.name, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns

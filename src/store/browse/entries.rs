@@ -1,0 +1,200 @@
+//! Searches of the audit trail, by any of an entry's columns and across tenants.
+
+use chrono::{DateTime, Utc};
+use uuid::Uuid;
+
+use super::Browser;
+use super::bookmark::{Bookmark, Place};
+use super::merge::{Listed, MOST_LANES};
+use super::walk::{BY_ID, Rank, Test, Walk};
+use crate::change::Subject;
+use crate::error::Result;
+use crate::store::audit::{COLUMNS, Entry, read_entry};
+use crate::store::lanes::{Key, Lane};
+use crate::store::{Database, Query};
+use crate::tenant::Tenant;
+
+/// What is spread over more shapes and tenants than this is common enough to be met on a walk by time.
+const MOST_LANES_OF_SHAPES: usize = 200;
+
+#[derive(Clone, Default)]
+pub(crate) struct EntrySearch {
+    pub(crate) kind: Option<String>,
+    pub(crate) id: Option<String>,
+    pub(crate) actor_kind: Option<String>,
+    pub(crate) actor_id: Option<String>,
+    pub(crate) action: Option<String>,
+    pub(crate) field: Option<String>,
+    pub(crate) interaction: Option<String>,
+    pub(crate) request_id: Option<String>,
+    pub(crate) run: Option<Uuid>,
+    pub(crate) since: Option<DateTime<Utc>>,
+    pub(crate) until: Option<DateTime<Utc>>,
+}
+
+impl EntrySearch {
+    fn tests_of_the_shape(&self) -> Vec<Test> {
+        let columns = [
+            ("subject_kind", &self.kind),
+            ("action", &self.action),
+            ("interaction", &self.interaction),
+        ];
+        // `fields` is a JSON list of names, so a quoted name can only match a whole one.
+        let field = self.field.as_deref().map(|name| serde_json::Value::from(name).to_string());
+        equal(columns).chain(field.map(|quoted| Test::Contains("fields", quoted))).collect()
+    }
+
+    fn tests(&self) -> Vec<Test> {
+        let columns = [
+            ("subject_id", &self.id),
+            ("actor_kind", &self.actor_kind),
+            ("actor_id", &self.actor_id),
+            ("request_id", &self.request_id),
+        ];
+        let until = self.until.map(|time| Test::Compares("created_at", "<", Key::Time(time)));
+        equal(columns)
+            .chain(self.tests_of_the_shape())
+            .chain(self.test_of_since())
+            .chain(until)
+            .collect()
+    }
+
+    fn test_of_since(&self) -> Option<Test> {
+        self.since.map(|time| Test::Compares("created_at", ">=", Key::Time(time)))
+    }
+}
+
+fn equal<'a>(
+    columns: impl IntoIterator<Item = (&'static str, &'a Option<String>)>,
+) -> impl Iterator<Item = Test> {
+    columns.into_iter().filter_map(|(column, value)| Some(Test::is(column, value.as_deref()?)))
+}
+
+fn entries(covers: &'static str) -> Lane {
+    Lane::of("enact_audit", covers)
+}
+
+impl<Db: Database> Browser<'_, Db> {
+    /// Newest first, except that those of a run or of a request come in the order in which they were written.
+    pub(crate) async fn entries(
+        &self,
+        search: &EntrySearch,
+        from: Bookmark,
+        size: usize,
+    ) -> Result<Listed<Entry>> {
+        let walk =
+            self.walk_for(search).await?.testing(search.tests()).testing(self.of_the_tenant());
+        self.load(self.page(&[walk], from, size).await?).await
+    }
+
+    /// The entries of one subject, newest first. Here no tenant means the subject that has none.
+    pub(crate) async fn history(
+        &self,
+        subject: &Subject,
+        from: Bookmark,
+        size: usize,
+    ) -> Result<Listed<Entry>> {
+        let walk = Walk::down([self.lane_of(subject)], Rank::Unique("version"));
+        self.load(self.page(&[walk], from, size).await?).await
+    }
+
+    /// The same, oldest first.
+    pub(crate) async fn history_after(
+        &self,
+        subject: &Subject,
+        version: i64,
+        size: usize,
+    ) -> Result<Listed<Entry>> {
+        let walk = Walk::up([self.lane_of(subject)], Rank::Unique("version"));
+        self.load(self.page(&[walk], Bookmark::at_version(version), size).await?).await
+    }
+
+    pub(crate) async fn entry(&self, id: i64) -> Result<Option<Entry>> {
+        let entry = self.load(Listed { rows: vec![id], next: None }).await?.rows.pop();
+        Ok(entry.filter(|entry| self.tenant.is_none() || entry.tenant.as_ref() == self.tenant))
+    }
+
+    fn lane_of(&self, subject: &Subject) -> Lane {
+        let of_the_kind = entries("TRUE").at("subject_kind", &*subject.kind);
+        of_the_kind.at("subject_id", &*subject.id).at("tenant", Tenant::stored(self.tenant))
+    }
+
+    async fn load(&self, ids: Listed<i64>) -> Result<Listed<Entry>> {
+        if ids.rows.is_empty() {
+            return Ok(ids.with_rows(Vec::new(), |entry| entry.id));
+        }
+        let mut query = Query::<Db>::new();
+        let wanted = Db::DIALECT.in_unseen_ids(&query.bind(&*ids.rows));
+        let query = query.sql(format!("SELECT {COLUMNS} FROM enact_audit WHERE id {wanted}"));
+        Ok(ids.with_rows(self.store.read(query, read_entry).await?, |entry| entry.id))
+    }
+
+    /// Along the index that is likely to have the fewest entries that do not match.
+    async fn walk_for(&self, search: &EntrySearch) -> Result<Walk> {
+        let tenant = ("tenant", self.tenant.map(Tenant::to_string));
+        if let Some(run) = search.run {
+            return Ok(Walk::up([entries("TRUE").at("transaction_id", Key::Uuid(run))], BY_ID));
+        }
+        if let Some(id) = &search.request_id {
+            let lane = entries("request_id IS NOT NULL").at("request_id", &**id);
+            return Ok(Walk { splits: vec![tenant], ..Walk::up([lane], BY_ID) });
+        }
+        if search.id.is_some() {
+            let splits = vec![
+                ("subject_kind", search.kind.clone()),
+                ("subject_id", search.id.clone()),
+                tenant,
+            ];
+            return Ok(Walk { splits, ..Walk::down([entries("TRUE")], Rank::Unique("version")) });
+        }
+        if let Some(id) = &search.actor_id {
+            let lanes = self.lanes_of_an_actor(search.actor_kind.as_deref(), id).await?;
+            return Ok(Walk { splits: vec![tenant], ..Walk::down(lanes, BY_ID) });
+        }
+        let lanes = self.lanes_of_shapes(search).await?.unwrap_or_else(|| match self.tenant {
+            Some(tenant) => vec![entries("length(tenant) > 0").at("tenant", tenant.as_str())],
+            None => vec![entries("TRUE")],
+        });
+        Ok(Walk {
+            start: search.until.map(|time| Place { rank: time.timestamp_micros(), id: i64::MIN }),
+            end: search.test_of_since().into_iter().collect(),
+            ..Walk::down(lanes, Rank::Time("created_at"))
+        })
+    }
+
+    async fn lanes_of_an_actor(&self, kind: Option<&str>, id: &str) -> Result<Vec<Lane>> {
+        let of_the_id = entries("actor_id IS NOT NULL").at("actor_id", id);
+        if let Some(kind) = kind {
+            return Ok(vec![of_the_id.at("actor_kind", kind)]);
+        }
+        let kinds = self.store.texts_in(&of_the_id, "actor_kind", MOST_LANES).await?;
+        let kinds = kinds.into_iter().map(Key::Text).chain([Key::Null]);
+        Ok(kinds.map(|kind| of_the_id.at("actor_kind", kind)).collect())
+    }
+
+    /// `None` if the search says nothing of the shape, or there are too many to go by.
+    async fn lanes_of_shapes(&self, search: &EntrySearch) -> Result<Option<Vec<Lane>>> {
+        let (tests, shape, all) =
+            (search.tests_of_the_shape(), Db::DIALECT.shape_of_an_entry(), entries("TRUE"));
+        if tests.is_empty() {
+            return Ok(None);
+        }
+        let mut query = Query::<Db>::new();
+        let sql = format!(
+            "SELECT value, (
+                 SELECT CAST(CASE WHEN {} THEN 1 ELSE 0 END AS BIGINT) FROM enact_audit
+                 WHERE {shape} >= shapes.value ORDER BY {shape} LIMIT 1
+             ) FROM ({}) shapes",
+            Test::all(&tests, &mut query),
+            all.values(&mut query, shape, ["TRUE"; 2], MOST_LANES + 1),
+        );
+        let shapes =
+            self.store.read(query.sql(sql), |row| Ok((row.text()?, row.int()? != 0))).await?;
+        if shapes.len() > MOST_LANES {
+            return Ok(None);
+        }
+        let matching = shapes.into_iter().filter(|(_, matches)| *matches);
+        let lanes = Vec::from_iter(matching.map(|(value, _)| all.at(shape, Key::Text(value))));
+        self.split(&lanes, "tenant", self.tenant.map(Tenant::as_str), MOST_LANES_OF_SHAPES).await
+    }
+}
