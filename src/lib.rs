@@ -38,8 +38,8 @@
 //! | What changed, and who changed it | [`Record`](trait@Record), [`change`], [`audit`], [`capture`] |
 //! | Counters, computed columns, dependents | [`derived`], [`cache`] |
 //!
-//! The features `axum`, `cli`, `dashboard`, `openapi` and `testing` each add the module of their name, and `cron`
-//! adds recurring jobs. `multipart`, which `axum` turns on, reads that encoding, and `rust_decimal` and
+//! The features `axum`, `cli`, `console`, `dashboard`, `openapi` and `testing` each add the module of their name, and
+//! `cron` adds recurring jobs. `multipart`, which `axum` turns on, reads that encoding, and `rust_decimal` and
 //! `time` make those crates' types fields of forms.
 //! `sqlite`, which is on by default, and `postgres` choose the database. The
 //! manual is in the package's `docs` folder.
@@ -51,6 +51,8 @@
 pub mod axum;
 #[cfg(feature = "cli")]
 pub mod cli;
+#[cfg(feature = "console")]
+pub mod console;
 #[cfg(feature = "dashboard")]
 pub mod dashboard;
 #[cfg(feature = "openapi")]

@@ -15,7 +15,7 @@ pub enum Format {
     Csv,
 }
 
-pub(super) enum Exporter<W: Write> {
+pub(crate) enum Exporter<W: Write> {
     JsonLines(BufWriter<W>),
     Csv(Box<csv::Writer<W>>, Vec<(&'static str, Cell)>),
 }
@@ -47,19 +47,24 @@ const COLUMNS: [(&str, Cell); 17] = [
 const TENANT: (&str, Cell) = ("tenant", |entry| Some(entry.tenant.as_ref()?.to_string()));
 
 impl<W: Write> Exporter<W> {
-    pub(super) fn new(format: Format, output: W, has_all_tenants: bool) -> Result<Self> {
+    pub(crate) fn new(format: Format, output: W, has_all_tenants: bool) -> Self {
         if format == Format::JsonLines {
-            return Ok(Self::JsonLines(BufWriter::new(output)));
+            return Self::JsonLines(BufWriter::new(output));
         }
         // Always quoted, so that a spreadsheet which splits on `;` finds no new cell inside a text.
-        let mut csv =
+        let csv =
             csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(output);
         let columns = Vec::from_iter(COLUMNS.into_iter().chain(has_all_tenants.then_some(TENANT)));
-        csv.write_record(columns.iter().map(|(name, _)| name)).map_err(Error::internal)?;
-        Ok(Self::Csv(Box::new(csv), columns))
+        Self::Csv(Box::new(csv), columns)
     }
 
-    pub(super) fn write(&mut self, entry: &Entry) -> Result<()> {
+    /// Writes what comes before the first entry.
+    pub(crate) fn begin(&mut self) -> Result<()> {
+        let Self::Csv(csv, columns) = self else { return Ok(()) };
+        csv.write_record(columns.iter().map(|(name, _)| name)).map_err(Error::internal)
+    }
+
+    pub(crate) fn write(&mut self, entry: &Entry) -> Result<()> {
         match self {
             Self::JsonLines(output) => {
                 writeln!(output, "{}", json!(entry)).map_err(Error::internal)
@@ -72,7 +77,7 @@ impl<W: Write> Exporter<W> {
         }
     }
 
-    pub(super) fn finish(mut self) -> Result<()> {
+    pub(crate) fn finish(mut self) -> Result<()> {
         match &mut self {
             Self::JsonLines(output) => output.flush(),
             Self::Csv(csv, _) => csv.flush(),

@@ -35,6 +35,8 @@ mod wording;
 
 pub use crate::store::audit::{Entry, FieldChange};
 pub use event::Event;
+#[cfg(feature = "console")]
+pub(crate) use export::Exporter;
 pub use export::Format;
 pub(crate) use policy::Policies;
 pub use policy::{Audit, AuditDefaults};

@@ -65,7 +65,8 @@ impl<'a, Db: Database> Trail<'a, Db> {
     /// Writes every entry that `search` finds to `output`, in flat memory, and returns their number.
     pub async fn export(self, search: Search, format: Format, output: impl Write) -> Result<u64> {
         let (mut exporter, mut entries, mut count) =
-            (Exporter::new(format, output, self.has_all_tenants)?, self.stream(search), 0);
+            (Exporter::new(format, output, self.has_all_tenants), self.stream(search), 0);
+        exporter.begin()?;
         while let Some(entry) = entries.try_next().await? {
             exporter.write(&entry)?;
             count += 1;

@@ -54,6 +54,9 @@ pub(super) enum Command {
     /// Check or repair counters and computed columns
     #[command(subcommand)]
     Derived(DerivedCommand),
+    /// Serve the console, which shows runs, the audit trail and jobs
+    #[cfg(feature = "console")]
+    Console(ConsoleOptions),
     /// Serve the dashboard on 127.0.0.1, with no authentication
     #[cfg(feature = "dashboard")]
     Dashboard {
@@ -64,6 +67,26 @@ pub(super) enum Command {
         #[arg(long)]
         allow_push: bool,
     },
+}
+
+#[cfg(feature = "console")]
+#[derive(Args)]
+pub(super) struct ConsoleOptions {
+    /// The address, with the port 0 for any free one
+    #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:8001")]
+    pub(super) listen: std::net::SocketAddr,
+    /// Let nobody retry, cancel, pause or resume
+    #[arg(long)]
+    pub(super) read_only: bool,
+    /// Who the audit trail says has acted, such as `admin:7` [default: operator:$USER]
+    #[arg(long, value_parser = actor, conflicts_with = "read_only")]
+    pub(super) actor: Option<Actor>,
+    /// Also answer to this host name, as behind a proxy
+    #[arg(long, value_name = "NAME")]
+    pub(super) host: Vec<String>,
+    /// Allow an address that is not loopback, although the console asks nobody to sign in
+    #[arg(long)]
+    pub(super) without_authentication: bool,
 }
 
 #[derive(Args, Default, PartialEq)]

@@ -17,6 +17,8 @@
 
 mod arguments;
 mod audit;
+#[cfg(feature = "console")]
+mod console;
 mod derived;
 mod jobs;
 mod output;
@@ -102,6 +104,8 @@ async fn execute<Db: Database, S: Send + Sync + 'static>(
         Command::Derived(command) => {
             return derived::execute(command, &setup.await?.enact, output).await;
         }
+        #[cfg(feature = "console")]
+        Command::Console(options) => console::serve(options, setup, output).await?,
         #[cfg(feature = "dashboard")]
         Command::Dashboard { port, allow_push } => {
             let dashboard = crate::dashboard::Dashboard::of(&setup.await?).allow_push(allow_push);

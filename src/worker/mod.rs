@@ -49,6 +49,8 @@ use perform::Call;
 #[cfg(feature = "dashboard")]
 pub(crate) use perform::Definition;
 pub use perform::Perform;
+#[cfg(all(feature = "console", feature = "cron"))]
+pub(crate) use recurring::Declared;
 pub use registry::Delivery;
 use registry::Registry;
 #[cfg(feature = "cron")]
@@ -280,7 +282,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
         self.settings.health.clone()
     }
 
-    #[cfg(any(feature = "cli", feature = "dashboard", feature = "testing"))]
+    #[cfg(any(feature = "cli", feature = "console", feature = "dashboard", feature = "testing"))]
     pub(crate) fn queue_names(&self) -> BTreeSet<String> {
         self.settings.known_queues(&self.registry)
     }

@@ -62,6 +62,32 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     }
 }
 
+/// A schedule as the console lists it.
+#[cfg(feature = "console")]
+pub(crate) struct Declared {
+    pub(crate) id: String,
+    pub(crate) name: Option<String>,
+    pub(crate) job: &'static str,
+    pub(crate) expression: String,
+    pub(crate) tenant: Option<crate::tenant::Tenant>,
+    pub(crate) schedule: Schedule,
+}
+
+#[cfg(feature = "console")]
+impl<Db: Database, S> Worker<Db, S> {
+    pub(crate) fn schedules(&self) -> Vec<Declared> {
+        let declared = |each: &Recurring| Declared {
+            id: each.id(),
+            name: each.schedule.name.clone(),
+            job: each.job_name,
+            expression: each.schedule.expression.clone(),
+            tenant: each.schedule.tenant.clone(),
+            schedule: each.schedule.clone(),
+        };
+        self.recurring.iter().map(declared).collect()
+    }
+}
+
 /// The schedules that have one identity. There are several only if they have no name.
 struct Group {
     id: String,

@@ -10,7 +10,7 @@ const LAYERS: [&[&str]; 6] = [
     &["audit", "cache", "capture", "derived", "job", "record", "rules"],
     &["context", "tx"],
     &["interaction", "worker"],
-    &["axum", "cli", "dashboard", "openapi", "testing"],
+    &["axum", "cli", "console", "dashboard", "openapi", "testing"],
 ];
 
 fn layer(module: &str) -> usize {
