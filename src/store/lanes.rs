@@ -77,9 +77,12 @@ impl Lane {
         conditions.join(" AND ")
     }
 
-    /// An order that only its index has. `rest` are the columns after its own.
+    /// An order that only its index has. `rest` are the columns after its own. It leaves out those that have one
+    /// value, since SQLite would sort by any that is an expression.
     pub(super) fn order(&self, rest: &[&str], direction: &str) -> String {
-        let columns = self.keys.iter().map(|(column, _)| column).chain(rest);
+        let keys = self.keys.iter().enumerate();
+        let kept = keys.filter(|(place, (_, key))| *place == 0 || matches!(key, Key::Null));
+        let columns = kept.map(|(_, (column, _))| column).chain(rest);
         list(columns.map(|column| format!("{column} {direction}")))
     }
 

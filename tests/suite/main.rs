@@ -11,6 +11,7 @@ mod capture;
 mod compatibility;
 #[cfg(feature = "postgres")]
 mod connections;
+mod console;
 mod constraints;
 mod derived;
 mod enqueueing;

@@ -36,25 +36,35 @@ struct Traces {
     runs: Vec<RunView>,
     /// The jobs that it enqueued outside any run.
     loose: Vec<StoredJob>,
-    has_more: bool,
+    has_more_jobs: bool,
+    /// Where its entries go on.
+    next: Option<Bookmark>,
 }
 
-async fn traces<Db: Database>(visit: &Visit<Db>, id: &str) -> Result<Traces> {
-    let (browser, start) = (visit.browser(), Bookmark::default());
+async fn traces<Db: Database>(visit: &Visit<Db>, id: &str, from: Bookmark) -> Result<Traces> {
     let search = EntrySearch { request_id: Some(id.to_owned()), ..EntrySearch::default() };
-    let entries = browser.entries(&search, start, PAGE).await?;
-    let mut jobs = browser.jobs(Among::Request(id), start, PAGE).await?;
+    let entries = visit.browser().entries(&search, from, PAGE).await?;
+    let mut jobs = visit.browser().jobs(Among::Request(id), Bookmark::default(), PAGE).await?;
+    if !from.is_the_start() {
+        jobs.rows.clear();
+    }
     let mut runs = RunView::all_in(&entries.rows, &jobs.rows);
     runs.reverse();
     jobs.rows.retain(|job| job.origin.get("run").is_none());
-    Ok(Traces { runs, loose: jobs.rows, has_more: entries.next.is_some() || jobs.next.is_some() })
+    Ok(Traces { runs, loose: jobs.rows, has_more_jobs: jobs.next.is_some(), next: entries.next })
 }
 
 pub(super) async fn request<Db: Database>(visit: Visit<Db>) -> Answer {
     let id: String = visit.asked.required("id", "a request's id")?;
-    let Traces { runs, loose, has_more } = traces(&visit, &id).await?;
-    let page =
-        context! { id, runs => Serde(runs), loose => Serde(JobView::briefly(loose)), has_more };
+    let Traces { runs, loose, has_more_jobs, next } =
+        traces(&visit, &id, visit.asked.bookmark()?).await?;
+    let page = context! {
+        id,
+        runs => Serde(runs),
+        loose => Serde(JobView::briefly(loose)),
+        has_more_jobs,
+        next => next.map(|next| next.to_string()),
+    };
     visit.render("request.html", page)
 }
 
@@ -70,10 +80,10 @@ async fn found<Db: Database>(
     visit: &Visit<Db>,
     text: &str,
 ) -> Result<Option<(&'static str, String)>> {
-    let Traces { runs, loose, has_more } = traces(visit, text).await?;
+    let Traces { runs, loose, .. } = traces(visit, text, Bookmark::default()).await?;
     if !runs.is_empty() || !loose.is_empty() {
         let own = Vec::from_iter(runs.iter().filter(|run| !run.is_part_of_a_job()));
-        let only = own.first().filter(|_| own.len() == 1 && loose.is_empty() && !has_more);
+        let only = own.first().filter(|_| own.len() == 1 && loose.is_empty());
         return Ok(only.map(|run| ("run", run.id.to_string())));
     }
     let job = match (text.parse::<Uuid>(), text.trim_start_matches('#').parse()) {

@@ -20,6 +20,10 @@ pub(crate) struct Bookmark {
 }
 
 impl Bookmark {
+    pub(crate) fn is_the_start(self) -> bool {
+        self.walk == 0 && self.after.is_none()
+    }
+
     /// In a record's history, the place from which `version` is the first entry.
     pub(crate) fn at_version(version: i64) -> Self {
         Self { walk: 0, after: Some(Place { rank: version, id: i64::MAX }) }

@@ -188,9 +188,12 @@ impl Walk {
             let later = format!("{column} {beyond}= {rank} AND ({column} <> {rank} OR {later_id})");
             return Ok(vec![(format!("{within} AND {later}"), order)]);
         }
-        let same_rank = lane.at(column, key).condition(query);
+        let same_rank = lane.at(column, key);
         Ok(vec![
-            (format!("{same_rank} AND {later_id}"), order.clone()),
+            (
+                format!("{} AND {later_id}", same_rank.condition(query)),
+                same_rank.order(&[id], direction),
+            ),
             (format!("{within} AND {column} {beyond} {rank}"), order),
         ])
     }

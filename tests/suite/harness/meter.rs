@@ -1,4 +1,4 @@
-//! Measures the work that the database does on the audit trail, in a unit that no other load changes.
+//! Measures the work that the database does on the library's tables, in a unit that no other load changes.
 
 use super::*;
 
@@ -32,7 +32,7 @@ impl Meter {
     async fn total(&self) -> i64 {
         execute(&self.db, "SELECT pg_stat_force_next_flush()").await;
         let rows_read = "SELECT SUM(pg_stat_get_tuples_returned(oid))::bigint FROM pg_class
-                         WHERE relname LIKE 'enact_audit%'";
+                         WHERE relname LIKE 'enact_%'";
         column(&self.db, rows_read).await[0]
     }
 }

@@ -31,7 +31,7 @@ pub(crate) struct Team {
     pub(crate) name: String,
 }
 
-#[derive(Insert)]
+#[derive(Clone, Insert)]
 #[insert(Team)]
 pub(crate) struct NewTeam<'a> {
     pub(crate) name: &'a str,

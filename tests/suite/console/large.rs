@@ -1,0 +1,219 @@
+//! Lists of many jobs and entries: that paging finds each once, and what a page costs.
+
+use super::*;
+use crate::harness::meter::Meter;
+
+/// The SQL for a time, so many seconds after one that is long past.
+fn time(second: &str) -> String {
+    match POSTGRES {
+        true => format!("to_timestamp(1700000000 + {second})"),
+        false => format!("(1700000000 + {second}) * 1000000"),
+    }
+}
+
+/// The oldest nine rows of each table are `rare` in every way, and every fifth of the rest is the tenant `big`'s.
+/// A third of all rows share one time, and the middle tenth one run.
+async fn fill(db: &Enact<Db>, rows: usize) {
+    let numbers = format!(
+        "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {rows})"
+    );
+    let or_rare = |usual: &str| format!("CASE WHEN n < 10 THEN 'rare' ELSE {usual} END");
+    let run = format!("CASE WHEN n * 10 / {rows} = 5 THEN 0 ELSE n / 3 + 1 END");
+    let (run_id, run_text) = match POSTGRES {
+        true => (
+            format!("lpad(to_hex({run}), 32, '0')::uuid"),
+            format!("lpad(to_hex({run}), 32, '0')::uuid"),
+        ),
+        false => (
+            format!("unhex(printf('%032x', {run}))"),
+            format!("printf('00000000-0000-0000-0000-%012x', {run})"),
+        ),
+    };
+    let second = format!("CASE WHEN n * 3 / {rows} = 1 THEN 50 ELSE n / 4 END");
+    let (at, far_ahead) = (time(&second), time(&format!("400000000 + {second}")));
+    let tenant = or_rare("CASE n % 5 WHEN 0 THEN 'big' ELSE '' END");
+    let entries = format!(
+        "{numbers} INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action,
+             interaction, fields, changes, actor_kind, actor_id, request_id)
+         SELECT {tenant}, n, {at}, {run_id}, {}, {name}, {}, {}, '[\"' || {field} || '\"]', '{{\"' || {field} || '\":[0,1]}}',
+             CASE WHEN n % 7 > 0 THEN 'user' END, {name}, {name} FROM numbers",
+        or_rare("'table' || (n % 2)"),
+        or_rare("'update'"),
+        or_rare("'use' || (n % 3)"),
+        field = or_rare("'field' || (n % 4)"),
+        name = or_rare("CASE WHEN n % 2 = 0 THEN 'busy' ELSE 'name' || (n % 101) END"),
+    );
+    let jobs = format!(
+        "{numbers} INSERT INTO enact_jobs (tenant, queue, name, state, priority, attempts, last_error, order_key, created_at,
+             run_at, finished_at, uid, payload, origin)
+         SELECT {tenant}, {}, {}, CASE WHEN n % 9 < 2 THEN 'ready' WHEN n % 9 < 5 THEN 'scheduled' WHEN n % 9 = 5 THEN 'blocked'
+                 WHEN n % 9 = 6 THEN 'parked' ELSE 'done' END,
+             n % 4 / 3, CASE WHEN n % 9 = 4 THEN 1 ELSE 0 END, CASE WHEN n % 9 = 4 THEN 'no' END, CASE WHEN n % 9 = 5 THEN 'line' END,
+             {at}, CASE WHEN n % 9 IN (3, 4) THEN {far_ahead} ELSE {at} END, CASE WHEN n % 9 > 5 THEN {at} END,
+             {run_id}, '{{}}', '{{\"run\":\"' || {run_text} || '\"}}' FROM numbers",
+        or_rare("'queue' || (n % 2)"),
+        or_rare("'name' || (n % 7)"),
+    );
+    execute(db, &format!("{entries}; {jobs}")).await;
+}
+
+const WIDE_RUN: &str = "00000000-0000-0000-0000-000000000000";
+
+/// Each search of the trail, with the same as SQL.
+fn searches() -> Vec<(String, String)> {
+    let (since, until) = (time("50"), time("51"));
+    let mut searches = Vec::from_iter(
+        [
+            ("", "TRUE"),
+            ("table=rare", "subject_kind = 'rare'"),
+            ("table=table1&field=field1", "subject_kind = 'table1' AND fields = '[\"field1\"]'"),
+            ("table=table0&key=busy", "subject_id = 'busy'"),
+            ("key=rare", "subject_id = 'rare'"),
+            ("actor=busy", "actor_id = 'busy'"),
+            ("actor=name7&actor_kind=user", "actor_id = 'name7' AND actor_kind = 'user'"),
+            ("action=rare", "action = 'rare'"),
+            ("action=update", "action = 'update'"),
+            ("field=rare", "fields = '[\"rare\"]'"),
+            ("field=field", "FALSE"),
+            ("interaction=use2", "interaction = 'use2'"),
+            ("request=busy", "request_id = 'busy'"),
+            ("tenant=rare", "tenant = 'rare'"),
+            ("tenant=big&interaction=use1", "tenant = 'big' AND interaction = 'use1'"),
+            ("tenant=big&actor=busy", "tenant = 'big' AND actor_id = 'busy'"),
+            ("actor=busy&field=field1", "FALSE"),
+            (
+                "actor=busy&interaction=use1&field=field2",
+                "actor_id = 'busy' AND interaction = 'use1' AND fields = '[\"field2\"]'",
+            ),
+        ]
+        .map(|(search, sql)| (search.to_owned(), sql.to_owned())),
+    );
+    for (more, sql) in [
+        ("", "TRUE"),
+        ("&tenant=big", "tenant = 'big'"),
+        ("&table=table1", "subject_kind = 'table1'"),
+    ] {
+        let period = format!("since=2023-11-14T22:14:10&until=2023-11-14T22:14:11{more}");
+        searches
+            .push((period, format!("created_at >= {since} AND created_at < {until} AND {sql}")));
+        searches.push((
+            format!("until=2023-11-14T22:14{more}"),
+            format!("created_at < {} AND {sql}", time("40")),
+        ));
+    }
+    searches
+}
+
+/// The same for the lists of jobs.
+fn lists() -> Vec<(String, String)> {
+    let states = [
+        ("", "TRUE"),
+        ("ready", "id % 9 < 3"),
+        ("running", "FALSE"),
+        ("scheduled", "id % 9 = 3"),
+        ("retrying", "id % 9 = 4"),
+        ("blocked", "id % 9 = 5"),
+        ("parked", "id % 9 = 6"),
+        ("done", "id % 9 > 6"),
+        ("cancelled", "FALSE"),
+    ];
+    let filters = [
+        ("", "TRUE"),
+        ("name=rare", "name = 'rare'"),
+        ("queue=queue1&name=name3", "queue = 'queue1' AND name = 'name3'"),
+        ("tenant=big", "tenant = 'big'"),
+        ("tenant=rare&queue=rare", "tenant = 'rare'"),
+    ];
+    let list = |(state, one), (filter, other)| {
+        (format!("state={state}&{filter}"), format!("{one} AND {other}"))
+    };
+    states.into_iter().flat_map(|state| filters.map(|filter| list(state, filter))).collect()
+}
+
+#[tokio::test]
+async fn paging_through_any_search_finds_each_match_once() {
+    let db = site().await;
+    fill(&db, 900).await;
+    let console = Client::with(&worker(&db), Permit::to_look());
+    for (page, table, cases) in
+        [("trail", "enact_audit", searches()), ("jobs", "enact_jobs", lists())]
+    {
+        for (search, sql) in cases {
+            let pages = console.pages(&format!("{page}?{search}")).await;
+            let mut ids = Vec::from_iter(pages.iter().flat_map(if page == "jobs" {
+                Page::job_ids
+            } else {
+                Page::entry_ids
+            }));
+            ids.sort_unstable();
+            assert_eq!(
+                ids,
+                column::<i64>(&db, &format!("SELECT id FROM {table} WHERE {sql} ORDER BY id"))
+                    .await,
+                "{page}?{search}"
+            );
+        }
+    }
+    let newest = "SELECT id FROM enact_audit WHERE action = 'update' ORDER BY created_at DESC, id DESC LIMIT 50";
+    assert_eq!(
+        console.get("trail?action=update").await.entry_ids(),
+        column::<i64>(&db, newest).await
+    );
+    let first =
+        "SELECT id FROM enact_jobs WHERE state = 'ready' ORDER BY priority DESC, id LIMIT 50";
+    assert_eq!(console.get("jobs?state=ready").await.job_ids(), column::<i64>(&db, first).await);
+    console.get("trail?actor=busy&field=field1").await.says(&["No match so far", "Keep looking"]);
+}
+
+/// `ENACT_CONSOLE_ROWS` sets how many jobs and entries there are. With `--nocapture` it prints each cost.
+#[tokio::test]
+async fn no_page_reads_much_more_than_it_shows() {
+    let rows = std::env::var("ENACT_CONSOLE_ROWS").map_or(30_000, |rows| rows.parse().unwrap());
+    let db = site().await;
+    fill(&db, rows).await;
+    let meter = Meter::on(db.url()).await;
+    let console = Client::of(&meter.db);
+
+    let mut paths =
+        Vec::from_iter(searches().into_iter().map(|(search, _)| (format!("trail?{search}"), 500)));
+    paths.extend(lists().into_iter().map(|(list, _)| (format!("jobs?{list}"), 500)));
+    let middle = rows / 60 * 30 + 2;
+    let others = [
+        format!("run?id={WIDE_RUN}"),
+        format!("jobs?run={WIDE_RUN}"),
+        format!("trail?run={WIDE_RUN}"),
+        format!("revision?table=table0&key=busy&version={middle}"),
+    ];
+    let fixed = [
+        "history?table=table0&key=busy",
+        "find?q=busy",
+        "job?id=5",
+        "jobs?behind=5",
+        "jobs?key=k",
+        "entry?id=5",
+        "batches",
+        "workers",
+    ];
+    paths.extend(others.into_iter().chain(fixed.map(String::from)).map(|path| (path, 850)));
+    // These count up to a cap.
+    paths.extend(
+        ["overview", "overview?tenant=big", "confirm?action=retry&state=parked"]
+            .map(|path| (path.to_owned(), 7000)),
+    );
+
+    let mut faults = Vec::new();
+    for statistics in ["SELECT 1", "ANALYZE"] {
+        execute(&meter.db, statistics).await;
+        for (path, most_rows) in &paths {
+            let (page, first) = meter.cost(console.get(path)).await;
+            let (_, second) =
+                meter.cost(console.get(&page.next().unwrap_or("workers".to_owned()))).await;
+            println!("{statistics}\t{first}\t{second}\t{path}");
+            // SQLite takes up to about so many steps for a row.
+            if first.max(second) > most_rows * if POSTGRES { 1 } else { 100 } {
+                faults.push(format!("{path} after {statistics}: {first}, then {second}"));
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
