@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use super::Browser;
 use super::bookmark::{Bookmark, Place};
-use super::merge::{Listed, MOST_LANES};
+use super::pages::{Listed, MOST_LANES};
 use super::walk::{BY_ID, Rank, Test, Walk};
 use crate::change::Subject;
 use crate::error::Result;

@@ -4,7 +4,7 @@ use uuid::Uuid;
 
 use super::Browser;
 use super::bookmark::{Bookmark, Place};
-use super::merge::{Count, Listed};
+use super::pages::{Count, Listed};
 use super::walk::{BY_ID, Rank, Test, Walk};
 use crate::error::Result;
 use crate::store::digest::{digest, digest_for};

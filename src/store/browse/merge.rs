@@ -1,183 +1,76 @@
-//! Putting the lanes of a walk in one order, and cutting pages and counts from that.
+//! Putting the lanes of a walk in one order, while reading as little of each as that takes.
 
-use std::collections::HashSet;
-
-use chrono::{DateTime, Utc};
-use serde::Serialize;
-
-use super::Browser;
-use super::bookmark::{Bookmark, Place};
-use super::walk::{Hit, Walk};
-use crate::error::{Error, Result};
-use crate::store::Database;
+use super::bookmark::Place;
+use super::walk::{Hit, Reached, Walk};
+use crate::error::Result;
 use crate::store::lanes::Lane;
+use crate::store::{Database, Store};
 
-/// A page looks at so many rows for each that it could show.
-const SHARE: usize = 8;
-
-pub(super) const MOST_LANES: usize = 1000;
-
-pub(crate) struct Listed<T> {
-    pub(crate) rows: Vec<T>,
-    /// There can be one even if the page is short, or empty.
-    pub(crate) next: Option<Bookmark>,
+pub(super) struct Merge<'a, Db: Database> {
+    store: &'a Store<Db>,
+    walk: &'a Walk,
+    /// The lanes that may have more.
+    open: Vec<Reached<'a>>,
+    /// What has been read and not given out, in order.
+    read: Vec<Hit>,
 }
 
-#[derive(Debug, Clone, Copy, Default, Serialize)]
-pub(crate) struct Count {
-    pub(crate) number: usize,
-    /// Whether the counting stopped before the end.
-    pub(crate) is_capped: bool,
-    /// The earliest that was noted of those counted.
-    pub(crate) earliest: Option<DateTime<Utc>>,
-}
-
-impl Listed<i64> {
-    /// Replaces each id by its row, unless that has gone since.
-    pub(super) fn with_rows<T>(self, mut rows: Vec<T>, id: fn(&T) -> i64) -> Listed<T> {
-        let take = |wanted: i64| {
-            let place = rows.iter().position(|row| id(row) == wanted)?;
-            Some(rows.swap_remove(place))
-        };
-        Listed { rows: self.rows.into_iter().filter_map(take).collect(), next: self.next }
-    }
-}
-
-impl<Db: Database> Browser<'_, Db> {
-    /// The ids of up to `size` rows that pass their tests, from one walk after another.
-    pub(super) async fn page(
-        &self,
-        walks: &[Walk],
-        from: Bookmark,
-        size: usize,
-    ) -> Result<Listed<i64>> {
-        let (mut rows, mut allowance) = (Vec::new(), size * SHARE);
-        for (number, walk) in walks.iter().enumerate().skip(from.walk) {
-            let (lanes, mut wanted) = (self.lanes(walk).await?, size + 1 - rows.len());
-            let mut reached = from.after.filter(|_| number == from.walk).or(walk.start);
-            loop {
-                let hits = self.first(walk, &lanes, reached, wanted).await?;
-                for hit in &hits {
-                    if hit.passes && rows.len() == size {
-                        return Ok(Listed {
-                            rows,
-                            next: Some(Bookmark { walk: number, after: reached }),
-                        });
-                    }
-                    rows.extend(hit.passes.then_some(hit.place.id));
-                    reached = Some(hit.place);
-                }
-                if hits.len() < wanted {
-                    break;
-                }
-                allowance = allowance.saturating_sub(hits.len());
-                if allowance == 0 {
-                    return Ok(Listed {
-                        rows,
-                        next: Some(Bookmark { walk: number, after: reached }),
-                    });
-                }
-                wanted = (wanted * 2).max(size).min(allowance);
-            }
-        }
-        Ok(Listed { rows, next: None })
-    }
-
-    /// Counts the rows that pass, among the first `cap` of each walk.
-    pub(super) async fn count(&self, walks: &[Walk], cap: usize) -> Result<Count> {
-        let mut count = Count::default();
-        for walk in walks {
-            let hits = self.first(walk, &self.lanes(walk).await?, walk.start, cap + 1).await?;
-            count.is_capped |= hits.len() > cap;
-            for hit in hits.iter().take(cap).filter(|hit| hit.passes) {
-                count.number += 1;
-                count.earliest = count.earliest.into_iter().chain(hit.noted).min();
-            }
-        }
-        Ok(count)
-    }
-
-    /// The ids of the rows that pass at the front of each lane, as far as a stretch in which none does.
-    pub(super) async fn leading(&self, walk: &Walk) -> Result<HashSet<i64>> {
-        let (lanes, mut ids, mut most) = (self.lanes(walk).await?, HashSet::new(), 8);
-        let mut open = Vec::from_iter(lanes.iter().map(|lane| (lane, None)));
-        while !open.is_empty() {
-            let found = walk.read_on(self.store, &open, most).await?;
-            for ((lane, _), hits) in std::mem::take(&mut open).into_iter().zip(found) {
-                ids.extend(hits.iter().filter(|hit| hit.passes).map(|hit| hit.place.id));
-                if hits.len() == most && hits.iter().any(|hit| hit.passes) {
-                    open.push((lane, hits.last().map(|hit| hit.place)));
-                }
-            }
-            most *= 2;
-        }
-        Ok(ids)
-    }
-
-    /// The first `wanted` rows after a place. Each lane gives an even share. Then those that may have more
-    /// among the first are read on in, twice as far each time.
-    async fn first(
-        &self,
-        walk: &Walk,
-        lanes: &[Lane],
+impl<'a, Db: Database> Merge<'a, Db> {
+    pub(super) fn new(
+        store: &'a Store<Db>,
+        walk: &'a Walk,
+        lanes: &'a [Lane],
         after: Option<Place>,
-        wanted: usize,
-    ) -> Result<Vec<Hit>> {
-        let mut open = Vec::from_iter(lanes.iter().map(|lane| (lane, after)));
-        let (mut first, mut most) = (Vec::<Hit>::new(), 0);
-        while !open.is_empty() {
-            most = (most * 2).clamp(wanted.div_ceil(open.len()), wanted);
-            let found = walk.read_on(self.store, &open, most).await?;
-            for ((lane, _), hits) in std::mem::take(&mut open).into_iter().zip(found) {
-                open.extend(hits.get(most - 1).map(|last| (lane, Some(last.place))));
-                first.extend(hits);
-            }
-            first.sort_by(|one, other| walk.compare(one.place, other.place));
-            first.truncate(wanted);
-            if let Some(last) = first.get(wanted - 1) {
-                open.retain(|(_, reached)| {
-                    reached.is_some_and(|own| walk.compare(own, last.place).is_lt())
-                });
-            }
+    ) -> Self {
+        Self {
+            store,
+            walk,
+            open: lanes.iter().map(|lane| (lane, after)).collect(),
+            read: Vec::new(),
         }
-        Ok(first)
     }
 
-    async fn lanes(&self, walk: &Walk) -> Result<Vec<Lane>> {
-        let mut lanes = walk.lanes.clone();
-        for (column, wanted) in &walk.splits {
-            lanes = self.split(&lanes, column, wanted.as_deref(), MOST_LANES).await?.ok_or_else(
-                || {
-                    Error::invalid(
-                        *column,
-                        "too_many",
-                        "has too many values to look through, so name one",
-                    )
-                },
-            )?;
-        }
-        Ok(lanes)
+    /// At least `wanted` rows, if there are so many, of which each lane has given an even share.
+    pub(super) async fn any(mut self, wanted: usize) -> Result<Vec<Hit>> {
+        self.fill(wanted).await?;
+        Ok(self.read)
     }
 
-    /// The parts of `lanes` that have the `wanted` value, or each value. `None` if there are more than `most`.
-    pub(super) async fn split(
-        &self,
-        lanes: &[Lane],
-        column: &'static str,
-        wanted: Option<&str>,
-        most: usize,
-    ) -> Result<Option<Vec<Lane>>> {
-        let mut parts = Vec::new();
-        for lane in lanes {
-            let values = match wanted {
-                Some(value) => vec![value.to_owned()],
-                None => self.store.texts_in(lane, column, most + 1 - parts.len()).await?,
+    /// The next `wanted` rows in order, or fewer at the end. Lanes that may have more among them are read
+    /// on in, twice as far each time.
+    pub(super) async fn next(&mut self, wanted: usize) -> Result<Vec<Hit>> {
+        self.fill(wanted).await?;
+        let (walk, mut most) = (self.walk, 0);
+        while let Some(last) = self.read.get(wanted - 1).map(|hit| hit.place) {
+            let is_behind = |(_, reached): &mut Reached<'_>| {
+                reached.is_none_or(|own| walk.compare(own, last).is_lt())
             };
-            parts.extend(values.iter().map(|value| lane.at(column, value.as_str())));
-            if parts.len() > most {
-                return Ok(None);
+            let behind = Vec::from_iter(self.open.extract_if(.., is_behind));
+            if behind.is_empty() {
+                break;
             }
+            most = (most * 2).clamp(wanted.div_ceil(4 * behind.len()), wanted);
+            self.read_on(behind, most).await?;
         }
-        Ok(Some(parts))
+        Ok(self.read.drain(..wanted.min(self.read.len())).collect())
+    }
+
+    async fn fill(&mut self, wanted: usize) -> Result<()> {
+        while self.read.len() < wanted && !self.open.is_empty() {
+            let (lanes, missing) = (std::mem::take(&mut self.open), wanted - self.read.len());
+            let share = missing.div_ceil(lanes.len());
+            self.read_on(lanes, share).await?;
+        }
+        Ok(())
+    }
+
+    async fn read_on(&mut self, lanes: Vec<Reached<'a>>, most: usize) -> Result<()> {
+        let found = self.walk.read_on(self.store, &lanes, most).await?;
+        for ((lane, _), hits) in lanes.into_iter().zip(found) {
+            self.open.extend(hits.get(most - 1).map(|last| (lane, Some(last.place))));
+            self.read.extend(hits);
+        }
+        self.read.sort_by(|one, other| self.walk.compare(one.place, other.place));
+        Ok(())
     }
 }

@@ -7,6 +7,7 @@ mod bookmark;
 mod entries;
 mod jobs;
 mod merge;
+mod pages;
 mod queues;
 mod runs;
 mod walk;
@@ -14,7 +15,7 @@ mod walk;
 pub(crate) use bookmark::Bookmark;
 pub(crate) use entries::EntrySearch;
 pub(crate) use jobs::{Among, JobFilter};
-pub(crate) use merge::Count;
+pub(crate) use pages::Count;
 
 use chrono::{DateTime, Utc};
 

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use super::Browser;
 use super::bookmark::{Bookmark, Place};
 use super::jobs::{JobFilter, Part, is_in};
-use super::merge::{Listed, MOST_LANES};
+use super::pages::{Listed, MOST_LANES};
 use super::walk::Test;
 use crate::error::Result;
 use crate::store::jobs::stored::State;

@@ -47,7 +47,9 @@ impl Test {
     pub(super) fn all<Db: Database>(tests: &[Self], query: &mut Query<Db>) -> String {
         let conditions = tests.iter().map(|test| match test {
             Self::Holds(condition) => condition.clone(),
-            Self::Compares(column, sign, key) => format!("{column} {sign} {}", key.bind(query)),
+            Self::Compares(column, sign, key) => {
+                format!("{column} {sign} (SELECT {})", key.bind(query))
+            }
             Self::Contains(column, part) => Db::DIALECT.contains(column, &query.bind(part)),
         });
         conditions.reduce(|all, next| format!("{all} AND {next}")).unwrap_or("TRUE".to_owned())
@@ -65,7 +67,7 @@ pub(super) struct Walk {
     /// A column with a time, which is read along.
     pub(super) noted: Option<&'static str>,
     pub(super) start: Option<Place>,
-    /// Conditions on the rank, at which it ends.
+    /// Conditions on the rank, at which it ends. The tests must repeat them.
     pub(super) end: Vec<Test>,
     pub(super) tests: Vec<Test>,
 }
@@ -150,11 +152,11 @@ impl Walk {
         );
         let (most, mut parts) = (query.bind(most), Vec::new());
         for (number, (lane, after)) in lanes.iter().enumerate() {
-            for (condition, order) in self.stretches(&mut query, lane, *after)? {
+            for (condition, order) in self.stretches(&mut query, lane, *after, &end)? {
                 // The inner limit is hidden and the outer one is plain, for the reasons in `Store::entries`.
                 parts.push(format!(
                     "SELECT CAST({number} AS BIGINT), part.* FROM (SELECT * FROM (
-                         SELECT {columns} FROM {} WHERE {condition} AND {end} ORDER BY {order} LIMIT (SELECT {most})
+                         SELECT {columns} FROM {} WHERE {condition} ORDER BY {order} LIMIT (SELECT {most})
                      ) stretch LIMIT {most}) part",
                     lane.table,
                 ));
@@ -170,9 +172,11 @@ impl Walk {
         query: &mut Query<Db>,
         lane: &Lane,
         after: Option<Place>,
+        end: &str,
     ) -> Result<Vec<(String, String)>> {
         let (beyond, direction) = if self.is_descending { ('<', "DESC") } else { ('>', "ASC") };
-        let (column, id, within) = (self.rank.column(), self.id, lane.condition(query));
+        let (column, id, within) =
+            (self.rank.column(), self.id, format!("{} AND {end}", lane.condition(query)));
         let order = match self.rank {
             Rank::Unique(_) => lane.order(&[column], direction),
             Rank::Number(_) | Rank::Time(_) => lane.order(&[column, id], direction),
