@@ -14,9 +14,6 @@ use crate::store::lanes::{Key, Lane};
 use crate::store::{Database, Query};
 use crate::tenant::Tenant;
 
-/// What is spread over more shapes and tenants than this is common enough to be met on a walk by time.
-const MOST_LANES_OF_SHAPES: usize = 200;
-
 #[derive(Clone, Default)]
 pub(crate) struct EntrySearch {
     pub(crate) kind: Option<String>,
@@ -131,35 +128,42 @@ impl<Db: Database> Browser<'_, Db> {
 
     /// Along the index that is likely to have the fewest entries that do not match.
     async fn walk_for(&self, search: &EntrySearch) -> Result<Walk> {
-        let tenant = ("tenant", self.tenant.map(Tenant::to_string));
         if let Some(run) = search.run {
             return Ok(Walk::up([entries("TRUE").at("transaction_id", Key::Uuid(run))], BY_ID));
         }
-        if let Some(id) = &search.request_id {
-            let lane = entries("request_id IS NOT NULL").at("request_id", &**id);
-            return Ok(Walk { splits: vec![tenant], ..Walk::up([lane], BY_ID) });
+        if let Some(walk) = self.walk_by_a_name(search).await? {
+            return Ok(walk);
         }
-        if search.id.is_some() {
-            let splits = vec![
-                ("subject_kind", search.kind.clone()),
-                ("subject_id", search.id.clone()),
-                tenant,
-            ];
-            return Ok(Walk { splits, ..Walk::down([entries("TRUE")], Rank::Unique("version")) });
-        }
-        if let Some(id) = &search.actor_id {
-            let lanes = self.lanes_of_an_actor(search.actor_kind.as_deref(), id).await?;
-            return Ok(Walk { splits: vec![tenant], ..Walk::down(lanes, BY_ID) });
-        }
-        let lanes = self.lanes_of_shapes(search).await?.unwrap_or_else(|| match self.tenant {
-            Some(tenant) => vec![entries("length(tenant) > 0").at("tenant", tenant.as_str())],
-            None => vec![entries("TRUE")],
-        });
+        let all = match self.tenant {
+            Some(tenant) => entries("length(tenant) > 0").at("tenant", tenant.as_str()),
+            None => entries("TRUE"),
+        };
         Ok(Walk {
             start: search.until.map(|time| Place { rank: time.timestamp_micros(), id: i64::MIN }),
             end: search.test_of_since().into_iter().collect(),
-            ..Walk::down(lanes, Rank::Time("created_at"))
+            ..Walk::down(
+                self.shapes_in(&all, search).await?.unwrap_or(vec![all]),
+                Rank::Time("created_at"),
+            )
         })
+    }
+
+    /// By the request, the record or the actor. `None` also if that is spread over too many tenants.
+    async fn walk_by_a_name(&self, search: &EntrySearch) -> Result<Option<Walk>> {
+        let walk = if let Some(id) = search.request_id.as_deref() {
+            Walk::up([entries("request_id IS NOT NULL").at("request_id", id)], BY_ID)
+        } else if let Some(id) = search.id.as_deref() {
+            let kinds =
+                self.split(&[entries("TRUE")], "subject_kind", search.kind.as_deref()).await?;
+            let Some(kinds) = kinds else { return Ok(None) };
+            Walk::down(kinds.iter().map(|kind| kind.at("subject_id", id)), Rank::Unique("version"))
+        } else if let Some(id) = &search.actor_id {
+            Walk::down(self.lanes_of_an_actor(search.actor_kind.as_deref(), id).await?, BY_ID)
+        } else {
+            return Ok(None);
+        };
+        let lanes = self.split(&walk.lanes, "tenant", self.tenant.map(Tenant::as_str)).await?;
+        Ok(lanes.map(|lanes| Walk { lanes, ..walk }))
     }
 
     async fn lanes_of_an_actor(&self, kind: Option<&str>, id: &str) -> Result<Vec<Lane>> {
@@ -172,10 +176,9 @@ impl<Db: Database> Browser<'_, Db> {
         Ok(kinds.map(|kind| of_the_id.at("actor_kind", kind)).collect())
     }
 
-    /// `None` if the search says nothing of the shape, or there are too many to go by.
-    async fn lanes_of_shapes(&self, search: &EntrySearch) -> Result<Option<Vec<Lane>>> {
-        let (tests, shape, all) =
-            (search.tests_of_the_shape(), Db::DIALECT.shape_of_an_entry(), entries("TRUE"));
+    /// Those that match. `None` if the search says nothing of the shape, or there are too many to go by.
+    async fn shapes_in(&self, all: &Lane, search: &EntrySearch) -> Result<Option<Vec<Lane>>> {
+        let (tests, shape) = (search.tests_of_the_shape(), Db::DIALECT.shape_of_an_entry());
         if tests.is_empty() {
             return Ok(None);
         }
@@ -190,11 +193,8 @@ impl<Db: Database> Browser<'_, Db> {
         );
         let shapes =
             self.store.read(query.sql(sql), |row| Ok((row.text()?, row.int()? != 0))).await?;
-        if shapes.len() > MOST_LANES {
-            return Ok(None);
-        }
-        let matching = shapes.into_iter().filter(|(_, matches)| *matches);
-        let lanes = Vec::from_iter(matching.map(|(value, _)| all.at(shape, Key::Text(value))));
-        self.split(&lanes, "tenant", self.tenant.map(Tenant::as_str), MOST_LANES_OF_SHAPES).await
+        let matching = shapes.iter().filter(|(_, matches)| *matches);
+        let lanes = matching.map(|(value, _)| all.at(shape, value.as_str()));
+        Ok((shapes.len() <= MOST_LANES).then(|| lanes.collect()))
     }
 }

@@ -121,35 +121,32 @@ impl<Db: Database> Browser<'_, Db> {
     async fn lanes(&self, walk: &Walk) -> Result<Vec<Lane>> {
         let mut lanes = walk.lanes.clone();
         for (column, wanted) in &walk.splits {
-            lanes = self.split(&lanes, column, wanted.as_deref(), MOST_LANES).await?.ok_or_else(
-                || {
-                    Error::invalid(
-                        *column,
-                        "too_many",
-                        "has too many values to look through, so name one",
-                    )
-                },
-            )?;
+            lanes = self.split(&lanes, column, wanted.as_deref()).await?.ok_or_else(|| {
+                Error::invalid(
+                    *column,
+                    "too_many",
+                    "has too many values to look through, so name one",
+                )
+            })?;
         }
         Ok(lanes)
     }
 
-    /// The parts of `lanes` that have the `wanted` value, or each value. `None` if there are more than `most`.
+    /// The parts of `lanes` that have the `wanted` value, or each value. `None` if there are too many.
     pub(super) async fn split(
         &self,
         lanes: &[Lane],
         column: &'static str,
         wanted: Option<&str>,
-        most: usize,
     ) -> Result<Option<Vec<Lane>>> {
         let mut parts = Vec::new();
         for lane in lanes {
             let values = match wanted {
                 Some(value) => vec![value.to_owned()],
-                None => self.store.texts_in(lane, column, most + 1 - parts.len()).await?,
+                None => self.store.texts_in(lane, column, MOST_LANES + 1 - parts.len()).await?,
             };
             parts.extend(values.iter().map(|value| lane.at(column, value.as_str())));
-            if parts.len() > most {
+            if parts.len() > MOST_LANES {
                 return Ok(None);
             }
         }

@@ -8,7 +8,12 @@ CREATE INDEX IF NOT EXISTS enact_audit_by_run ON enact_audit (transaction_id, id
 -- serves a search by any of the four. It holds a hash, since the fields can be longer than a key may be.
 CREATE INDEX IF NOT EXISTS enact_audit_by_shape ON enact_audit (
     (to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields, 0)) COLLATE "C"),
-    tenant, created_at, id
+    created_at, id
 );
+CREATE INDEX IF NOT EXISTS enact_audit_by_tenant_shape ON enact_audit (
+    tenant,
+    (to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields, 0)) COLLATE "C"),
+    created_at, id
+) WHERE length(tenant) > 0;
 
 INSERT INTO enact_compatibility VALUES (11, 5);

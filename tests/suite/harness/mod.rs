@@ -109,7 +109,8 @@ pub(crate) async fn back_to_version_4(db: &Enact<Db>) {
             .await;
     }
     execute(db, "DROP INDEX enact_audit_by_tenant, enact_audit_by_tenant_time").await;
-    execute(db, "DROP INDEX enact_audit_by_run, enact_audit_by_shape").await;
+    execute(db, "DROP INDEX enact_audit_by_run, enact_audit_by_shape, enact_audit_by_tenant_shape")
+        .await;
     execute(db, "DROP INDEX enact_jobs_by_run, enact_jobs_held_up").await;
     execute(db, "DELETE FROM enact_migrations WHERE version > 4").await;
 }
