@@ -85,7 +85,6 @@ impl<Db: Database> FromRequestParts<Arc<Site<Db>>> for Visit<Db> {
         let origin = Context::<Db>::from_request_parts(request, &site.enact).await?.origin;
         let witness = permit.actor.filter(|_| !site.is_read_only).map(|actor| Witness {
             run: run_id::new(None),
-            tenant: tenant.clone(),
             origin: Origin { actor: Some(actor), ..origin },
         });
         let now = site.enact.store().now().await?;

@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::store::driver::backoff::retry_transient;
 use crate::store::driver::dialect::Lock;
 use crate::store::{Columns, Database, Isolation, Query, Store};
+use crate::tenant::Tenant;
 
 const PAGE: usize = 1000;
 
@@ -50,7 +51,7 @@ impl<Db: Database> Store<Db> {
         let (mut transaction, mut query) =
             (self.begin(Isolation::ReadCommitted).await?, Query::<Db>::new());
         let sql = format!(
-            "SELECT id, CASE WHEN {} THEN unique_key END, name, state FROM enact_jobs job WHERE {} AND {} ORDER BY id DESC LIMIT {PAGE} {}",
+            "SELECT id, CASE WHEN {} THEN unique_key END, name, state, tenant FROM enact_jobs job WHERE {} AND {} ORDER BY id DESC LIMIT {PAGE} {}",
             has_let_go::<Db>(),
             filter.sql(&mut query),
             step.starts_from::<Db>(),
@@ -74,9 +75,8 @@ impl<Db: Database> Store<Db> {
         }
         if let Some(witness) = witness {
             let ids = HashSet::<i64>::from_iter(changed.iter().map(|job| job.id));
-            let subjects = jobs.iter().filter(|job| ids.contains(&job.id)).map(Chosen::described);
-            let action = if matches!(step, Step::Retry) { "retry" } else { "cancel" };
-            witness.record::<Db>(conn, action, subjects.collect()).await?;
+            jobs.retain(|job| ids.contains(&job.id));
+            record::<Db>(conn, witness, step, jobs).await?;
         }
         transaction.commit().await?;
         Ok(Page { changed: changed.len() as u64, last })
@@ -89,17 +89,40 @@ struct Chosen {
     key: Option<String>,
     name: String,
     state: String,
+    tenant: Option<Tenant>,
 }
 
 impl Chosen {
     fn read<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::Result<Self> {
-        Ok(Self { id: row.int()?, key: row.read(Db::text)?, name: row.text()?, state: row.text()? })
+        Ok(Self {
+            id: row.int()?,
+            key: row.read(Db::text)?,
+            name: row.text()?,
+            state: row.text()?,
+            tenant: Tenant::from_stored(row.text()?),
+        })
     }
 
     /// Its entry outlasts it, and so says what it was.
     fn described(&self) -> (Subject, Option<Value>) {
         (Subject::new(JOBS, self.id), Some(json!({ "name": self.name, "was": self.state })))
     }
+}
+
+/// Each entry goes into the trail of its job's tenant.
+async fn record<Db: Database>(
+    conn: &mut Db::Connection,
+    witness: &Witness,
+    step: &Step<'_>,
+    mut jobs: Vec<Chosen>,
+) -> Result<()> {
+    let action = if matches!(step, Step::Retry) { "retry" } else { "cancel" };
+    jobs.sort_by(|one, other| one.tenant.cmp(&other.tenant));
+    for jobs in Vec::from_iter(jobs.chunk_by(|one, other| one.tenant == other.tenant)) {
+        let subjects = jobs.iter().map(Chosen::described).collect();
+        witness.record::<Db>(conn, action, jobs[0].tenant.as_ref(), subjects).await?;
+    }
+    Ok(())
 }
 
 struct Page {

@@ -52,7 +52,7 @@ impl<Db: Database> Store<Db> {
         if let Some(witness) = witness.filter(|_| has_changed) {
             let (action, subject) =
                 (if paused { "pause" } else { "resume" }, Subject::new(QUEUES, queue));
-            witness.record::<Db>(transaction.conn(), action, vec![(subject, None)]).await?;
+            witness.record::<Db>(transaction.conn(), action, None, vec![(subject, None)]).await?;
         }
         transaction.commit().await
     }

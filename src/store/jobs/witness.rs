@@ -19,7 +19,6 @@ pub(crate) const QUEUES: &str = "enact_queues";
 
 pub(crate) struct Witness {
     pub(crate) run: Uuid,
-    pub(crate) tenant: Option<Tenant>,
     pub(crate) origin: Origin,
 }
 
@@ -30,6 +29,7 @@ impl Witness {
         &self,
         conn: &mut Db::Connection,
         action: &str,
+        tenant: Option<&Tenant>,
         subjects: Vec<(Subject, Option<Value>)>,
     ) -> Result<()> {
         let entries = Vec::from_iter(subjects.into_iter().map(|(subject, metadata)| NewEntry {
@@ -45,7 +45,7 @@ impl Witness {
         }));
         let author = Author {
             transaction: self.run,
-            tenant: self.tenant.as_ref(),
+            tenant,
             actor: self.origin.actor.as_ref(),
             request_id: self.origin.request_id.as_deref(),
             remote_addr: self.origin.remote_addr.map(|address| address.to_string()),

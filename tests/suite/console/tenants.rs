@@ -113,5 +113,8 @@ async fn one_who_sees_all_tenants_can_narrow_to_one() {
     assert_eq!(console.get("trail?actor=1&action=create").await.entry_ids().len(), 6);
     assert_eq!(console.get("trail?actor=1&tenant=ours").await.lacks("theirs").entry_ids().len(), 2);
     assert_eq!(console.job_ids("jobs?state=parked&tenant=ours").await, [6]);
+    console.ask("POST", "cancel?state=blocked&name=found&before=99").await;
+    let owners = "SELECT tenant FROM enact_audit WHERE action = 'cancel' ORDER BY tenant";
+    assert_eq!(texts(&db, owners).await, ["", "ours", "theirs"]);
     console.get("overview").await.says(&["mail", "3 blocked 3 parked", "0 succeeded 3 failed"]);
 }
