@@ -229,6 +229,7 @@ async fn write<Db: Database>(
         request_id: None,
         remote_addr: None,
         job: None,
+        outermost: None,
     };
     let written = outbox::write::<Db>(
         conn,

@@ -15,8 +15,8 @@ use super::site::Site;
 use super::{guard, templates};
 use crate::axum::Problem;
 use crate::context::{Context, Enact};
-use crate::error::{Error, Result};
-use crate::job::{Jobs, Origin};
+use crate::error::{Error, Result, ResultExt};
+use crate::job::{Jobs, Origin, StoredJob};
 use crate::store::browse::Browser;
 use crate::store::jobs::witness::Witness;
 use crate::store::{Database, run_id};
@@ -114,7 +114,13 @@ impl<Db: Database> Visit<Db> {
         Jobs { tenant: self.tenant.as_ref(), ..self.enact().jobs() }
     }
 
-    /// The same, with each action audited.
+    /// The job with this id, if there is an id, and the visitor may see it.
+    pub(super) async fn job(&self, id: Option<i64>) -> Result<Option<StoredJob>> {
+        let Some(id) = id else { return Ok(None) };
+        self.jobs().get(id).await.optional()
+    }
+
+    /// The jobs, with each action audited.
     pub(super) fn jobs_to_steer(&self) -> Answer<Jobs<'_, Db>> {
         let witness = self
             .witness

@@ -239,6 +239,7 @@ impl<Db: Database> Tx<Db> {
             request_id: ctx.request_id(),
             remote_addr: ctx.remote_addr().map(|address| address.to_string()),
             job: ctx.job,
+            outermost: self.plan.interaction,
         };
         let audited = Pending::audited(&pending, author);
         let held = Vec::from_iter(self.plan.performing(ctx).into_iter().flat_map(Performing::jobs));

@@ -264,7 +264,7 @@ impl Group {
             Ok(())
         };
         let ctx = enact.context();
-        attempt_until_settled(&ctx, &Plan::new(&ctx, None), work).await.into_result()
+        attempt_until_settled(&ctx, &Plan::new(&ctx, Some("schedule")), work).await.into_result()
     }
 }
 

@@ -69,7 +69,7 @@ impl Interaction<Db> for SetPin {
 }
 
 /// The dump of format 5 after `more`, which is SQL of that format, opened by this release.
-async fn upgraded(more: String) -> enact::testing::TestDb<Db> {
+pub(crate) async fn upgraded(more: String) -> enact::testing::TestDb<Db> {
     let path = format!("{}/tests/dumps/5-{DATABASE}.sql", env!("CARGO_MANIFEST_DIR"));
     let dump = std::fs::read_to_string(path).unwrap();
     enact::testing::TestDb::new(async |pool: sqlx::Pool<Db>| {

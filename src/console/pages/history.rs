@@ -59,7 +59,7 @@ pub(super) async fn revision<Db: Database>(visit: Visit<Db>) -> Answer {
         ));
     };
     let life = life_up_to(&earlier.rows);
-    let is_whole = life.last().is_some_and(|oldest| holds_the_whole_row(oldest));
+    let is_whole = life.last().is_some_and(holds_the_whole_row);
     let older = earlier
         .rows
         .last()

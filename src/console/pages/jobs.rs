@@ -11,7 +11,7 @@ use crate::console::views::entry::EntryView;
 use crate::console::views::job::{JobView, can_be_cancelled, can_be_retried};
 use crate::console::views::value::Shown;
 use crate::console::visit::{Answer, PAGE, Refusal, Visit};
-use crate::error::{Result, ResultExt};
+use crate::error::Result;
 use crate::job::{State, StoredJob, StoredStep};
 use crate::store::Database;
 use crate::store::browse::{Among, Bookmark, EntrySearch, JobFilter};
@@ -24,7 +24,7 @@ pub(super) fn filter_in(asked: &Asked) -> Result<JobFilter> {
 }
 
 async fn get<Db: Database>(visit: &Visit<Db>, id: i64) -> Answer<StoredJob> {
-    let job = visit.jobs().get(id).await.optional()?;
+    let job = visit.job(Some(id)).await?;
     job.ok_or_else(|| {
         Refusal::missing("There is no such job. Jobs that have ended are removed after a while.")
     })
@@ -73,10 +73,7 @@ struct Step {
 pub(super) async fn job<Db: Database>(visit: Visit<Db>) -> Answer {
     let (browser, job) =
         (visit.browser(), get(&visit, visit.asked.required("id", "a job's id")?).await?);
-    let blocker = match job.blocked_by {
-        Some(id) => visit.jobs().get(id).await.optional()?,
-        None => None,
-    };
+    let blocker = visit.job(job.blocked_by).await?;
     let waiting = match browser.ties(&job).await?.order_key {
         Some(key) => Some(browser.count_jobs(Among::Waiting(&key), 100).await?),
         None => None,

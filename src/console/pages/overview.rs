@@ -86,7 +86,7 @@ async fn counts<Db: Database>(
 async fn latest_runs<Db: Database>(visit: &Visit<Db>) -> Result<Vec<RunView>> {
     let (browser, start) = (visit.browser(), Bookmark::default());
     let entries = browser.entries(&EntrySearch::default(), start, PAGE).await?.rows;
-    let jobs = browser.jobs(Among::Filter(&JobFilter::default()), start, PAGE).await?.rows;
+    let jobs = browser.jobs(Among::Latest, start, PAGE).await?.rows;
     let mut runs = RunView::all_in(&entries, &jobs);
     // The page of a run has those of its jobs in it.
     if !runs.iter().all(RunView::is_part_of_a_job) {

@@ -23,11 +23,7 @@ pub(super) async fn run<Db: Database>(visit: Visit<Db>) -> Answer {
             "No run with this id has left an audit entry or a job. It may have been rolled back, or what it left has been removed.",
         ));
     };
-    let parent = match tree.run.job_id {
-        Some(job) => visit.jobs().get(job).await.optional()?,
-        None => None,
-    };
-    let parent = parent.map(|job| JobView::of(job, Extent::Brief));
+    let parent = visit.job(tree.run.job_id).await?.map(|job| JobView::of(job, Extent::Brief));
     visit.render("run.html", context! { tree => Serde(tree), parent => Serde(parent) })
 }
 
@@ -91,8 +87,7 @@ async fn found<Db: Database>(
             return Ok(Some(("run", id.to_string())));
         }
         (Ok(ticket), _) => visit.jobs().find(Ticket(ticket)).await.optional()?,
-        (_, Ok(id)) => visit.jobs().get(id).await.optional()?,
-        _ => None,
+        (_, id) => visit.job(id.ok()).await?,
     };
     Ok(job.map(|job| ("job", job.id.to_string())))
 }

@@ -4,9 +4,10 @@ use futures_util::future::BoxFuture;
 use serde::Serialize;
 use uuid::Uuid;
 
+use crate::audit::Entry;
 use crate::console::views::Extent;
 use crate::console::views::entry::EntryView;
-use crate::console::views::job::JobView;
+use crate::console::views::job::{JobView, origin_of};
 use crate::console::views::run::RunView;
 use crate::console::visit::Visit;
 use crate::error::Result;
@@ -51,6 +52,8 @@ pub(super) struct Work {
 pub(super) struct Tree<'a, Db: Database> {
     visit: &'a Visit<Db>,
     rows: usize,
+    /// The row that the visitor has come from, which the first run is to have.
+    via: (Option<Entry>, Option<StoredJob>),
 }
 
 fn width(depth: usize) -> usize {
@@ -59,7 +62,15 @@ fn width(depth: usize) -> usize {
 
 impl<'a, Db: Database> Tree<'a, Db> {
     pub(super) async fn of_a_run(visit: &'a Visit<Db>, run: Uuid) -> Result<Option<RunNode>> {
-        Self { visit, rows: 0 }.run(run, 0).await
+        let entry = match visit.asked.parsed("entry", "an entry's id")? {
+            Some(id) => {
+                visit.browser().entry(id).await?.filter(|entry| entry.transaction_id == run)
+            }
+            None => None,
+        };
+        let job = visit.job(visit.asked.parsed("job", "a job's id")?).await?;
+        let job = job.filter(|job| origin_of(job).run == Some(run));
+        Self { visit, rows: 0, via: (entry, job) }.run(run, 0).await
     }
 
     pub(super) async fn of_a_job(
@@ -67,7 +78,7 @@ impl<'a, Db: Database> Tree<'a, Db> {
         job: &StoredJob,
         after: Option<Uuid>,
     ) -> Result<Work> {
-        Self { visit, rows: 0 }.work(job, after, 0).await
+        Self { visit, rows: 0, via: (None, None) }.work(job, after, 0).await
     }
 
     /// `None` if it has left nothing that the visitor may see.
@@ -75,8 +86,15 @@ impl<'a, Db: Database> Tree<'a, Db> {
         Box::pin(async move {
             let (browser, start) = (self.visit.browser(), Bookmark::default());
             let search = EntrySearch { run: Some(id), ..EntrySearch::default() };
-            let entries = browser.entries(&search, start, width(depth)).await?;
-            let listed = browser.jobs(Among::Run(id), start, width(depth)).await?;
+            let mut entries = browser.entries(&search, start, width(depth)).await?;
+            let mut listed = browser.jobs(Among::Run(id), start, width(depth)).await?;
+            let (entry, job) = std::mem::take(&mut self.via);
+            entries
+                .rows
+                .extend(entry.filter(|own| entries.rows.iter().all(|other| other.id != own.id)));
+            listed
+                .rows
+                .extend(job.filter(|own| listed.rows.iter().all(|other| other.id != own.id)));
             let Some(run) = RunView::all_in(&entries.rows, &listed.rows).pop() else {
                 return Ok(None);
             };

@@ -29,6 +29,14 @@ pub(in crate::console) struct RunView {
     at: DateTime<Utc>,
     /// A few words for each entry and job, such as `create users 7`.
     deeds: Vec<String>,
+    via: Via,
+}
+
+/// The row from which a link leads to a run. The run's page has it, however many others come first.
+#[derive(Serialize)]
+struct Via {
+    entry: Option<i64>,
+    job: Option<i64>,
 }
 
 impl RunView {
@@ -46,10 +54,7 @@ impl RunView {
         }
         for job in jobs {
             let Some(own) = Self::of_a_job(job) else { continue };
-            let outermost = own.interaction.clone();
             let run = runs.entry(own.id).or_insert(own);
-            // An entry has the innermost interaction.
-            run.interaction = outermost.or(run.interaction.take());
             run.deeds.push(format!("enqueue {}", job.name));
         }
         let mut runs = Vec::from_iter(runs.into_values());
@@ -64,7 +69,8 @@ impl RunView {
     fn of_an_entry(entry: &Entry) -> Self {
         Self {
             id: entry.transaction_id,
-            interaction: entry.interaction.clone(),
+            interaction: entry.outermost.clone().or(entry.interaction.clone()),
+            via: Via { entry: Some(entry.id), job: None },
             job: entry.job.clone(),
             job_id: run_id::job_of(entry.transaction_id),
             is_external: entry.is_external(),
@@ -82,6 +88,7 @@ impl RunView {
         Some(Self {
             id: origin.run?,
             interaction: origin.interaction.map(Into::into),
+            via: Via { entry: None, job: Some(job.id) },
             job: None,
             job_id: origin.run.and_then(run_id::job_of),
             is_external: false,

@@ -50,6 +50,9 @@ pub struct Entry {
     pub transaction_id: Uuid,
     /// When it was written, by the database's clock.
     pub created_at: DateTime<Utc>,
+    /// The interaction that its run began with, unless that is its own.
+    #[serde(skip)]
+    pub(crate) outermost: Option<String>,
     /// For the old and for the new values.
     #[serde(skip)]
     pub(crate) notes: [Notes; 2],

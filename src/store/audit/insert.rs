@@ -23,7 +23,7 @@ const TEXTS: [&str; 7] =
 #[derive(Hash)]
 pub(in crate::store) struct EntryRows {
     /// The tenant comes first.
-    shared: [Placeholder; 7],
+    shared: [Placeholder; 8],
     rows: Rows,
 }
 
@@ -95,6 +95,7 @@ impl EntryRows {
         entries: &[&NewEntry],
         author: &Author<'_>,
     ) -> Result<Self> {
+        let is_nested = |entry: &&NewEntry| entry.interaction != author.outermost;
         let shared = [
             query.bind(Tenant::stored(author.tenant)),
             query.bind(author.transaction),
@@ -103,6 +104,7 @@ impl EntryRows {
             query.bind(author.request_id),
             query.bind(author.remote_addr.as_deref()),
             query.bind(author.job),
+            query.bind(author.outermost.filter(|_| entries.iter().any(is_nested))),
         ];
         let (mut seen, mut all) = (HashMap::new(), Vec::new());
         for entry in entries {
@@ -140,7 +142,7 @@ impl EntryRows {
         };
         format!(
             "INSERT INTO enact_audit (subject_kind, subject_id, version, {}, \
-             tenant, transaction_id, actor_kind, actor_id, request_id, remote_addr, job, created_at) {rows}",
+             tenant, transaction_id, actor_kind, actor_id, request_id, remote_addr, job, outermost, created_at) {rows}",
             list(TEXTS),
         )
     }

@@ -11,7 +11,7 @@ use crate::store::{Columns, Database, Query, Store};
 use crate::tenant::Tenant;
 
 pub(in crate::store) const COLUMNS: &str = "id, tenant, subject_kind, subject_id, version, action, changes, actor_kind, actor_id, comment, \
-    request_id, remote_addr, interaction, job, source, metadata, transaction_id, created_at";
+    request_id, remote_addr, interaction, job, source, metadata, transaction_id, created_at, outermost";
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
@@ -303,6 +303,7 @@ pub(in crate::store) fn entry<Db: Database>(row: &mut Columns<'_, Db>) -> sqlx::
             .map_err(unreadable)?,
         transaction_id: row.uuid()?,
         created_at: row.time()?,
+        outermost: row.read(Db::text)?,
         notes,
     })
 }

@@ -32,6 +32,8 @@ pub(crate) struct Author<'a> {
     pub(crate) request_id: Option<&'a str>,
     pub(crate) remote_addr: Option<String>,
     pub(crate) job: Option<&'a str>,
+    /// The interaction that the run began with.
+    pub(crate) outermost: Option<&'static str>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -30,6 +30,8 @@ pub(crate) struct JobFilter {
 
 pub(crate) enum Among<'a> {
     Filter(&'a JobFilter),
+    /// Newest first. A tenant's go by when they were due or ended.
+    Latest,
     Run(Uuid),
     /// Those whose runs wrote no audit entry.
     Request(&'a str),
@@ -113,6 +115,7 @@ impl<Db: Database> Browser<'_, Db> {
         let own = |lane: Lane| vec![Walk::up([lane], BY_ID).testing(self.of_the_tenant())];
         match among {
             Among::Filter(filter) => self.walks_by_state(filter),
+            Among::Latest => vec![self.walk_of_the_latest()],
             Among::Run(run) => own(jobs("TRUE").at(Db::DIALECT.run_of_a_job(), &*run.to_string())),
             Among::Request(id) => {
                 own(jobs("request_key IS NOT NULL").at("request_key", &*digest(&[id])))
@@ -156,11 +159,24 @@ impl<Db: Database> Browser<'_, Db> {
         ]
     }
 
+    fn walk_of_the_latest(&self) -> Walk {
+        if self.tenant.is_none() {
+            return Walk::down([jobs("TRUE")], BY_ID);
+        }
+        let mut walk = self.walk_of(Part::Ended(&ENDS), &JobFilter::default());
+        walk.lanes.extend(
+            [Part::Ready, Part::Scheduled, Part::Blocked]
+                .into_iter()
+                .flat_map(|part| self.lanes_of(part).0),
+        );
+        Walk { start: Some(Place { rank: self.now.timestamp_micros(), id: i64::MAX }), ..walk }
+    }
+
     fn walks_by_state(&self, filter: &JobFilter) -> Vec<Walk> {
         let walk = |part| self.walk_of(part, filter);
         let Some(state) = filter.state else {
             return match (self.tenant, &filter.queue, &filter.name) {
-                (None, None, None) => vec![Walk::down([jobs("TRUE")], BY_ID)],
+                (None, None, None) => vec![self.walk_of_the_latest()],
                 _ => [Part::Ready, Part::Scheduled, Part::Blocked, Part::Ended(&ENDS)]
                     .map(walk)
                     .into(),

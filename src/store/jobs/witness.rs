@@ -50,6 +50,7 @@ impl Witness {
             request_id: self.origin.request_id.as_deref(),
             remote_addr: self.origin.remote_addr.map(|address| address.to_string()),
             job: None,
+            outermost: None,
         };
         let audited = Audited { entries: entries.iter().collect(), author, returning: false };
         outbox::write::<Db>(conn, &[], Sender::default(), Some(audited)).await.map(drop)

@@ -2,7 +2,9 @@
 SET LOCAL lock_timeout = '1s';
 
 -- The lock that this takes is the strongest, and comes first: taking it later could deadlock with a writer.
-ALTER TABLE enact_audit ADD COLUMN IF NOT EXISTS tenant TEXT COLLATE "C" NOT NULL DEFAULT '';
+ALTER TABLE enact_audit
+    ADD COLUMN IF NOT EXISTS tenant TEXT COLLATE "C" NOT NULL DEFAULT '',
+    ADD COLUMN IF NOT EXISTS outermost TEXT;
 
 DROP INDEX enact_audit_version, enact_audit_time, enact_audit_actor, enact_audit_request;
 

@@ -1,4 +1,5 @@
 ALTER TABLE enact_audit ADD COLUMN tenant TEXT NOT NULL DEFAULT '';
+ALTER TABLE enact_audit ADD COLUMN outermost TEXT;
 
 DROP INDEX enact_audit_version;
 DROP INDEX enact_audit_actor;

@@ -175,3 +175,32 @@ async fn what_pruned_jobs_changed_is_still_found_by_the_request() {
     console.get(&page.link("run?")).await.says(&["job #1, which is no longer kept", "became a"]);
     assert_eq!(console.ask("GET", "job?id=1").await.status, 404);
 }
+
+#[interaction]
+async fn add_team(tx: &mut Tx<Db>) -> Result<()> {
+    tx.insert(NewTeam { name: "inner" }).await?;
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_run_goes_by_its_outermost_interaction_also_if_only_another_wrote() {
+    let db = site().await;
+    request(&db, "r")
+        .transaction("onboard", async |tx| AddTeam.run_in(tx, ()).await)
+        .await
+        .unwrap();
+    Client::of(&db).get("find?q=r").await.says(&["Run onboard", "create teams 1 in AddTeam"]);
+}
+
+#[tokio::test]
+async fn every_page_opens_on_what_format_5_stored() {
+    let db = crate::compatibility::upgraded(String::new()).await;
+    let console = Client::of(&db);
+    assert!(console.crawl().await.len() > 30);
+    let parked = db.jobs().get(1).await.unwrap();
+    let page = console.get("job?id=1").await;
+    page.says(&["parked", "Its last error", &parked.last_error.unwrap()]);
+    assert!(console.get(&page.link("run?")).await.job_ids().contains(&1));
+    let run = parked.origin["run"].as_str().unwrap();
+    assert!(console.job_ids(&format!("jobs?run={run}")).await.contains(&1));
+}

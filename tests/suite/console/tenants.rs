@@ -113,8 +113,46 @@ async fn one_who_sees_all_tenants_can_narrow_to_one() {
     assert_eq!(console.get("trail?actor=1&action=create").await.entry_ids().len(), 6);
     assert_eq!(console.get("trail?actor=1&tenant=ours").await.lacks("theirs").entry_ids().len(), 2);
     assert_eq!(console.job_ids("jobs?state=parked&tenant=ours").await, [6]);
+    console.get("overview").await.says(&["mail", "3 blocked 3 parked", "0 succeeded 3 failed"]);
     console.ask("POST", "cancel?state=blocked&name=found&before=99").await;
     let owners = "SELECT tenant FROM enact_audit WHERE action = 'cancel' ORDER BY tenant";
     assert_eq!(texts(&db, owners).await, ["", "ours", "theirs"]);
-    console.get("overview").await.says(&["mail", "3 blocked 3 parked", "0 succeeded 3 failed"]);
+}
+
+#[tokio::test]
+async fn a_tenant_finds_its_part_of_a_run_for_all_and_its_latest_runs_behind_a_backlog() {
+    let db = site().await;
+    let for_all = async |tx: &mut Tx<Db>| {
+        (1..=300).try_for_each(|number| {
+            tx.enqueue(complaint("").for_tenant(tenant(&format!("t{number}"))))
+        })
+    };
+    db.context().transaction("nightly", for_all).await.unwrap();
+    let console = Client::with(&worker(&db), admin().within(tenant("t300")));
+    let run = console.get(&console.get("job?id=300").await.link("run?")).await;
+    assert_eq!(run.says(&["Run nightly"]).job_ids(), [300]);
+
+    for (name, jobs) in [("backlog", 60), ("latest", 1)] {
+        let work = async |tx: &mut Tx<Db>| (0..jobs).try_for_each(|_| tx.enqueue(complaint("")));
+        db.context().with_tenant(tenant("t300")).transaction(name, work).await.unwrap();
+    }
+    console.get("overview").await.says(&["Latest runs", "latest", "backlog"]);
+}
+
+#[tokio::test]
+async fn a_table_and_an_actor_that_are_spread_over_many_tenants_are_found() {
+    let db = site().await;
+    commit(&db, async |tx| tx.insert(NewTeam { name: "model" }).await).await;
+    let copies = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 2000)
+        INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action, fields, changes, actor_id)
+        SELECT 't' || n, 1, created_at, transaction_id, CASE WHEN n < 1200 THEN 'plans' ELSE 'teams' END, '1', action, fields, changes, 'support'
+        FROM enact_audit, numbers ORDER BY n";
+    execute(&db, copies).await;
+    for search in ["table=plans", "actor=support"] {
+        assert_eq!(
+            Client::of(&db).get(&format!("trail?{search}")).await.entry_ids().len(),
+            50,
+            "{search}"
+        );
+    }
 }
