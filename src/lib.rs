@@ -313,6 +313,7 @@ mod manual {
         architecture: "../docs/architecture.md",
         capture: "../docs/capture.md",
         changes_and_audit: "../docs/changes-and-audit.md",
+        console: "../docs/console.md",
         derived_values: "../docs/derived-values.md",
         flow: "../docs/flow.md",
         forms: "../docs/forms.md",

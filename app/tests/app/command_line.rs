@@ -263,3 +263,30 @@ async fn a_job_s_progress_and_result_are_shown_by_its_ticket() {
     assert_eq!(row("progress").unwrap(), "2 of 2");
     assert_eq!(row("result").unwrap(), site.worker_json(&show)["result"].to_string());
 }
+
+#[tokio::test]
+async fn the_console_stays_on_loopback_unless_told_and_can_be_read_only() {
+    use std::io::{BufRead, BufReader};
+
+    let site = Site::start().await;
+    site.sign_up("ana");
+    let refused = site.command(WORKER).args(["console", "--listen", "0.0.0.0:0"]).output().unwrap();
+    assert_eq!(refused.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&refused.stderr).contains("--without-authentication"));
+
+    let mut command = site.command(WORKER);
+    command.args(["console", "--listen", "127.0.0.1:0", "--read-only", "--host", "ops.test"]);
+    let (mut console, mut line) =
+        (Process(command.stdout(std::process::Stdio::piped()).spawn().unwrap()), String::new());
+    BufReader::new(console.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+    let root = line.trim().strip_prefix("The console is at ").unwrap();
+    let agent =
+        ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
+    let look =
+        |host| agent.get(format!("{root}/job?id=1")).header("host", host).call().unwrap().status();
+    assert_eq!([look("localhost"), look("ops.test"), look("other.test")], [200, 200, 403]);
+    let cancel =
+        agent.post(format!("{root}/cancel?id=1")).header("origin", root).send_empty().unwrap();
+    assert_eq!(cancel.status(), 403);
+    assert_eq!(site.count("enact_jobs WHERE state = 'cancelled'").await, 0);
+}

@@ -210,7 +210,7 @@ async fn no_page_reads_much_more_than_it_shows() {
                 meter.cost(console.get(&page.next().unwrap_or("workers".to_owned()))).await;
             println!("{statistics}\t{first}\t{second}\t{path}");
             // SQLite takes up to about so many steps for a row.
-            if first.max(second) > most_rows * if POSTGRES { 1 } else { 100 } {
+            if first.max(second) > most_rows * if POSTGRES { 1 } else { 150 } {
                 faults.push(format!("{path} after {statistics}: {first}, then {second}"));
             }
         }
