@@ -165,8 +165,8 @@ impl Walk {
         Ok(query.sql(parts.join(" UNION ALL ")))
     }
 
-    /// The condition and the order of what follows `after` in a lane. Rows of the same rank are a stretch
-    /// of their own, since SQLite cannot start among them from a comparison of rows.
+    /// The condition and the order of what follows `after` in a lane. Where a comparison of rows cannot
+    /// find a place among those of one rank, they are a stretch of their own.
     fn stretches<Db: Database>(
         &self,
         query: &mut Query<Db>,
@@ -187,10 +187,17 @@ impl Walk {
             Rank::Unique(_) | Rank::Number(_) => Key::Int(after.rank),
         };
         let rank = format!("(SELECT {})", key.bind(query));
-        let later_id = format!("{id} {beyond} (SELECT {})", query.bind(after.id));
+        let last = format!("(SELECT {})", query.bind(after.id));
+        let later_id = format!("{id} {beyond} {last}");
         if let Rank::Unique(_) = self.rank {
             let later = format!("{column} {beyond}= {rank} AND ({column} <> {rank} OR {later_id})");
             return Ok(vec![(format!("{within} AND {later}"), order)]);
+        }
+        if Db::DIALECT.seeks_by_rows() {
+            return Ok(vec![(
+                format!("{within} AND ({column}, {id}) {beyond} ({rank}, {last})"),
+                order,
+            )]);
         }
         let same_rank = lane.at(column, key);
         Ok(vec![

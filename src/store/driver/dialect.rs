@@ -271,6 +271,10 @@ pub trait Phrases {
     /// Two inserts as one round trip.
     fn insert_both(&self, first: &str, second: &str) -> String;
 
+    /// Whether a comparison of rows that ends in the id finds its place in an index.
+    #[cfg(feature = "console")]
+    fn seeks_by_rows(&self) -> bool;
+
     /// The id of the run that enqueued a job, as text, in the words of its index.
     #[cfg(feature = "console")]
     fn run_of_a_job(&self) -> &'static str;

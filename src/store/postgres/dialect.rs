@@ -416,6 +416,11 @@ impl Phrases for Words {
     }
 
     #[cfg(feature = "console")]
+    fn seeks_by_rows(&self) -> bool {
+        true
+    }
+
+    #[cfg(feature = "console")]
     fn run_of_a_job(&self) -> &'static str {
         r#"substr(origin, 9, 36) COLLATE "C""#
     }

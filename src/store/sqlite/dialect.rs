@@ -330,6 +330,11 @@ impl Phrases for Words {
     }
 
     #[cfg(feature = "console")]
+    fn seeks_by_rows(&self) -> bool {
+        false
+    }
+
+    #[cfg(feature = "console")]
     fn run_of_a_job(&self) -> &'static str {
         "substr(origin, 9, 36)"
     }
