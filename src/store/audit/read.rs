@@ -218,7 +218,7 @@ impl Filter {
     }
 
     /// In the order of time, the position replaces the bound that it has passed. Given both, a
-    /// database may start from the bound.
+    /// database may start from the bound. The bounds are hidden, or a short period could be read whole and sorted.
     fn period<Db: Database>(
         &self,
         query: &mut Query<Db>,
@@ -236,8 +236,8 @@ impl Filter {
             let (time, id) = (query.bind(time), query.bind(id));
             conditions.push(format!("(created_at, id) {} ({time}, {id})", self.onwards()));
         }
-        conditions.extend(since.map(|time| format!("created_at >= {}", query.bind(time))));
-        conditions.extend(until.map(|time| format!("created_at < {}", query.bind(time))));
+        conditions.extend(since.map(|time| format!("created_at >= (SELECT {})", query.bind(time))));
+        conditions.extend(until.map(|time| format!("created_at < (SELECT {})", query.bind(time))));
         conditions
     }
 
