@@ -31,14 +31,15 @@ pub(crate) struct EntrySearch {
 
 impl EntrySearch {
     fn tests_of_the_shape(&self) -> Vec<Test> {
-        let columns = [
-            ("subject_kind", &self.kind),
-            ("action", &self.action),
-            ("interaction", &self.interaction),
-        ];
+        let columns = [("subject_kind", &self.kind), ("action", &self.action)];
+        let interaction =
+            self.interaction.clone().map(|name| Test::IsOneOf("interaction, outermost", name));
         // `fields` is a JSON list of names, so a quoted name can only match a whole one.
         let field = self.field.as_deref().map(|name| serde_json::Value::from(name).to_string());
-        equal(columns).chain(field.map(|quoted| Test::Contains("fields", quoted))).collect()
+        equal(columns)
+            .chain(interaction)
+            .chain(field.map(|quoted| Test::Contains("fields", quoted)))
+            .collect()
     }
 
     fn tests(&self) -> Vec<Test> {

@@ -37,6 +37,8 @@ pub(super) enum Test {
     Holds(String),
     Compares(&'static str, &'static str, Key),
     Contains(&'static str, String),
+    /// That one of these columns has the text.
+    IsOneOf(&'static str, String),
 }
 
 impl Test {
@@ -50,6 +52,7 @@ impl Test {
             Self::Compares(column, sign, key) => {
                 format!("{column} {sign} (SELECT {})", key.bind(query))
             }
+            Self::IsOneOf(columns, text) => format!("{} IN ({columns})", query.bind(text)),
             Self::Contains(column, part) => Db::DIALECT.contains(column, &query.bind(part)),
         });
         conditions.reduce(|all, next| format!("{all} AND {next}")).unwrap_or("TRUE".to_owned())

@@ -427,7 +427,7 @@ impl Phrases for Words {
 
     #[cfg(feature = "console")]
     fn shape_of_an_entry(&self) -> &'static str {
-        r#"to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields, 0)) COLLATE "C""#
+        r#"to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields || COALESCE(outermost, ''), 0)) COLLATE "C""#
     }
 
     #[cfg(feature = "testing")]

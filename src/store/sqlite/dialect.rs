@@ -341,7 +341,7 @@ impl Phrases for Words {
 
     #[cfg(feature = "console")]
     fn shape_of_an_entry(&self) -> &'static str {
-        "subject_kind || char(31) || action || char(31) || COALESCE(interaction, '') || fields"
+        "subject_kind || char(31) || action || char(31) || COALESCE(interaction, '') || fields || COALESCE(outermost, '')"
     }
 
     #[cfg(feature = "testing")]

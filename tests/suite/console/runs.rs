@@ -190,6 +190,12 @@ async fn a_run_goes_by_its_outermost_interaction_also_if_only_another_wrote() {
         .await
         .unwrap();
     Client::of(&db).get("find?q=r").await.says(&["Run onboard", "create teams 1 in AddTeam"]);
+    for name in ["onboard", "AddTeam"] {
+        assert_eq!(
+            Client::of(&db).get(&format!("trail?interaction={name}")).await.entry_ids(),
+            [1]
+        );
+    }
 }
 
 #[tokio::test]
