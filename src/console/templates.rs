@@ -9,6 +9,7 @@ use minijinja::{Environment, UndefinedBehavior, Value};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::error::{Error, Result};
+use crate::store::jobs::life::LOST;
 
 macro_rules! sources {
     ($($name:literal),* $(,)?) => {
@@ -22,6 +23,7 @@ static TEMPLATES: LazyLock<Result<Environment<'static>, minijinja::Error>> = Laz
     templates.set_debug(false);
     templates.set_undefined_behavior(UndefinedBehavior::SemiStrict);
     templates.add_function("url", url_function);
+    templates.add_global("LOST", LOST);
     templates.add_filter("ago", ago);
     templates.add_filter("clock", clock);
     templates.add_filter("grouped", grouped);

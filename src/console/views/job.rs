@@ -29,6 +29,8 @@ pub(in crate::console) struct JobView {
     last_error: Option<Shown>,
     failures: Vec<FailedAttempt>,
     earlier_failures: usize,
+    /// Whether its last attempt began and has left no outcome, as after a cancel or with a dead worker.
+    was_cut_short: bool,
     worker: Option<String>,
     created_at: DateTime<Utc>,
     run_at: DateTime<Utc>,
@@ -52,6 +54,13 @@ pub(in crate::console) fn can_be_cancelled(state: State) -> bool {
     state == State::Parked || !state.has_ended()
 }
 
+fn was_cut_short(job: &StoredJob) -> bool {
+    let Some(started_at) = job.started_at.filter(|_| job.attempts > 0) else { return false };
+    let is_later =
+        |last: &FailedAttempt| last.ended_at <= started_at && last.number != job.attempts;
+    matches!(job.state, State::Ready | State::Cancelled) && job.failures.last().is_none_or(is_later)
+}
+
 impl JobView {
     pub(in crate::console) fn of(mut job: StoredJob, extent: Extent) -> Self {
         let (earlier_failures, payload) = match extent {
@@ -63,6 +72,7 @@ impl JobView {
         };
         Self {
             origin: origin_of(&job),
+            was_cut_short: was_cut_short(&job),
             id: job.id,
             name: job.name,
             tenant: job.tenant,

@@ -147,3 +147,20 @@ async fn a_schedule_has_a_last_tick_only_once_it_has_ticked() {
     execute(&db, &format!("UPDATE enact_schedules SET last_tick = last_tick - {an_hour}")).await;
     console.get("schedules").await.says(&["often", "missed a tick", "leap"]);
 }
+
+#[tokio::test]
+async fn an_attempt_whose_worker_has_gone_or_that_was_cancelled_is_not_passed_over() {
+    let db = site().await;
+    enqueue(&db, Linger).await;
+    let running = start(Worker::new(&db).job(linger).lease(Duration::from_secs(1)));
+    wait_for_count(&db, "enact_job_progress", 1).await;
+    running.vanish().await;
+    eventually("the lease is over", async || db.jobs().get(1).await.unwrap().state == State::Ready)
+        .await;
+    let console = Client::of(&db);
+    console.get("job?id=1").await.says(&["Attempt 1 began", "its worker has stopped answering"]);
+    console
+        .ask("POST", "cancel?id=1")
+        .await
+        .says(&["Attempt 1 began", "cancelled before it had ended"]);
+}
