@@ -46,19 +46,22 @@ impl Shown {
             Value::Array(_) | Value::Object(_) => (format!("{value:#}"), true),
             _ => (value.to_string(), true),
         };
-        Self { is_literal, pieces: vec![Piece { text, role: Role::Plain }], is_cut: false }
-            .fitted(extent)
+        Self {
+            is_literal,
+            pieces: vec![Piece { text: revealed(&text), role: Role::Plain }],
+            is_cut: false,
+        }
+        .fitted(extent)
     }
 
     pub(in crate::console) fn on_one_line(value: &Value) -> Self {
-        let pieces = vec![Piece { text: value.to_string(), role: Role::Plain }];
+        let pieces = vec![Piece { text: revealed(&value.to_string()), role: Role::Plain }];
         Self { is_literal: true, pieces, is_cut: false }.fitted(Extent::Brief)
     }
 
     /// A value before and after a change.
     pub(super) fn pair(old: &Value, new: &Value, extent: Extent) -> [Self; 2] {
-        let is_prose =
-            |text: &str| reads_as_itself(text) && text.chars().nth(WORTH_MARKING).is_some();
+        let is_prose = |text: &str| text.chars().nth(WORTH_MARKING).is_some();
         match (old, new) {
             (Value::String(old), Value::String(new)) if is_prose(old) && is_prose(new) => {
                 let words = TextDiff::configure()
@@ -116,8 +119,23 @@ impl Piece {
 fn reads_as_itself(text: &str) -> bool {
     let is_a_scalar =
         matches!(text, "null" | "true" | "false") || text.parse::<serde_json::Number>().is_ok();
-    let hides_something = text.chars().any(|sign| sign.is_control() && !sign.is_whitespace());
-    !text.is_empty() && text.trim_matches(' ') == text && !is_a_scalar && !hides_something
+    !text.is_empty() && text.trim_matches(' ') == text && !is_a_scalar
+}
+
+/// Spells out the characters that take no room, with which two texts would look the same.
+fn revealed(text: &str) -> String {
+    let is_unseen = |sign: char| {
+        (sign.is_control() && !sign.is_whitespace())
+            || matches!(sign, '\u{ad}' | '\u{200b}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+    };
+    let mut shown = String::new();
+    for sign in text.chars() {
+        match is_unseen(sign) {
+            true => shown.extend(sign.escape_unicode()),
+            false => shown.push(sign),
+        }
+    }
+    shown
 }
 
 fn joined<'a>(words: impl Iterator<Item = (&'a str, ChangeTag)>) -> Vec<Piece> {
@@ -125,8 +143,8 @@ fn joined<'a>(words: impl Iterator<Item = (&'a str, ChangeTag)>) -> Vec<Piece> {
     for (word, tag) in words {
         let role = if tag == ChangeTag::Equal { Role::Plain } else { Role::Changed };
         match pieces.last_mut().filter(|last| last.role == role) {
-            Some(last) => last.text += word,
-            None => pieces.push(Piece { text: word.to_owned(), role }),
+            Some(last) => last.text += &revealed(word),
+            None => pieces.push(Piece { text: revealed(word), role }),
         }
     }
     pieces

@@ -133,3 +133,17 @@ async fn an_export_has_all_that_the_search_finds_and_one_header() {
     let entry: serde_json::Value = serde_json::from_str(&lines).unwrap();
     assert_eq!(entry["changes"]["email"], json!([null, "ana@example.com"]));
 }
+
+#[tokio::test]
+async fn a_change_that_takes_no_room_can_be_seen() {
+    let (db, long) = (site().await, "word ".repeat(10));
+    let mut team = create(&db, NewTeam { name: "admin" }).await;
+    for name in ["ad\u{200b}min".to_owned(), format!("old {long}"), format!("new {long}")] {
+        team = save(&db, &team, |team| team.name = name).await;
+    }
+    let page = Client::of(&db).get("history?table=teams&key=1").await;
+    assert_eq!(
+        page.says(&[r"was admin → became ad\u{200b}min"]).all("<mark>([^<]*)"),
+        ["old", "new"]
+    );
+}
