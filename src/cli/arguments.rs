@@ -83,7 +83,7 @@ pub(super) struct ConsoleOptions {
     pub(super) actor: Option<Actor>,
     /// Also answer to this host name, as behind a proxy
     #[arg(long, value_name = "NAME")]
-    pub(super) host: Vec<String>,
+    pub(super) host: Vec<axum::http::uri::Authority>,
     /// Allow an address that is not loopback, although the console asks nobody to sign in
     #[arg(long)]
     pub(super) without_authentication: bool,

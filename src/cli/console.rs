@@ -16,14 +16,15 @@ pub(super) async fn serve<Db: Database, S: Send + Sync + 'static>(
     setup: impl Future<Output = Result<Worker<Db, S>>>,
     output: Output,
 ) -> Result<()> {
-    let ConsoleOptions { listen, read_only, actor, mut host, without_authentication } = options;
+    let ConsoleOptions { listen, read_only, actor, host, without_authentication } = options;
     if !listen.ip().to_canonical().is_loopback() && !without_authentication {
         return Err(Error::misuse(format!(
             "anyone who can reach {listen} would see every payload and audited value; mount `Console` behind \
              your authentication, or add --without-authentication if the network does that"
         )));
     }
-    host.push(match listen.ip() {
+    let mut hosts = Vec::from_iter(host.iter().map(|name| name.host().to_owned()));
+    hosts.push(match listen.ip() {
         IpAddr::V4(own) => own.to_string(),
         IpAddr::V6(own) => format!("[{own}]"),
     });
@@ -31,7 +32,7 @@ pub(super) async fn serve<Db: Database, S: Send + Sync + 'static>(
         if read_only { Permit::to_look() } else { Permit::to_act(actor.unwrap_or_else(operator)) };
     let listening =
         |address: SocketAddr| drop(output.text(&format!("The console is at http://{address}")));
-    Console::of(&setup.await?).serve(listen, Hosts(host.into()), permit, listening).await
+    Console::of(&setup.await?).serve(listen, Hosts(hosts.into()), permit, listening).await
 }
 
 fn operator() -> Actor {

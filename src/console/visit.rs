@@ -129,6 +129,11 @@ impl<Db: Database> Visit<Db> {
         Ok(Jobs { witness: Some(witness), ..self.jobs() })
     }
 
+    /// Whether writes from outside may be missing from the trail, since it takes a worker to enter them.
+    pub(super) async fn may_lag(&self) -> Result<bool> {
+        Ok(!self.enact().rules().captures.is_empty() && self.jobs().workers().await?.is_empty())
+    }
+
     pub(super) fn require_all_tenants(&self) -> Answer<()> {
         match self.tenant {
             Some(_) => {

@@ -21,6 +21,9 @@ export async function journey(inspector, processes) {
     await inspector.inspect(`empty-${empty}`);
   }
 
+  await page.goto(`${root}/trail`);
+  await inspector.sees(/No worker is running/);
+
   const mail = await mailServer();
   processes.start("worker", [], { SMTP_URL: mail.url });
   const account = { email: "ana@example.com", name: NAME, password: PASSWORD };

@@ -275,7 +275,7 @@ async fn the_console_stays_on_loopback_unless_told_and_can_be_read_only() {
     assert!(String::from_utf8_lossy(&refused.stderr).contains("--without-authentication"));
 
     let mut command = site.command(WORKER);
-    command.args(["console", "--listen", "127.0.0.1:0", "--read-only", "--host", "ops.test"]);
+    command.args(["console", "--listen", "127.0.0.1:0", "--read-only", "--host", "ops.test:8080"]);
     let (mut console, mut line) =
         (Process(command.stdout(std::process::Stdio::piped()).spawn().unwrap()), String::new());
     BufReader::new(console.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();

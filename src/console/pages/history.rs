@@ -29,6 +29,7 @@ pub(super) async fn timeline<Db: Database>(visit: Visit<Db>) -> Answer {
     let found = visit.browser().history(&subject, visit.asked.bookmark()?, PAGE).await?;
     let page = context! {
         subject => Serde(subject),
+        may_lag => visit.may_lag().await?,
         entries => Serde(EntryView::briefly(visit.enact(), found.rows)),
         next => found.next.map(|next| next.to_string()),
     };

@@ -85,9 +85,13 @@ async fn counts<Db: Database>(
 
 async fn latest_runs<Db: Database>(visit: &Visit<Db>) -> Result<Vec<RunView>> {
     let (browser, start) = (visit.browser(), Bookmark::default());
-    let entries = browser.entries(&EntrySearch::default(), start, PAGE).await?.rows;
+    let entries = browser.entries(&EntrySearch::default(), start, PAGE).await?;
     let jobs = browser.jobs(Among::Latest, start, PAGE).await?.rows;
-    let mut runs = RunView::all_in(&entries, &jobs);
+    let mut runs = RunView::all_in(&entries.rows, &jobs);
+    // Further back, the runs that only changed rows would be missing between the others.
+    if let Some(oldest) = entries.next.and(entries.rows.last()) {
+        runs.retain(|run| run.at >= oldest.created_at);
+    }
     // The page of a run has those of its jobs in it.
     if !runs.iter().all(RunView::is_part_of_a_job) {
         runs.retain(|run| !run.is_part_of_a_job());

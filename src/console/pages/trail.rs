@@ -37,6 +37,7 @@ pub(super) async fn search<Db: Database>(visit: Visit<Db>) -> Answer {
         entries => Serde(EntryView::briefly(visit.enact(), found.rows)),
         next => found.next.map(|next| next.to_string()),
         tables,
+        may_lag => visit.may_lag().await?,
     };
     visit.render("trail.html", page)
 }

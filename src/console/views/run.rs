@@ -26,7 +26,7 @@ pub(in crate::console) struct RunView {
     request_id: Option<String>,
     remote_addr: Option<IpAddr>,
     tenant: Option<Tenant>,
-    at: DateTime<Utc>,
+    pub(in crate::console) at: DateTime<Utc>,
     /// A few words for each entry and job, such as `create users 7`.
     deeds: Vec<String>,
     via: Via,

@@ -176,6 +176,20 @@ async fn what_pruned_jobs_changed_is_still_found_by_the_request() {
     assert_eq!(console.ask("GET", "job?id=1").await.status, 404);
 }
 
+#[tokio::test]
+async fn the_latest_runs_leave_no_gap_behind_a_bulk_write() {
+    let db = site().await;
+    begin(&db.context(), "oldest", "a").await;
+    // SQLite's clock has milliseconds.
+    tokio::time::sleep(std::time::Duration::from_millis(2)).await;
+    commit(&db, async |tx| tx.insert(NewTeam { name: "between" }).await).await;
+    let names = Vec::from_iter((0..60).map(|number| format!("team {number}")));
+    let bulk =
+        async |tx: &mut Tx<Db>| tx.insert_all(names.iter().map(|name| NewTeam { name })).await;
+    db.context().transaction("bulk", bulk).await.unwrap();
+    Client::of(&db).get("overview").await.says(&["Latest runs", "bulk"]).lacks(">oldest<");
+}
+
 #[interaction]
 async fn add_team(tx: &mut Tx<Db>) -> Result<()> {
     tx.insert(NewTeam { name: "inner" }).await?;
