@@ -164,3 +164,18 @@ async fn an_attempt_whose_worker_has_gone_or_that_was_cancelled_is_not_passed_ov
         .await
         .says(&["Attempt 1 began", "cancelled before it had ended"]);
 }
+
+#[tokio::test]
+async fn pruning_removes_the_counts_that_no_chart_shows_any_more() {
+    let db = site().await;
+    enqueue(&db, complaint("")).await;
+    enqueue(&db, Found { path: "a".into() }).await;
+    run_until_empty(worker(&db)).await;
+    let three_hours = if POSTGRES { "INTERVAL '3 hours'" } else { "10800000000" };
+    let age = format!(
+        "UPDATE enact_job_tallies SET minute = minute - {three_hours} WHERE queue = 'mail'"
+    );
+    execute(&db, &age).await;
+    db.jobs().prune(None).await.unwrap();
+    assert_eq!(texts(&db, "SELECT queue FROM enact_job_tallies").await, ["default"]);
+}
