@@ -207,7 +207,8 @@ async fn the_indexes_that_the_manual_builds_beforehand_are_those_of_the_migratio
     let (_, rest) = manual.split_once("```sql\n").unwrap();
     let beforehand = rest.split_once("```").unwrap().0.replace(" CONCURRENTLY", "");
     assert!(beforehand.contains("enact_jobs_by_run"));
-    let indexes = "SELECT indexdef FROM pg_indexes WHERE tablename LIKE 'enact%' ORDER BY indexname";
+    let indexes =
+        "SELECT indexdef FROM pg_indexes WHERE tablename LIKE 'enact%' ORDER BY indexname";
     let (prepared, plain) = (upgraded(beforehand).await, upgraded(String::new()).await);
     assert_eq!(texts(&prepared, indexes).await, texts(&plain, indexes).await);
 }
