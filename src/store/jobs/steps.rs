@@ -58,9 +58,10 @@ impl<Db: Database> Store<Db> {
     /// The first `most` by name, oldest first.
     pub(crate) async fn steps(&self, id: i64, most: usize) -> Result<Vec<StoredStep>> {
         let mut query = Query::<Db>::new();
+        // With the limit in sight, a planner that expects few steps would read them all and sort them.
         let sql = format!(
             "SELECT * FROM (
-                 SELECT name, value, rounds, is_done, saved_at FROM enact_job_steps WHERE job_id = {} ORDER BY name LIMIT {}
+                 SELECT name, value, rounds, is_done, saved_at FROM enact_job_steps WHERE job_id = {} ORDER BY name LIMIT (SELECT {})
              ) steps ORDER BY saved_at, name",
             query.bind(id),
             query.bind(most),
