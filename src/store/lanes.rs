@@ -95,11 +95,37 @@ impl Lane {
         [start, bounds]: [&str; 2],
         most: usize,
     ) -> String {
+        let steps = Steps { column, selected: column, last: "steps.value" };
+        self.step_through(query, &steps, [start, bounds], most)
+    }
+
+    /// The same for texts. Each gets a 1 in front if its first row meets `test`, and otherwise a 0.
+    #[cfg(feature = "console")]
+    pub(super) fn marked_values<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        column: &str,
+        test: &str,
+        [start, bounds]: [&str; 2],
+        most: usize,
+    ) -> String {
+        let selected = &format!("CASE WHEN {test} THEN '1' ELSE '0' END || ({column})");
+        let steps = Steps { column, selected, last: "substr(steps.value, 2)" };
+        self.step_through(query, &steps, [start, bounds], most)
+    }
+
+    fn step_through<Db: Database>(
+        &self,
+        query: &mut Query<Db>,
+        Steps { column, selected, last }: &Steps<'_>,
+        [start, bounds]: [&str; 2],
+        most: usize,
+    ) -> String {
         let (table, within, order) =
             (self.table, self.condition(query), self.order(&[column], "ASC"));
         let first = |from: &str| {
             format!(
-                "(SELECT {column} FROM {table} WHERE {within} AND {from} AND {bounds} ORDER BY {order} LIMIT 1)"
+                "(SELECT {selected} FROM {table} WHERE {within} AND {from} AND {bounds} ORDER BY {order} LIMIT 1)"
             )
         };
         format!(
@@ -107,10 +133,27 @@ impl Lane {
                  SELECT {} UNION ALL SELECT {} FROM steps WHERE value IS NOT NULL
              ) SELECT value FROM steps WHERE value IS NOT NULL LIMIT {}",
             first(start),
-            first(&format!("{column} > steps.value")),
+            first(&format!("{column} > {last}")),
             query.bind(most),
         )
     }
+
+    /// The text that all its rows have in `column`, if that is one of its own.
+    #[cfg(feature = "console")]
+    pub(super) fn text_in(&self, column: &str) -> Option<&str> {
+        self.keys.iter().find_map(|(own, key)| match key {
+            Key::Text(text) if *own == column => Some(text.as_str()),
+            _ => None,
+        })
+    }
+}
+
+struct Steps<'a> {
+    column: &'a str,
+    /// What each step gives.
+    selected: &'a str,
+    /// The column's value, as it follows from what the step before gave.
+    last: &'a str,
 }
 
 impl<Db: Database> Store<Db> {

@@ -11,7 +11,7 @@ use crate::console::visit::{Answer, Visit};
 use crate::error::{Error, Result};
 use crate::job::{Filter, State};
 use crate::store::Database;
-use crate::store::browse::{Among, Count, JobFilter};
+use crate::store::browse::{Among, JobFilter};
 
 const COUNTED: usize = 500;
 
@@ -30,12 +30,7 @@ pub(super) async fn confirm<Db: Database>(visit: Visit<Db>) -> Answer {
                 .count_jobs(Among::Members(completion(&visit, ticket).await?.key, None), COUNTED)
                 .await?
         }
-        None => match with_a_state(&visit)? {
-            (State::Running, filter) => {
-                Count { number: browser.running(&filter).await?.len(), ..Count::default() }
-            }
-            (_, filter) => browser.count_jobs(Among::Filter(&filter), COUNTED).await?,
-        },
+        None => browser.count_jobs(Among::Filter(&with_a_state(&visit)?.1), COUNTED).await?,
     };
     visit.render("confirm.html", context! { action, before, count => Serde(count) })
 }

@@ -17,7 +17,7 @@ use crate::store::Database;
 use crate::store::browse::Bookmark;
 
 /// A revision is put together from so many entries. A field that is older links to the revision before them.
-const REACH: usize = 200;
+const REACH: usize = 100;
 
 fn subject<Db: Database>(visit: &Visit<Db>) -> Result<Subject> {
     let table: String = visit.asked.required("table", "a table's name")?;

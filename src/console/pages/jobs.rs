@@ -54,6 +54,7 @@ pub(super) async fn list<Db: Database>(visit: Visit<Db>) -> Answer {
         is_short => found.rows.len() < PAGE,
         jobs => Serde(JobView::briefly(found.rows)),
         next => found.next.map(|next| next.to_string()),
+        merged => Serde(found.merged),
         state => state.map(State::name),
         can_be_retried => state.is_some_and(can_be_retried),
         can_be_cancelled => state.is_some_and(can_be_cancelled),

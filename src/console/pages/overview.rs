@@ -42,14 +42,14 @@ pub(super) async fn page<Db: Database>(visit: Visit<Db>) -> Answer {
     names.extend(visit.site.known.queues.iter().chain(&served).chain(&paused).cloned());
     names.retain(|name| visit.asked.text("after").is_none_or(|after| name.as_str() > after));
 
-    let (running, mut queues) = (browser.running(&JobFilter::default()).await?, Vec::new());
+    let running = browser.count_running(&JobFilter::default(), 500).await?;
+    let mut queues = Vec::new();
     for name in names.iter().take(QUEUES) {
-        let running = running.iter().filter(|job| job.queue == *name).count();
         queues.push(Queue {
             name: name.clone(),
             is_paused: paused.contains(name),
             is_served: served.contains(name),
-            counts: counts(&visit, name, running).await?,
+            counts: counts(&visit, name, running.of(Some(name))).await?,
             chart: Chart::of(&browser.tallies(name, Chart::start(visit.now)).await?, visit.now),
         });
     }
@@ -61,7 +61,7 @@ pub(super) async fn page<Db: Database>(visit: Visit<Db>) -> Answer {
 async fn counts<Db: Database>(
     visit: &Visit<Db>,
     queue: &str,
-    running: usize,
+    running: Count,
 ) -> Result<Vec<(State, Count)>> {
     let mut counts = Vec::new();
     for state in [
@@ -74,7 +74,7 @@ async fn counts<Db: Database>(
     ] {
         let filter = JobFilter { state: Some(state), queue: Some(queue.to_owned()), name: None };
         let count = match state {
-            State::Running => Count { number: running, ..Count::default() },
+            State::Running => running,
             State::Ready => visit.browser().count_jobs(Among::Filter(&filter), 1000).await?,
             _ => visit.browser().count_jobs(Among::Filter(&filter), 100).await?,
         };

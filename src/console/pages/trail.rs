@@ -36,6 +36,7 @@ pub(super) async fn search<Db: Database>(visit: Visit<Db>) -> Answer {
         is_short => found.rows.len() < PAGE,
         entries => Serde(EntryView::briefly(visit.enact(), found.rows)),
         next => found.next.map(|next| next.to_string()),
+        merged => Serde(found.merged),
         tables,
         may_lag => visit.may_lag().await?,
     };

@@ -5,7 +5,8 @@ use minijinja::value::Serde;
 
 use crate::console::visit::{Answer, PAGE, Visit};
 use crate::store::Database;
-use crate::store::browse::JobFilter;
+
+const JOBS_PER_WORKER: usize = 10;
 
 pub(super) async fn list<Db: Database>(visit: Visit<Db>) -> Answer {
     visit.require_all_tenants()?;
@@ -14,12 +15,10 @@ pub(super) async fn list<Db: Database>(visit: Visit<Db>) -> Answer {
     workers
         .retain(|worker| visit.asked.text("after").is_none_or(|after| worker.id.as_str() > after));
     let next = workers.get(PAGE - 1).filter(|_| workers.len() > PAGE).map(|last| last.id.clone());
+    workers.truncate(PAGE);
 
-    let running = visit.browser().running(&JobFilter::default()).await?;
-    let rows = workers.into_iter().take(PAGE).map(|worker| {
-        let own = running.iter().filter(|job| job.worker.as_ref() == Some(&worker.id));
-        let ids = Vec::from_iter(own.map(|job| job.id));
-        (worker, ids)
-    });
-    visit.render("workers.html", context! { workers => Serde(Vec::from_iter(rows)), next })
+    let ids = Vec::from_iter(workers.iter().map(|worker| worker.id.as_str()));
+    let workloads = visit.browser().workloads(&ids, JOBS_PER_WORKER).await?;
+    let rows = Vec::from_iter(workers.into_iter().zip(workloads));
+    visit.render("workers.html", context! { workers => Serde(rows), next })
 }

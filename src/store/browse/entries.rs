@@ -6,13 +6,16 @@ use uuid::Uuid;
 use super::Browser;
 use super::bookmark::{Bookmark, Place};
 use super::pages::{Listed, MOST_LANES};
-use super::walk::{BY_ID, Rank, Test, Walk};
+use super::walk::{BY_ID, Rank, SHARE, Test, Walk};
 use crate::change::Subject;
 use crate::error::Result;
 use crate::store::audit::{COLUMNS, Entry, read_entry};
 use crate::store::lanes::{Key, Lane};
 use crate::store::{Database, Query};
 use crate::tenant::Tenant;
+
+/// A page looks at so many shapes for each entry that it could show.
+const SHAPES_PER_ROW: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct EntrySearch {
@@ -80,8 +83,11 @@ impl<Db: Database> Browser<'_, Db> {
         from: Bookmark,
         size: usize,
     ) -> Result<Listed<Entry>> {
-        let walk =
-            self.walk_for(search).await?.testing(search.tests()).testing(self.of_the_tenant());
+        let walk = self
+            .walk_for(search, size)
+            .await?
+            .testing(search.tests())
+            .testing(self.of_the_tenant());
         self.load(self.page(&[walk], from, size).await?).await
     }
 
@@ -108,7 +114,7 @@ impl<Db: Database> Browser<'_, Db> {
     }
 
     pub(crate) async fn entry(&self, id: i64) -> Result<Option<Entry>> {
-        let entry = self.load(Listed { rows: vec![id], next: None }).await?.rows.pop();
+        let entry = self.load(Listed::of(vec![id], None)).await?.rows.pop();
         Ok(entry.filter(|entry| self.tenant.is_none() || entry.tenant.as_ref() == self.tenant))
     }
 
@@ -128,7 +134,7 @@ impl<Db: Database> Browser<'_, Db> {
     }
 
     /// Along the index that is likely to have the fewest entries that do not match.
-    async fn walk_for(&self, search: &EntrySearch) -> Result<Walk> {
+    async fn walk_for(&self, search: &EntrySearch, size: usize) -> Result<Walk> {
         if let Some(run) = search.run {
             return Ok(Walk::up([entries("TRUE").at("transaction_id", Key::Uuid(run))], BY_ID));
         }
@@ -139,13 +145,13 @@ impl<Db: Database> Browser<'_, Db> {
             Some(tenant) => entries("length(tenant) > 0").at("tenant", tenant.as_str()),
             None => entries("TRUE"),
         };
+        let shapes = self.shapes_in(&all, search, size).await?;
+        let has_looked_in_vain = shapes.is_none() && !search.tests_of_the_shape().is_empty();
         Ok(Walk {
+            share: if has_looked_in_vain { 2 } else { SHARE },
             start: search.until.map(|time| Place { rank: time.timestamp_micros(), id: i64::MIN }),
             end: search.test_of_since().into_iter().collect(),
-            ..Walk::down(
-                self.shapes_in(&all, search).await?.unwrap_or(vec![all]),
-                Rank::Time("created_at"),
-            )
+            ..Walk::down(shapes.unwrap_or(vec![all]), Rank::Time("created_at"))
         })
     }
 
@@ -177,25 +183,36 @@ impl<Db: Database> Browser<'_, Db> {
         Ok(kinds.map(|kind| of_the_id.at("actor_kind", kind)).collect())
     }
 
-    /// Those that match. `None` if the search says nothing of the shape, or there are too many to go by.
-    async fn shapes_in(&self, all: &Lane, search: &EntrySearch) -> Result<Option<Vec<Lane>>> {
-        let (tests, shape) = (search.tests_of_the_shape(), Db::DIALECT.shape_of_an_entry());
+    /// Those that match. `None` if the search says nothing of the shape, or going by time would read less.
+    async fn shapes_in(
+        &self,
+        all: &Lane,
+        search: &EntrySearch,
+        size: usize,
+    ) -> Result<Option<Vec<Lane>>> {
+        let tests = search.tests_of_the_shape();
         if tests.is_empty() {
             return Ok(None);
         }
-        let mut query = Query::<Db>::new();
-        let sql = format!(
-            "SELECT value, (
-                 SELECT CAST(CASE WHEN {} THEN 1 ELSE 0 END AS BIGINT) FROM enact_audit
-                 WHERE {shape} >= shapes.value ORDER BY {shape} LIMIT 1
-             ) FROM ({}) shapes",
-            Test::all(&tests, &mut query),
-            all.values(&mut query, shape, ["TRUE"; 2], MOST_LANES + 1),
-        );
-        let shapes =
-            self.store.read(query.sql(sql), |row| Ok((row.text()?, row.int()? != 0))).await?;
-        let matching = shapes.iter().filter(|(_, matches)| *matches);
-        let lanes = matching.map(|(value, _)| all.at(shape, value.as_str()));
-        Ok((shapes.len() <= MOST_LANES).then(|| lanes.collect()))
+        let shape = match self.tenant {
+            Some(_) => Db::DIALECT.shape_within_a_tenant(),
+            None => Db::DIALECT.shape_of_an_entry(),
+        };
+        let (mut query, most) = (Query::<Db>::new(), size * SHAPES_PER_ROW);
+        // A shape starts with its table, and then has the unit separator.
+        let [start, end] =
+            [(">=", '\x1f'), ("<", '\x20')].map(|(sign, after)| match &search.kind {
+                Some(kind) => {
+                    format!("{shape} {sign} (SELECT {})", query.bind(&format!("{kind}{after}")))
+                }
+                None => "TRUE".to_owned(),
+            });
+        let test = Test::all(&tests, &mut query);
+        let sql = all.marked_values(&mut query, shape, &test, [&start, &end], most + 1);
+        let shapes = self.store.read(query.sql(sql), |row| row.text()).await?;
+        let matching = shapes.iter().filter_map(|marked| marked.strip_prefix('1'));
+        let lanes = Vec::from_iter(matching.map(|value| all.at(shape, value)));
+        let is_common = search.kind.is_none() && lanes.len() > most / 3;
+        Ok((shapes.len() <= most && !is_common).then_some(lanes))
     }
 }

@@ -91,9 +91,13 @@ impl<Db: Database> Browser<'_, Db> {
         Ok(ids.with_rows(self.store.list_jobs(&filter, size, 0).await?, |job| job.id))
     }
 
-    /// Running jobs are counted by [`running`](Self::running).
     pub(crate) async fn count_jobs(&self, among: Among<'_>, cap: usize) -> Result<Count> {
-        self.count(&self.walks(among), cap).await
+        match among {
+            Among::Filter(filter) if filter.state == Some(State::Running) => {
+                Ok(self.count_running(filter, cap).await?.of(None))
+            }
+            among => self.count(&self.walks(among), cap).await,
+        }
     }
 
     pub(crate) async fn ties(&self, job: &StoredJob) -> Result<Ties> {

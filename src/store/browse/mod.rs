@@ -9,6 +9,7 @@ mod jobs;
 mod merge;
 mod pages;
 mod queues;
+mod running;
 mod runs;
 mod walk;
 

@@ -12,6 +12,9 @@ use crate::store::{Database, Query, Store};
 /// SQLite takes 500 parts in a statement, and PostgreSQL has to plan each.
 const LANES_PER_STATEMENT: usize = 50;
 
+/// A page looks at so many rows for each that it could show.
+pub(super) const SHARE: usize = 7;
+
 /// The column of an index that follows those of a lane.
 #[derive(Clone, Copy)]
 pub(super) enum Rank {
@@ -73,6 +76,8 @@ pub(super) struct Walk {
     /// Conditions on the rank, at which it ends. The tests must repeat them.
     pub(super) end: Vec<Test>,
     pub(super) tests: Vec<Test>,
+    /// Less than [`SHARE`] if finding its lanes has used up the rest.
+    pub(super) share: usize,
 }
 
 pub(super) struct Hit {
@@ -96,6 +101,7 @@ impl Walk {
             start: None,
             end: Vec::new(),
             tests: Vec::new(),
+            share: SHARE,
         }
     }
 

@@ -283,6 +283,12 @@ pub trait Phrases {
     #[cfg(feature = "console")]
     fn shape_of_an_entry(&self) -> &'static str;
 
+    /// The same for `enact_audit_by_tenant_shape`.
+    #[cfg(feature = "console")]
+    fn shape_within_a_tenant(&self) -> &'static str {
+        self.shape_of_an_entry()
+    }
+
     /// Selects the table and the name of every column.
     #[cfg(feature = "testing")]
     fn list_columns(&self) -> &'static str;

@@ -427,7 +427,12 @@ impl Phrases for Words {
 
     #[cfg(feature = "console")]
     fn shape_of_an_entry(&self) -> &'static str {
-        r#"to_hex(hashtextextended(subject_kind || chr(31) || action || chr(31) || COALESCE(interaction, '') || fields || COALESCE(outermost, ''), 0)) COLLATE "C""#
+        r#"(subject_kind || chr(31) || to_hex(hashtextextended(action || chr(31) || COALESCE(interaction, '') || fields || COALESCE(outermost, ''), 0))) COLLATE "C""#
+    }
+
+    #[cfg(feature = "console")]
+    fn shape_within_a_tenant(&self) -> &'static str {
+        r#"(subject_kind || chr(31) || to_hex(hashtextextended(action || chr(31) || COALESCE(interaction, '') || fields || COALESCE(outermost, ''), 1))) COLLATE "C""#
     }
 
     #[cfg(feature = "testing")]

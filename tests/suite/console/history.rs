@@ -69,12 +69,12 @@ async fn a_revision_far_from_the_start_leads_to_the_fields_that_are_older() {
     let db = site().await;
     let mut user = add_user(&db, "first@example.com").await;
     user = save(&db, &user, |user| user.email = "second@example.com".into()).await;
-    for number in 3..=230 {
+    for number in 3..=130 {
         user = save(&db, &user, |user| user.region = Some(format!("region {number}"))).await;
     }
     let console = Client::of(&db);
-    let page = console.get("revision?table=users&key=1&version=230").await;
-    page.says(&["email It is the same as at version 30", "region region 230"]).lacks("example.com");
+    let page = console.get("revision?table=users&key=1&version=130").await;
+    page.says(&["email It is the same as at version 30", "region region 130"]).lacks("example.com");
     console
         .get("revision?table=users&key=1&version=30")
         .await
@@ -82,7 +82,7 @@ async fn a_revision_far_from_the_start_leads_to_the_fields_that_are_older() {
     let pages = console.pages("history?table=users&key=1").await;
     assert_eq!(
         Vec::from_iter(pages.iter().flat_map(Page::entry_ids)),
-        Vec::from_iter((1..=230).rev())
+        Vec::from_iter((1..=130).rev())
     );
 }
 

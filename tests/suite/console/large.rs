@@ -11,12 +11,16 @@ fn time(second: &str) -> String {
     }
 }
 
+fn numbers(last: usize) -> String {
+    format!(
+        "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {last})"
+    )
+}
+
 /// The oldest nine rows of each table are `rare` in every way, and every fifth of the rest is the tenant `big`'s.
 /// A third of all rows share one time, and the middle tenth one run.
 async fn fill(db: &Enact<Db>, rows: usize) {
-    let numbers = format!(
-        "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {rows})"
-    );
+    let numbers = numbers(rows);
     let or_rare = |usual: &str| format!("CASE WHEN n < 10 THEN 'rare' ELSE {usual} END");
     let run = format!("CASE WHEN n * 10 / {rows} = 5 THEN 0 ELSE n / 3 + 1 END");
     let (run_id, run_text) = match POSTGRES {
@@ -172,7 +176,6 @@ async fn no_page_reads_much_more_than_it_shows() {
     let db = site().await;
     fill(&db, rows).await;
     let meter = Meter::on(db.url()).await;
-    let console = Client::of(&meter.db);
 
     let mut paths =
         Vec::from_iter(searches().into_iter().map(|(search, _)| (format!("trail?{search}"), 500)));
@@ -194,17 +197,23 @@ async fn no_page_reads_much_more_than_it_shows() {
         "batches",
         "workers",
     ];
-    paths.extend(others.into_iter().chain(fixed.map(String::from)).map(|path| (path, 850)));
+    paths.extend(others.into_iter().chain(fixed.map(String::from)).map(|path| (path, 500)));
     // These count up to a cap.
     paths.extend(
         ["overview", "overview?tenant=big", "confirm?action=retry&state=parked"]
             .map(|path| (path.to_owned(), 7000)),
     );
 
+    assert_cheap(&meter, &paths).await;
+}
+
+/// Each path comes with the most rows that its first two pages may read.
+async fn assert_cheap(meter: &Meter, paths: &[(String, i64)]) {
+    let console = Client::of(&meter.db);
     let mut faults = Vec::new();
     for statistics in ["SELECT 1", "ANALYZE"] {
         execute(&meter.db, statistics).await;
-        for (path, most_rows) in &paths {
+        for (path, most_rows) in paths {
             let (page, first) = meter.cost(console.get(path)).await;
             let (_, second) =
                 meter.cost(console.get(&page.next().unwrap_or("workers".to_owned()))).await;
@@ -216,4 +225,92 @@ async fn no_page_reads_much_more_than_it_shows() {
         }
     }
     assert!(faults.is_empty(), "{faults:#?}");
+}
+
+/// 200 names of jobs, and 600 shapes in 30 tables, of which the tenant `large` has 300. One actor is in 150 more tenants.
+async fn fill_with_variety(db: &Enact<Db>) {
+    let (numbers, at) = (numbers(12_000), time("n"));
+    let uuid = if POSTGRES { "md5(n::text)::uuid" } else { "randomblob(16)" };
+    let entries = format!(
+        "{numbers} INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action,
+             interaction, fields, changes, actor_id)
+         SELECT CASE WHEN n % 600 < 300 AND n < 6000 THEN 'large' WHEN n % 2 = 0 THEN 't' || (n / 2 % 150) ELSE '' END, n, {at}, {uuid},
+             'table' || (n % 30), '1', 'update', 'use' || (n % 600 / 30), '[]', '{{}}', CASE WHEN n >= 6000 THEN 'support' END
+         FROM numbers"
+    );
+    let jobs = format!(
+        "{numbers} INSERT INTO enact_jobs (priority, queue, name, state, created_at, run_at, finished_at, uid, payload, origin)
+         SELECT 0, 'default', 'name' || (n / 2 % 200), CASE n % 2 WHEN 0 THEN 'ready' ELSE 'done' END, {at}, {at},
+             CASE n % 2 WHEN 1 THEN {at} END, {uuid}, '{{}}', '{{}}' FROM numbers"
+    );
+    execute(db, &format!("{entries}; {jobs}")).await;
+}
+
+#[tokio::test]
+async fn hundreds_of_names_shapes_and_tenants_cost_little_more_than_is_shown_of_them() {
+    let db = site().await;
+    fill_with_variety(&db).await;
+    let meter = Meter::on(db.url()).await;
+    let console = Client::of(&meter.db);
+
+    let done = console.get("jobs?state=done").await;
+    let narrowed = done.says(&["Narrow to one of 200 names"]).link("jobs?name=name199");
+    assert_eq!(console.job_ids(&narrowed).await.len(), 30);
+    console.get("trail?actor=support").await.says(&["Narrow to one of 150 tenants"]);
+    assert_eq!(console.get("trail?table=table1&interaction=use7").await.entry_ids().len(), 20);
+    assert_eq!(console.get("trail?tenant=large&interaction=use7").await.entry_ids().len(), 50);
+    console.get("trail?interaction=none").await.says(&["No match so far", "name a table"]);
+
+    let paths = [
+        ("trail?table=table1", 500),
+        ("trail?table=table1&interaction=use7", 500),
+        ("trail?tenant=large&interaction=use7", 520),
+        ("trail?tenant=large&action=update", 520),
+        ("trail?interaction=use7", 520),
+        ("trail?interaction=none", 520),
+        ("trail?actor=support", 520),
+        ("jobs?state=done", 520),
+        ("jobs?state=ready", 520),
+        ("jobs?state=running", 520),
+        ("jobs?queue=default", 520),
+        ("overview", 2500),
+    ];
+    assert_cheap(&meter, &paths.map(|(path, most)| (path.to_owned(), most))).await;
+}
+
+#[tokio::test]
+async fn thousands_of_running_jobs_members_and_steps_are_paged_like_the_rest() {
+    let db = site().await;
+    let batch = commit(&db, async |tx| {
+        let batch = tx.open_batch(complaint(""))?;
+        (0..4000).try_for_each(|_| tx.enqueue(complaint("").in_batch(batch)))?;
+        Ok(batch)
+    })
+    .await;
+    let (numbers, far_ahead) = (numbers(3000), time("400000000"));
+    let held = json!(Vec::from_iter(2..=3001));
+    let work = format!(
+        "UPDATE enact_jobs SET worker = 'busy', attempts = 1, lease_until = {far_ahead} WHERE id BETWEEN 2 AND 3001;
+         INSERT INTO enact_workers (id, queues, jobs, started_at, seen_at) VALUES ('busy', '[]', '{held}', {far_ahead}, {far_ahead});
+         {numbers} INSERT INTO enact_job_steps (job_id, rounds, is_done, saved_at, name, value)
+         SELECT 2, 1, 1, {far_ahead}, 'step' || n, '1' FROM numbers"
+    );
+    execute(&db, &work).await;
+    let meter = Meter::on(db.url()).await;
+    let console = Client::of(&meter.db);
+
+    assert_eq!(console.job_ids("jobs?state=running").await, Vec::from_iter(2..=3001));
+    console.get("workers").await.says(&["#11 and about 2,990 more"]);
+    console.get("overview").await.says(&["500+ running"]);
+    let paths = [
+        ("jobs?state=running".to_owned(), 500),
+        ("jobs?state=ready".to_owned(), 500),
+        ("workers".to_owned(), 250),
+        ("job?id=2".to_owned(), 500),
+        ("batches".to_owned(), 250),
+        (format!("batch?id={batch}"), 500),
+        ("confirm?action=cancel&state=running".to_owned(), 700),
+        ("overview".to_owned(), 2500),
+    ];
+    assert_cheap(&meter, &paths).await;
 }
