@@ -90,27 +90,34 @@ impl DatabaseError {
         }
     }
 
-    /// Whether the database was out of reach, busy or full, so that the same work may succeed later.
+    /// Whether the database was out of reach, busy, full or read-only, so that the same work may succeed later.
     pub fn is_unavailable(&self) -> bool {
         self.is_transient()
+            || self.is_a_lost_connection()
+            || self.is_read_only()
             || match self.code() {
                 Some(Code::Sqlite(code)) => matches!(code, SQLITE_FULL | SQLITE_IOERR),
-                Some(Code::Postgres(code)) => {
-                    ["08", "53", "57P"].iter().any(|class| code.starts_with(class))
-                }
-                None => matches!(
-                    self.0.cause,
-                    sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
-                ),
+                Some(Code::Postgres(code)) => code.starts_with("53"),
+                None => matches!(self.0.cause, sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed),
             }
     }
 
     pub(crate) fn is_a_lost_connection(&self) -> bool {
         match self.code() {
-            Some(Code::Postgres(code)) => code.starts_with("08") || code.starts_with("57P"),
+            Some(Code::Postgres(code)) => {
+                ["08", "57P", IDLE_FOR_TOO_LONG].iter().any(|class| code.starts_with(class))
+            }
             Some(Code::Sqlite(_)) => false,
             None => matches!(self.0.cause, sqlx::Error::Io(_)),
         }
+    }
+
+    /// Whether the server takes no writes, as a former primary does. A new connection may lead to one that does.
+    pub(crate) fn is_read_only(&self) -> bool {
+        let Some(Code::Postgres(code)) = self.code() else { return false };
+        // A standby refuses a serializable transaction at its beginning.
+        code == READ_ONLY
+            || (code == NOT_SUPPORTED && self.routine() == Some("call_enum_check_hook"))
     }
 
     pub(crate) fn is_deadlock(&self) -> bool {
@@ -225,6 +232,8 @@ const SQLITE_IOERR: u16 = 10;
 const SQLITE_FULL: u16 = 13;
 const SQLITE_CONSTRAINT: u16 = 19;
 const IN_FAILED_TRANSACTION: &str = "25P02";
+const IDLE_FOR_TOO_LONG: &str = "25P03";
+const READ_ONLY: &str = "25006";
 const NO_TRANSACTION: &str = "25P01";
 const NO_SUCH_SAVEPOINT: &str = "3B001";
 const NOT_SUPPORTED: &str = "0A000";

@@ -170,6 +170,10 @@ impl Error {
         matches!(self, Self::Database(error) if error.is_transient())
     }
 
+    pub(crate) fn is_read_only(&self) -> bool {
+        matches!(self, Self::Database(error) if error.is_read_only())
+    }
+
     /// The variant's name, for logs and metrics.
     pub(crate) fn label(&self) -> &'static str {
         match self {

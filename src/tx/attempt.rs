@@ -191,6 +191,7 @@ impl<'a, Db: Database> Attempts<'a, Db> {
                 tx.catalog.forget();
                 Ended::RolledBack(Error::Database(error))
             }
+            Ok(Verdict::Undo(error)) if error.is_read_only() => Ended::RolledBack(error),
             Ok(Verdict::Undo(error)) => match tx.roll_back().await {
                 Ok(journal) => {
                     self.retries.learn_from(journal.ledger.locks);
@@ -215,6 +216,9 @@ impl<'a, Db: Database> Attempts<'a, Db> {
     async fn wait_after(&mut self, error: Error) -> Result<()> {
         if blame::is_in_doubt(&error) {
             return Err(Box::pin(blame::correct_outside(self.ctx.enact.access(), error)).await);
+        }
+        if error.is_read_only() {
+            self.ctx.enact.store().close_idle_connections();
         }
         self.retries.wait_after(error).await
     }

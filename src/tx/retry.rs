@@ -12,11 +12,15 @@ use crate::store::driver::backoff;
 /// After this, a run waits for its locks in whatever order they come.
 const MOST_TIMES_GIVING_WAY: u32 = 20;
 
+/// The first retry after a read-only server can still get a connection to it that another run had in use.
+const MOST_RECONNECTIONS: u32 = 2;
+
 pub(super) struct Retries<'a> {
     plan: &'a Plan,
     /// How many connections may each have statements that a migration outdated.
     outdated_connections: u32,
     reread_the_catalog: bool,
+    reconnections: u32,
     failures: u32,
     times_given_way: u32,
     /// What the attempts so far have learnt of the locks that the run needs.
@@ -34,6 +38,7 @@ impl<'a> Retries<'a> {
             plan,
             outdated_connections: connections,
             reread_the_catalog: false,
+            reconnections: 0,
             failures: 0,
             times_given_way: 0,
             lesson: Lesson::default(),
@@ -73,6 +78,12 @@ impl<'a> Retries<'a> {
         if self.may_follow_a_migration(&error) && self.plan.attempts > 1 {
             tracing::debug!(%error, "retrying, as the schema may have changed");
             return self.pause("schema", Duration::ZERO).await;
+        }
+        if error.is_read_only() && self.plan.attempts > 1 && self.reconnections < MOST_RECONNECTIONS
+        {
+            tracing::warn!(%error, "retrying on a new connection, as this server takes no writes");
+            self.reconnections += 1;
+            return self.pause("read_only", Duration::ZERO).await;
         }
         self.failures += 1;
         if !error.is_transient() || self.failures >= self.plan.attempts {

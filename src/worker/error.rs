@@ -109,7 +109,8 @@ impl Failure {
         let Self::Failed(Error::Database(error) | Error::OutcomeUnknown(error)) = self else {
             return false;
         };
-        (error.is_a_lost_connection() || error.is_transient()) && earlier.outages < MOST_OUTAGES
+        let may_pass = error.is_a_lost_connection() || error.is_read_only() || error.is_transient();
+        may_pass && earlier.outages < MOST_OUTAGES
     }
 
     /// Whether the job was found to be cancelled or taken over, so that no ending can be stored.

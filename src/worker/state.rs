@@ -54,8 +54,8 @@ impl<Db: Database> Running<Db> {
         registry.check()?;
         enact.jobs().refuse_a_tenant("running a worker")?;
         let queues = settings.queues(&registry)?;
-        // One connection per fetcher, and one each to listen, to record and to do the rest.
-        let own_connections = u32::try_from(queues.len().min(3) + 3).unwrap_or(u32::MAX);
+        // One connection per fetcher, and one each to record and to do the rest.
+        let own_connections = u32::try_from(queues.len().min(3) + 2).unwrap_or(u32::MAX);
         // An eighth of the pool is left for the other jobs, and for the application.
         let pool = enact.pool().options().get_max_connections() as usize;
         let most_connections = (pool - pool.div_ceil(8)).clamp(1, Semaphore::MAX_PERMITS);
@@ -96,14 +96,20 @@ impl<Db: Database> Running<Db> {
         self.queues.keys().map(String::as_str).collect()
     }
 
-    /// Awaits a step on the worker's own connections, and replaces them if it gets no answer.
-    pub(super) async fn patiently<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
-        let patience = match Db::DIALECT.single_writer() {
+    pub(super) fn patience(&self) -> Duration {
+        match Db::DIALECT.single_writer() {
             true => PATIENCE,
             false => (self.settings.terms.lease / 2).clamp(Duration::from_secs(5), PATIENCE),
-        };
-        let result = within(patience, step).await;
-        if matches!(result, Err(Error::TimedOut)) {
+        }
+    }
+
+    /// Awaits a step on the worker's own connections, and replaces them if it gets no answer, or cannot write.
+    pub(super) async fn patiently<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
+        let result = within(self.patience(), step).await;
+        if result
+            .as_ref()
+            .is_err_and(|error| matches!(error, Error::TimedOut) || error.is_read_only())
+        {
             self.store.close_idle_connections();
         }
         result

@@ -41,7 +41,9 @@ impl<Db: Database> Running<Db> {
         }
         let mut failures = 0;
         loop {
-            match Db::listen(&self.store.pool, &|queue| self.wakes.wake_local(queue)).await {
+            // sqlx would put a listener's connection back in its pool, whatever was wrong with it.
+            let pool = self.store.with_own_connections(1).pool;
+            match Db::listen(&pool, &|queue| self.wakes.wake_local(queue), self.patience()).await {
                 Ok(()) => failures = 0,
                 Err(error) => pause("listen for new jobs", error.into(), &mut failures).await,
             }

@@ -91,3 +91,17 @@ async fn in_memory_a_reader_waits_for_a_writer() {
     };
     assert_eq!(tokio::join!(count(&db, "marks"), commit).0, 1);
 }
+
+#[tokio::test]
+async fn a_listener_whose_connection_went_silent_is_replaced() {
+    let db = database(SCHEMA).await;
+    let proxy = Proxy::to(db.url()).await;
+    proxy.go_silent_at("DELETE FROM enact_workers WHERE false");
+    let worker = Worker::new(&reopen(&proxy.url).await).job(echo).lease(Duration::from_secs(1));
+    let worker = start(worker);
+    let listeners = "pg_stat_activity WHERE datname = current_database() AND query LIKE 'LISTEN%'";
+    wait_for_count(&db, listeners, 1).await;
+    let first: i32 = column(&db, &format!("SELECT pid FROM {listeners}")).await[0];
+    wait_for_count(&db, &format!("{listeners} AND pid <> {first}"), 1).await;
+    worker.stop().await;
+}

@@ -15,6 +15,8 @@ mod console;
 mod constraints;
 mod derived;
 mod enqueueing;
+#[cfg(feature = "postgres")]
+mod failover;
 mod forms;
 mod functions;
 mod handlers;

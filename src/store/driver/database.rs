@@ -134,11 +134,12 @@ pub trait Driver: sqlx::Database {
     fn time(row: &Self::Row, index: usize) -> sqlx::Result<Option<DateTime<Utc>>>;
 
     /// Calls `heard` with each queue that another process announces, and with `None` once it is
-    /// listening. It returns when the connection is lost.
+    /// listening. It returns when the connection is lost, or does not answer within `patience`.
     #[doc(hidden)]
     fn listen<'a>(
         pool: &'a Pool<Self>,
         heard: &'a (dyn Fn(Option<&str>) + Sync),
+        patience: std::time::Duration,
     ) -> BoxFuture<'a, sqlx::Result<()>>;
 }
 

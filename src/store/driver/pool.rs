@@ -113,12 +113,13 @@ impl<Db: Database> Store<Db> {
         });
     }
 
-    /// Once one connection has gone silent, the others have too, most likely, and the application's.
-    /// Each would cost whoever takes it the pool's whole timeout.
+    /// Once one connection has gone silent or read-only, the others have too, most likely, and the
+    /// application's. Each would cost whoever takes it a failure, or the pool's whole timeout.
     pub(crate) fn close_idle_connections(&self) {
         if Db::DIALECT.single_writer() {
             return;
         }
+        self.shelf.iter().for_each(|shelf| shelf.close_all());
         for pool in self.source.iter().chain([&self.pool]) {
             let idle = std::iter::from_fn(|| pool.try_acquire()).take(pool.num_idle());
             idle.for_each(|mut conn| conn.close_on_drop());
@@ -254,8 +255,8 @@ impl<Db: Database> Store<Db> {
         read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
     ) -> Result<Vec<T>> {
         let mut session = self.session().await?;
-        let rows = query.fetch(session.conn(), read).await?;
-        session.pass_on().await.map(|()| rows)
+        let rows = query.fetch(session.conn(), read).await;
+        self.conclude(session, rows).await
     }
 
     pub(crate) async fn write_returning<T>(
@@ -264,14 +265,26 @@ impl<Db: Database> Store<Db> {
         read: impl FnMut(&mut Columns<'_, Db>) -> sqlx::Result<T>,
     ) -> Result<Vec<T>> {
         let (mut session, _turn) = self.session_to_write().await?;
-        let rows = query.fetch(session.conn(), read).await?;
-        session.pass_on().await.map(|()| rows)
+        let rows = query.fetch(session.conn(), read).await;
+        self.conclude(session, rows).await
     }
 
     pub(crate) async fn write(&self, query: Query<Db>) -> Result<u64> {
         let (mut session, _turn) = self.session_to_write().await?;
-        let count = query.execute(session.conn()).await?;
-        session.pass_on().await.map(|()| count)
+        let count = query.execute(session.conn()).await;
+        self.conclude(session, count).await
+    }
+
+    async fn conclude<T>(&self, session: Session<Db>, result: Result<T>) -> Result<T> {
+        match &result {
+            Ok(_) => session.pass_on().await?,
+            Err(error) if error.is_read_only() => {
+                session.discard();
+                self.close_idle_connections();
+            }
+            Err(_) => {}
+        }
+        result
     }
 
     async fn session_to_write(&self) -> Result<(Session<Db>, Option<Turn>)> {

@@ -116,6 +116,11 @@ impl<Db: Database> Shelf<Db> {
         }
     }
 
+    pub(super) fn close_all(&self) {
+        let kept = std::mem::take(&mut self.stock.lock().kept);
+        kept.into_iter().for_each(|mut kept| kept.conn.close_on_drop());
+    }
+
     fn keep(self: &Arc<Self>, conn: PoolConnection<Db>, away_since: Instant) {
         let mut stock = self.stock.lock();
         stock.kept.push(Kept { conn, away_since, has_seen_a_sweep: false });

@@ -4,6 +4,9 @@ mod capture;
 mod dialect;
 mod originals;
 
+use std::io;
+use std::time::Duration;
+
 use chrono::{DateTime, Utc};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -15,10 +18,11 @@ use sqlx::postgres::{
     PgTransactionManager, PgTypeInfo,
 };
 use sqlx::{
-    Arguments, Column, Connection, Decode, Encode, PgConnection, PgPool, Postgres, Row, Type,
-    TypeInfo,
+    Arguments, Column, Connection, Decode, Encode, Executor, PgConnection, PgPool, Postgres, Row,
+    Type, TypeInfo,
 };
 use sqlx_core::transaction::TransactionManager;
+use tokio::time::timeout;
 
 use super::driver::database::{Statement, shared_driver_methods};
 use super::driver::dialect::Dialect;
@@ -127,18 +131,32 @@ impl Driver for Postgres {
     fn listen<'a>(
         pool: &'a PgPool,
         heard: &'a (dyn Fn(Option<&str>) + Sync),
+        patience: Duration,
     ) -> BoxFuture<'a, sqlx::Result<()>> {
         Box::pin(async move {
             let mut listener = PgListener::connect_with(pool).await?;
             listener.eager_reconnect(false);
-            listener.listen(dialect::CHANNEL).await?;
+            within(patience, listener.listen(dialect::CHANNEL)).await?;
             heard(None);
-            while let Some(notification) = listener.try_recv().await? {
-                heard(Some(notification.payload()));
+            loop {
+                match timeout(patience * 3, listener.try_recv()).await {
+                    Ok(Ok(Some(notification))) => heard(Some(notification.payload())),
+                    Ok(lost) => return lost.map(drop),
+                    Err(_) => within(patience, listener.execute(EMPTY_WRITE)).await.map(drop)?,
+                }
             }
-            Ok(())
         })
     }
+}
+
+/// A quiet listener sends this, to learn if its connection is silent or leads to a former primary.
+const EMPTY_WRITE: &str = "DELETE FROM enact_workers WHERE false";
+
+async fn within<T>(
+    patience: Duration,
+    step: impl Future<Output = sqlx::Result<T>>,
+) -> sqlx::Result<T> {
+    timeout(patience, step).await.map_err(|_| io::Error::from(io::ErrorKind::TimedOut))?
 }
 
 /// Whether a field of the type `own` loses nothing by reading a column of another type.

@@ -155,6 +155,7 @@ impl Driver for Sqlite {
     fn listen<'a>(
         _: &'a SqlitePool,
         _: &'a (dyn Fn(Option<&str>) + Sync),
+        _: std::time::Duration,
     ) -> BoxFuture<'a, sqlx::Result<()>> {
         Box::pin(std::future::pending())
     }

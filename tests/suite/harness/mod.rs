@@ -5,6 +5,8 @@ pub(crate) mod leases;
 pub(crate) mod logs;
 pub(crate) mod meter;
 pub(crate) mod notes;
+#[cfg(feature = "postgres")]
+pub(crate) mod pair;
 pub(crate) mod people;
 #[cfg(feature = "postgres")]
 pub(crate) mod proxy;

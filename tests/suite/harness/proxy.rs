@@ -13,6 +13,7 @@ pub(crate) struct Proxy {
     pub(crate) url: String,
     down: watch::Sender<bool>,
     cuts: Arc<Cuts>,
+    target: watch::Sender<PgConnectOptions>,
     _task: AbortOnDropHandle<()>,
 }
 
@@ -29,7 +30,7 @@ struct Cuts {
 
 impl Proxy {
     pub(crate) async fn to(url: &str) -> Self {
-        let server: PgConnectOptions = url.parse().unwrap();
+        let (target, server) = watch::channel(url.parse::<PgConnectOptions>().unwrap());
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!(
             "{url}&host=127.0.0.1&sslmode=disable&port={}",
@@ -39,8 +40,11 @@ impl Proxy {
         let (is_down, cut) = (down.subscribe(), cuts.clone());
         let task = tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                let server =
-                    TcpStream::connect((server.get_host(), server.get_port())).await.unwrap();
+                let server = server.borrow().clone();
+                let Ok(server) = TcpStream::connect((server.get_host(), server.get_port())).await
+                else {
+                    continue;
+                };
                 let (mut is_down, cut) = (is_down.clone(), cut.clone());
                 tokio::spawn(async move {
                     tokio::select! {
@@ -51,7 +55,12 @@ impl Proxy {
                 });
             }
         });
-        Self { url, down, cuts, _task: AbortOnDropHandle::new(task) }
+        Self { url, down, cuts, target, _task: AbortOnDropHandle::new(task) }
+    }
+
+    /// New connections go to this server, and open ones stay where they are, as after a change of DNS.
+    pub(crate) fn redirect(&self, url: &str) {
+        self.target.send_replace(url.parse().unwrap());
     }
 
     pub(crate) fn set_down(&self, down: bool) {

@@ -1,0 +1,71 @@
+//! A primary with a synchronous standby: failing over, waiting for the standby, and reading from it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+
+use crate::harness::leases::gated;
+use crate::harness::notes::*;
+use crate::harness::pair::Pair;
+use crate::harness::proxy::Proxy;
+use crate::harness::*;
+
+const WAITING: &str = "pg_stat_activity WHERE wait_event = 'SyncRep'";
+
+async fn pair_with_notes() -> (Pair, Enact<Db>) {
+    let pair = Pair::start().await;
+    let db = reopen(&pair.primary).await;
+    execute(&db, SCHEMA).await;
+    (pair, db)
+}
+
+async fn notes(db: &Enact<Db>) -> Vec<String> {
+    texts(db, "SELECT text FROM notes ORDER BY id").await
+}
+
+#[ignore = "needs PostgreSQL's server programs"]
+#[tokio::test]
+async fn processes_that_are_left_on_a_former_primary_find_the_new_one_by_themselves() {
+    let (mut pair, _) = pair_with_notes().await;
+    let address = Proxy::to(&pair.primary).await;
+    let (server, worker) = (reopen(&address.url).await, reopen(&address.url).await);
+    let worker = start(Worker::new(&worker).job(echo));
+    AddNote.run(&server.context(), note("before")).await.unwrap();
+
+    pair.fail_over().await;
+    let refused = AddNote.run(&server.context(), note("refused")).await;
+    assert!(matches!(refused, Err(Error::Database(error)) if error.is_unavailable()));
+    in_parallel(8, |_| {
+        let pool = server.pool().clone();
+        async move { sqlx::query("SELECT pg_sleep(0.1)").execute(&pool).await.unwrap() }
+    })
+    .await;
+    address.redirect(&pair.primary);
+    AddNote.run(&server.context(), note("after")).await.unwrap();
+
+    let db = reopen(&pair.primary).await;
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 2).await;
+    assert_eq!(notes(&db).await, ["before", "after"]);
+    assert_eq!(echoes(&db).await.len(), 2);
+    worker.stop().await;
+}
+
+#[tokio::test]
+async fn a_job_that_meets_a_read_only_connection_uses_no_attempt() {
+    #[job(name = "once", attempts = 1)]
+    async fn once(tx: &mut Tx<Db>) -> JobResult {
+        sqlx::query("INSERT INTO notes (text) VALUES ('done')").execute(tx.conn()).await?;
+        Ok(())
+    }
+
+    let db = database(SCHEMA).await;
+    let pool = sqlx::postgres::PgPoolOptions::new().max_connections(1).connect(db.url()).await;
+    let fenced = Enact::open(pool.unwrap()).await.unwrap();
+    execute(&fenced, "SET default_transaction_read_only = on").await;
+    enqueue(&db, Once).await;
+    let worker = start(Worker::new(&fenced).job(once));
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 1).await;
+    assert_eq!(notes(&db).await, ["done"]);
+    worker.stop().await;
+}
