@@ -62,7 +62,12 @@ impl<T> Once<T> {
         let mut session = ctx.enact.store().session().await?;
         let answered = requests::find::<Db>(session.conn(), &self.key).await?;
         session.finish().await?;
-        answered.map(|answered| self.replay(&answered)).transpose()
+        let Some(answered) = answered else { return Ok(None) };
+        match ctx.enact.store().wait_for_standbys(&self.key).await {
+            // The transaction's claim will ask the present primary.
+            Err(error) if error.is_read_only() => Ok(None),
+            waited => waited.and_then(|()| self.replay(&answered)).map(Some),
+        }
     }
 
     /// Takes the key, or gives the output of the run that took it first.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Database, Query};
+use super::{Database, Query, Store};
 use crate::error::Result;
 
 pub(crate) struct Answered {
@@ -24,6 +24,22 @@ pub(crate) async fn find<Db: Database>(
         .fetch(conn, |row| Ok(Answered { fingerprint: row.text()?, output: row.text()? }))
         .await?
         .pop())
+}
+
+impl<Db: Database> Store<Db> {
+    /// A commit whose wait for a synchronous standby was cut off can be read, and still be lost in a
+    /// failover. A later write is confirmed only once the standby has both.
+    pub(crate) async fn wait_for_standbys(&self, key: &str) -> Result<()> {
+        if Db::DIALECT.single_writer() {
+            return Ok(());
+        }
+        let mut query = Query::<Db>::new();
+        let sql = format!(
+            "UPDATE enact_requests SET expires_at = expires_at WHERE key = {}",
+            query.bind(key)
+        );
+        self.write(query.sql(sql)).await.map(drop)
+    }
 }
 
 /// Takes the key for this transaction, waiting for any other that has it. `false` if it is used.

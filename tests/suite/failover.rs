@@ -69,3 +69,26 @@ async fn a_job_that_meets_a_read_only_connection_uses_no_attempt() {
     assert_eq!(notes(&db).await, ["done"]);
     worker.stop().await;
 }
+
+#[ignore = "needs PostgreSQL's server programs"]
+#[tokio::test]
+async fn a_repeat_is_not_confirmed_before_the_standby_has_the_first_request() {
+    let (pair, db) = pair_with_notes().await;
+    let request = || {
+        let ctx = db.context().with_idempotency_key("key", "POST /notes");
+        tokio::spawn(async move { AddNote.run_once(&ctx, note("one")).await })
+    };
+    pair.stop_the_standby().await;
+    let first = request();
+    wait_for_count(&db, WAITING, 1).await;
+    execute(&db, &format!("SELECT pg_terminate_backend(pid) FROM {WAITING}")).await;
+    assert!(matches!(first.await.unwrap(), Err(Error::OutcomeUnknown(_))));
+    wait_for_count(&db, "notes", 1).await;
+
+    let repeat = request();
+    wait_for_count(&db, WAITING, 1).await;
+    assert!(!repeat.is_finished());
+    pair.start_the_standby().await;
+    repeat.await.unwrap().unwrap();
+    assert_eq!(notes(&db).await, ["one"]);
+}
