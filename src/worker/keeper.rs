@@ -12,7 +12,7 @@ use super::lease::Leases;
 use super::outage::within;
 use super::stop::Stop;
 use super::terms::Terms;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::jobs::holds::Standing;
 use crate::store::jobs::life::Hold;
 use crate::store::{Database, Store};
@@ -54,7 +54,7 @@ impl Keeper {
         let [writer, reader] = [(); 2].map(|()| store.for_urgent_writes());
         tokio::select! {
             () = end => {}
-            () = self.keep_renewing(&writer) => {}
+            () = self.keep_renewing(&writer, &reader) => {}
             () = self.keep_checking(&reader) => {}
             () = self.keep_guarding() => {}
         }
@@ -70,7 +70,7 @@ impl Keeper {
         first.is_some_and(|first| first.elapsed() <= since.saturating_add(self.terms.lease))
     }
 
-    async fn keep_renewing<Db: Database>(&self, store: &Store<Db>) {
+    async fn keep_renewing<Db: Database>(&self, store: &Store<Db>, reader: &Store<Db>) {
         let mut last_word = Instant::now();
         loop {
             store.follow_credentials();
@@ -79,6 +79,8 @@ impl Keeper {
                 last_word = Instant::now();
                 continue;
             };
+            // The next connection may lead to another server, and the old one would go on vouching for the jobs.
+            reader.close_own_idle_connections();
             if last_word.elapsed() >= self.terms.patience() {
                 tracing::warn!(%error, "could not renew leases; trying again");
                 last_word = Instant::now();
@@ -96,8 +98,12 @@ impl Keeper {
         let sent = Instant::now();
         let holds = self.leases.held_since(sent);
         let renewed = HashSet::<i64>::from_iter(store.renew(&holds, self.terms.lease).await?);
-        for hold in holds.into_iter().filter(|hold| renewed.contains(&hold.id)) {
-            self.leases.extend(hold, sent + self.terms.lease);
+        for hold in holds.iter().filter(|hold| renewed.contains(&hold.id)) {
+            self.leases.extend(*hold, sent + self.terms.lease);
+        }
+        // An earlier renewal that is waiting for a standby still has its rows, and this one passed them over.
+        if renewed.len() < holds.len() && store.is_stalled().await? {
+            return Err(Error::TimedOut);
         }
         let mut rounds = self.rounds.lock();
         if rounds.len() == ROUNDS_PER_LEASE {
@@ -129,9 +135,10 @@ impl Keeper {
             return Ok(());
         }
         let safe_until = Instant::now() + self.terms.handover();
+        let is_to_be_believed = Db::DIALECT.single_writer() || self.has_renewed_lately();
         for (hold, standing) in store.standings(holds).await? {
             match standing {
-                Standing::Held => self.leases.extend(hold, safe_until),
+                Standing::Held if is_to_be_believed => self.leases.extend(hold, safe_until),
                 Standing::Cancelled if self.leases.stop(hold, Stop::Cancelled) => {
                     tracing::info!(job_id = hold.id, "stopping a job that was cancelled");
                 }
@@ -141,10 +148,15 @@ impl Keeper {
                         "stopping a job that is no longer this worker's"
                     );
                 }
-                Standing::Cancelled | Standing::Lost => {}
+                Standing::Held | Standing::Cancelled | Standing::Lost => {}
             }
         }
         Ok(())
+    }
+
+    /// A server that takes no writes may have been replaced by one that has given the jobs away.
+    fn has_renewed_lately(&self) -> bool {
+        self.rounds.lock().back().is_some_and(|last| last.elapsed() < self.terms.lease)
     }
 
     async fn keep_guarding(&self) {

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use crate::harness::leases::gated;
 use crate::harness::notes::*;
 use crate::harness::pair::Pair;
 use crate::harness::proxy::Proxy;
@@ -91,4 +90,29 @@ async fn a_repeat_is_not_confirmed_before_the_standby_has_the_first_request() {
     pair.start_the_standby().await;
     repeat.await.unwrap().unwrap();
     assert_eq!(notes(&db).await, ["one"]);
+}
+
+#[ignore = "needs PostgreSQL's server programs"]
+#[tokio::test]
+async fn a_job_is_stopped_within_its_lease_on_a_primary_that_can_no_longer_commit() {
+    let (pair, db) = pair_with_notes().await;
+    let (running, gate) = (Arc::new(Semaphore::new(1)), Arc::new(Semaphore::new(0)));
+    let shared = (running.clone(), gate.clone());
+    let job = move |_: Echo, _: Attempt<Db>| {
+        let (running, gate) = shared.clone();
+        async move {
+            let _permits = (running.acquire().await?, gate.acquire().await?);
+            JobResult::Ok(())
+        }
+    };
+    enqueue(&db, Echo("held".into())).await;
+    let worker = start(Worker::new(&db).job(job).lease(Duration::from_secs(1)));
+    eventually("the job runs", async || running.available_permits() == 0).await;
+
+    pair.stop_the_standby().await;
+    eventually("the job is stopped", async || running.available_permits() == 1).await;
+    pair.start_the_standby().await;
+    gate.add_permits(1);
+    wait_for_count(&db, "enact_jobs WHERE state = 'done'", 1).await;
+    worker.stop().await;
 }

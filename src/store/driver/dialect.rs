@@ -133,8 +133,12 @@ pub trait Transactions {
     /// Lets other connections find the transaction that has just begun.
     fn label(&self, label: Label) -> Option<String>;
 
-    /// Ends the transactions that have one of the list `labels`.
+    /// Ends the transactions that have one of the list `labels`. It spares those that wait for a standby,
+    /// since others would then see a commit that a failover can lose.
     fn end_labelled(&self, labels: &dyn Display) -> Option<String>;
+
+    /// Selects a row if a commit has been waiting for a standby for some time.
+    fn find_stalled_commits(&self) -> Option<&'static str>;
 
     /// Fails as a serialization failure, in a transaction that reads from a snapshot.
     fn fail_if_in_a_snapshot(&self) -> Option<&'static str>;

@@ -116,14 +116,15 @@ impl<Db: Database> Store<Db> {
     /// Once one connection has gone silent or read-only, the others have too, most likely, and the
     /// application's. Each would cost whoever takes it a failure, or the pool's whole timeout.
     pub(crate) fn close_idle_connections(&self) {
-        if Db::DIALECT.single_writer() {
-            return;
+        self.source.iter().for_each(close_idle);
+        self.close_own_idle_connections();
+    }
+
+    pub(crate) fn close_own_idle_connections(&self) {
+        if !Db::DIALECT.single_writer() {
+            self.shelf.iter().for_each(|shelf| shelf.close_all());
         }
-        self.shelf.iter().for_each(|shelf| shelf.close_all());
-        for pool in self.source.iter().chain([&self.pool]) {
-            let idle = std::iter::from_fn(|| pool.try_acquire()).take(pool.num_idle());
-            idle.for_each(|mut conn| conn.close_on_drop());
-        }
+        close_idle(&self.pool);
     }
 
     async fn take(&self, proof: Proof) -> Result<Taken<Db>> {
@@ -293,5 +294,13 @@ impl<Db: Database> Store<Db> {
         }
         let turn = self.turn_of(self.writer(None)).await?;
         Ok((self.session().await?, turn))
+    }
+}
+
+/// SQLite's connections are kept, since a database in memory would end with them.
+fn close_idle<Db: Database>(pool: &Pool<Db>) {
+    if !Db::DIALECT.single_writer() {
+        let idle = std::iter::from_fn(|| pool.try_acquire()).take(pool.num_idle());
+        idle.for_each(|mut conn| conn.close_on_drop());
     }
 }

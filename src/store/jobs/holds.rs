@@ -37,7 +37,8 @@ impl Settling<'_> {
 }
 
 impl<Db: Database> Store<Db> {
-    /// Extends the leases, and returns the ids of those that it reached. It is a write even for none.
+    /// Extends the leases, and returns the ids of those that it reached. Even for none, it takes SQLite's
+    /// write lock, and fails on a server that is read-only.
     pub(crate) async fn renew(&self, holds: &[Hold], lease: Duration) -> Result<Vec<i64>> {
         let mut query = Query::<Db>::new();
         // A locked row is being finished; waiting for it would hold up every other lease.
@@ -47,6 +48,12 @@ impl<Db: Database> Store<Db> {
             row.int()
         })
         .await
+    }
+
+    /// Whether commits are waiting for a standby that does not answer.
+    pub(crate) async fn is_stalled(&self) -> Result<bool> {
+        let Some(sql) = Db::DIALECT.find_stalled_commits() else { return Ok(false) };
+        Ok(!self.read(Query::new().sql(sql), |row| row.int()).await?.is_empty())
     }
 
     /// Notes that a suspect is no longer its worker's only job.

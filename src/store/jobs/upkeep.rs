@@ -71,8 +71,11 @@ impl<Db: Database> Store<Db> {
         let (id, queues, now) =
             (query.bind(worker), query.bind(&json!(queues).to_string()), Db::DIALECT.now());
         let jobs = query.bind(&json!(jobs).to_string());
+        // Each that waited behind one that was given up on would take another of the server's connections.
+        let unless_held_up = Db::DIALECT.unless_held_up().unwrap_or("TRUE");
         let sql = format!(
-            "INSERT INTO enact_workers (id, queues, jobs, started_at, seen_at) VALUES ({id}, {queues}, {jobs}, {now}, {now})
+            "INSERT INTO enact_workers (id, queues, jobs, started_at, seen_at)
+             SELECT {id}, {queues}, {jobs}, {now}, {now} WHERE {unless_held_up}
              ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at, jobs = excluded.jobs"
         );
         self.write(query.sql(sql)).await.map(drop)

@@ -179,8 +179,16 @@ impl Transactions for Words {
 
     fn end_labelled(&self, labels: &dyn Display) -> Option<String> {
         Some(format!(
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = ANY({labels})"
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+             WHERE application_name = ANY({labels}) AND wait_event IS DISTINCT FROM 'SyncRep'"
         ))
+    }
+
+    fn find_stalled_commits(&self) -> Option<&'static str> {
+        Some(
+            "SELECT 1::bigint FROM pg_stat_activity
+             WHERE wait_event = 'SyncRep' AND query_start < statement_timestamp() - INTERVAL '500 ms' LIMIT 1",
+        )
     }
 
     fn fail_if_in_a_snapshot(&self) -> Option<&'static str> {

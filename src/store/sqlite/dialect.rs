@@ -118,6 +118,10 @@ impl Transactions for Words {
         None
     }
 
+    fn find_stalled_commits(&self) -> Option<&'static str> {
+        None
+    }
+
     fn end_labelled(&self, _: &dyn Display) -> Option<String> {
         None
     }
