@@ -7,6 +7,7 @@ use std::future::poll_fn;
 use std::pin::pin;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
@@ -215,7 +216,8 @@ impl<'a, Db: Database> Attempts<'a, Db> {
     /// Waits until the next attempt is due, or gives back the error that ends the run.
     async fn wait_after(&mut self, error: Error) -> Result<()> {
         if blame::is_in_doubt(&error) {
-            return Err(Box::pin(blame::correct_outside(self.ctx.enact.access(), error)).await);
+            let corrected = Box::pin(blame::correct_outside(self.ctx.enact.access(), error));
+            return self.plan.deadline.limit(corrected.map(Err)).await;
         }
         if error.is_read_only() {
             self.ctx.enact.store().close_idle_connections();

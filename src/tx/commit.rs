@@ -130,7 +130,13 @@ impl<Db: Database> Tx<Db> {
 
     pub(super) async fn commit(self) -> Result<()> {
         let Self { transaction, journal, ctx, mut freed, plan, .. } = self;
-        transaction.commit().await?;
+        // A run that has a timeout must end also if the network has gone silent.
+        match plan.deadline.time().filter(|_| !Db::DIALECT.single_writer()) {
+            Some(_) => {
+                transaction.commit_within(ctx.enact.pool().options().get_acquire_timeout()).await?
+            }
+            None => transaction.commit().await?,
+        }
         let is_awaited = plan.performing(&ctx).is_some_and(|own| own.job.is_awaited());
         if is_awaited && plan.isolation > Isolation::ReadCommitted {
             // If this fails, workers do it soon.

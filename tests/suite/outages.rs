@@ -1,5 +1,7 @@
 //! Connections that break, which only a database on a network has.
 
+use std::time::Duration;
+
 use crate::harness::notes::*;
 use crate::harness::proxy::Proxy;
 use crate::harness::*;
@@ -32,9 +34,8 @@ async fn a_job_whose_commit_is_not_confirmed_still_lands_once() {
 async fn a_worker_outlives_an_outage_and_drains_the_backlog() {
     let db = database(SCHEMA).await;
     let proxy = Proxy::to(db.url()).await;
-    let worker = start(
-        Worker::new(&reopen(&proxy.url).await).job(echo).lease(std::time::Duration::from_secs(1)),
-    );
+    let worker =
+        start(Worker::new(&reopen(&proxy.url).await).job(echo).lease(Duration::from_secs(1)));
     for index in 0..200 {
         enqueue(&db, Echo(index.to_string())).await;
         match index % 50 {
@@ -68,4 +69,46 @@ async fn a_notification_from_another_process_starts_a_job_without_polling_also_a
         execute(&db, &format!("SELECT pg_terminate_backend(pid) FROM {listening}")).await;
     }
     worker.stop().await;
+}
+
+#[interaction(timeout = "20s")]
+async fn add_or_refuse(form: &Valid<NoteForm>, tx: &mut Tx<Db>) -> Result<()> {
+    sqlx::query("INSERT INTO notes (text) VALUES ($1)").bind(&form.text).execute(tx.conn()).await?;
+    if form.text == "refuse" { Err(Error::Forbidden) } else { Ok(()) }
+}
+
+async fn on_one_connection(proxy: &Proxy, patience: Duration) -> Enact<Db> {
+    let options = sqlx::postgres::PgPoolOptions::new().max_connections(1).acquire_timeout(patience);
+    Enact::open(options.connect(&proxy.url).await.unwrap()).await.unwrap()
+}
+
+#[tokio::test]
+async fn a_run_with_a_timeout_ends_when_its_commit_or_its_rollback_gets_no_answer() {
+    let db = database(SCHEMA).await;
+    let proxy = Proxy::to(db.url()).await;
+    let ctx = on_one_connection(&proxy, Duration::from_secs(4)).await.context();
+    let run = async |text| {
+        tokio::time::timeout(DEADLINE, AddOrRefuse.run(&ctx, note(text))).await.unwrap()
+    };
+    proxy.go_silent_at("COMMIT\0");
+    assert!(matches!(run("add").await, Err(Error::OutcomeUnknown(_))));
+    proxy.go_silent_at("ROLLBACK");
+    assert!(matches!(run("refuse").await, Err(Error::Forbidden)));
+}
+
+#[tokio::test]
+async fn a_lookup_or_a_notification_that_gets_no_answer_does_not_keep_its_connection() {
+    let db = database(SCHEMA).await;
+    let proxy = Proxy::to(db.url()).await;
+    let far = on_one_connection(&proxy, DEADLINE).await;
+    proxy.go_silent_at("FROM enact_jobs");
+    let jobs = far.jobs();
+    tokio::select! {
+        _ = jobs.get(1) => panic!("the lookup was answered"),
+        () = eventually("the lookup is sent", async || proxy.silent_connections() == 1) => {}
+    }
+    proxy.go_silent_at("pg_notify");
+    enqueue(&far, Echo("one".into())).await;
+    eventually("the notification is sent", async || proxy.silent_connections() == 1).await;
+    assert_eq!(far.jobs().get(1).await.unwrap().name, "echo");
 }

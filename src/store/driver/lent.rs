@@ -1,13 +1,18 @@
 //! A pooled connection that goes back to the pool only if it is known to be outside any transaction.
 
+use std::time::Duration;
+
 use sqlx_core::transaction::TransactionManager;
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use super::Database;
 use super::open::Open;
 use super::sharing::{Member, Share, Work};
 use super::turns::Turn;
 use crate::error::{Error, Result};
+
+/// After this a server's connection is closed, which ends its transaction too.
+const LONGEST_ROLLBACK: Duration = Duration::from_secs(5);
 
 pub(super) struct Lent<Db: Database>(Option<Held<Db>>);
 
@@ -77,7 +82,10 @@ impl<Db: Database> Lent<Db> {
         let has_ended = match Db::DIALECT.single_writer() {
             true => self.open().reset().await,
             false => {
-                self.depth() == 1 && Db::TransactionManager::rollback(self.conn()).await.is_ok()
+                let is_outermost = self.depth() == 1;
+                let rollback =
+                    timeout(LONGEST_ROLLBACK, Db::TransactionManager::rollback(self.conn()));
+                is_outermost && matches!(rollback.await, Ok(Ok(())))
             }
         };
         match has_ended {

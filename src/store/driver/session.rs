@@ -45,8 +45,11 @@ impl<Db: Database> Borrowed<Db> {
 impl<Db: Database> Drop for Borrowed<Db> {
     /// A pool waits for a dropped connection to answer, which one that was cut silently never does.
     fn drop(&mut self) {
-        if let Some(taken) = self.taken.as_mut().filter(|_| self.own_since.is_some()) {
+        let Some(mut taken) = self.taken.take() else { return };
+        if self.own_since.is_some() {
             taken.conn.close_on_drop();
+        } else if tokio::runtime::Handle::try_current().is_ok() {
+            taken.return_to_pool();
         }
     }
 }

@@ -14,7 +14,7 @@ use super::dialect::{Label, Lock};
 use super::lent::Lent;
 use super::query::script;
 use super::{Database, Query};
-use crate::error::{Error, Result};
+use crate::error::{DatabaseError, Error, Result};
 
 /// Dropping it rolls it back.
 pub(crate) struct Transaction<Db: Database> {
@@ -286,6 +286,14 @@ impl<Db: Database> Transaction<Db> {
 
     pub(crate) async fn commit(self) -> Result<()> {
         self.lent.commit(self.certainty != Certainty::Untouched).await
+    }
+
+    pub(crate) async fn commit_within(self, patience: Duration) -> Result<()> {
+        let answer = tokio::time::timeout(patience, self.commit()).await;
+        answer.map_err(|_| {
+            let silence = std::io::Error::from(std::io::ErrorKind::TimedOut);
+            Error::OutcomeUnknown(DatabaseError::new(silence.into()))
+        })?
     }
 
     /// It fails if what was read in it was the work of others, and has been lost.

@@ -8,11 +8,14 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::{Database, Query, Store};
 
 /// Under steady writes, notifications are sent this far apart.
 const LONGEST_PAUSE: Duration = Duration::from_millis(16);
+
+/// One that met a silent connection would hold up all later ones.
+const LONGEST_SENDING: Duration = Duration::from_secs(5);
 
 /// A job that another's end has unblocked.
 pub(crate) struct Freed {
@@ -104,7 +107,8 @@ impl Wakes {
         let mut pause = Duration::from_millis(1);
         while let Some(queues) = self.take_unsent() {
             for query in queues.iter().map(String::as_str).filter_map(notification) {
-                if let Err(error) = store.write(query).await {
+                let sent = tokio::time::timeout(LONGEST_SENDING, store.write(query)).await;
+                if let Err(error) = sent.unwrap_or(Err(Error::TimedOut)) {
                     tracing::debug!(%error, "workers were not notified, and will find the job by polling");
                 }
             }
