@@ -129,6 +129,15 @@ impl<Db: Database> Captured<Db> {
         if facts.schema.is_none() && table.contains('.') {
             return refuse("a trigger cannot report from one database file to another");
         }
+        let mut read =
+            self.shape.info.columns.iter().map(|column| column.name).chain(self.tenant_column);
+        if let Some(name) =
+            read.find(|name| facts.column(name).is_some_and(|own| own.is_hidden_from_triggers))
+        {
+            return refuse(&format!(
+                "no trigger can read its virtual column {name}; declare that STORED, or leave it out of the record"
+            ));
+        }
         let is_its_own = catalog.own_schema::<Db>(conn, table).await?.is_some();
         let tenant = match self.tenant_column {
             Some(name) if facts.column(name).is_none() => {

@@ -45,6 +45,7 @@ SELECT json_build_object(
             'is_lenient', base.typname IN ('citext', 'bpchar')
                 OR COALESCE(to_jsonb(pg_collation) ->> 'collisdeterministic' = 'false', false),
             'is_generated', COALESCE(to_jsonb(pg_attribute) ->> 'attgenerated' <> '', false),
+            'is_hidden_from_triggers', COALESCE(to_jsonb(pg_attribute) ->> 'attgenerated' = 'v', false),
             -- A trigger that runs before each inserted row may fill in anything.
             'needs_value', attnotnull AND NOT atthasdef AND attidentity = '' AND own.typdefault IS NULL
                 AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = class.oid AND tgtype & 7 = 7),

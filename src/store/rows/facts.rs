@@ -50,6 +50,9 @@ pub(crate) struct ColumnFacts {
     /// Whether two spellings of a text can be equal here.
     pub(crate) is_lenient: bool,
     pub(crate) is_generated: bool,
+    /// A trigger on PostgreSQL reads a virtual generated column as null.
+    #[serde(default)]
+    pub(crate) is_hidden_from_triggers: bool,
     /// Whether an insert fails unless it gives a value.
     pub(crate) needs_value: bool,
     /// As SQL.

@@ -165,3 +165,42 @@ async fn the_changes_that_wait_while_a_table_is_renamed_go_with_it() {
     assert_eq!(trail(&db).await, expected);
     assert_eq!(count(&db, "enact_changes").await, 0);
 }
+
+#[cfg(feature = "postgres")]
+#[tokio::test]
+async fn a_generated_column_is_captured_with_its_value_or_refused() {
+    #[derive(Debug, Clone, Record)]
+    #[record(table = "doubles")]
+    struct Double {
+        id: i64,
+        twice: i64,
+    }
+    let version: i32 = {
+        let db = database("").await;
+        column(&db, "SELECT current_setting('server_version_num')::int / 10000").await[0]
+    };
+    // PostgreSQL 11 has only defaults.
+    let kinds = [
+        (11, "DEFAULT 6"),
+        (12, "GENERATED ALWAYS AS (id * 2) STORED"),
+        (18, "GENERATED ALWAYS AS (id * 2) VIRTUAL"),
+    ];
+    for (_, kind) in kinds.into_iter().filter(|(since, _)| *since <= version) {
+        let db =
+            database(&format!("CREATE TABLE doubles (id BIGINT PRIMARY KEY, twice BIGINT {kind})"))
+                .await;
+        let builder = Enact::builder(db.pool().clone()).rule(Capture::of(Double::table()));
+        let opened = builder.rule(Audit::of(Double::table())).open().await;
+        if kind.ends_with("VIRTUAL") {
+            assert_misuse(opened, "virtual column twice; declare that STORED");
+            continue;
+        }
+        let db = opened.unwrap();
+        execute(&db, "INSERT INTO doubles (id) VALUES (3)").await;
+        db.catch_up().await.unwrap();
+        assert_eq!(
+            json!(history(&db, &Double { id: 3, twice: 6 }).await[0].changes)["twice"][1],
+            6
+        );
+    }
+}
