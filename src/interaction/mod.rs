@@ -82,7 +82,8 @@ pub trait Interaction<Db: Database>: Sized + Send + Sync {
     const ISOLATION: Isolation = Isolation::ReadCommitted;
 
     /// How long a run may take, retries included, before it fails with
-    /// [`Error::TimedOut`](crate::Error::TimedOut). A `COMMIT` that was sent is always awaited.
+    /// [`Error::TimedOut`](crate::Error::TimedOut). A `COMMIT` that was sent to a server is
+    /// awaited for the pool's `acquire_timeout`, and is then an unknown outcome.
     const TIMEOUT: Option<Duration> = None;
 
     /// How often the transaction is tried in all when it meets a deadlock, a serialization failure
