@@ -315,6 +315,7 @@ mod manual {
         changes_and_audit: "../docs/changes-and-audit.md",
         console: "../docs/console.md",
         derived_values: "../docs/derived-values.md",
+        failover: "../docs/failover.md",
         flow: "../docs/flow.md",
         forms: "../docs/forms.md",
         from_callbacks: "../docs/from-callbacks.md",

@@ -144,7 +144,7 @@ impl<'a, Db: Database> Trail<'a, Db> {
                 return Ok(state);
             }
         }
-        let (mut session, _) = self.access.session().await?;
+        let (mut session, _) = self.reading.session().await?;
         if let Some((_, row)) = shape.load(session.conn(), &[key], Lock::None).await?.pop_first() {
             for index in audited {
                 let name = info.column(index).name;

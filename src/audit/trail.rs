@@ -19,6 +19,8 @@ use crate::store::tenancy::Access;
 /// Reads and tends the audit trail. Get it from [`Enact::audit_trail`](crate::Enact::audit_trail).
 pub struct Trail<'a, Db: Database> {
     pub(crate) access: Access<'a, Db>,
+    /// The same on the replica, if there is one.
+    pub(crate) reading: Access<'a, Db>,
     pub(crate) has_all_tenants: bool,
     pub(crate) policies: &'a Policies,
     pub(crate) waiting: &'a dyn Waiting,
@@ -49,7 +51,7 @@ impl<'a, Db: Database> Trail<'a, Db> {
 
     /// One page of entries.
     pub async fn search(self, search: &Search) -> Result<Page> {
-        search.page(self.access.store, self.whose()).await
+        search.page(self.reading.store, self.whose()).await
     }
 
     /// Every entry that `search` finds, read a page at a time.

@@ -27,6 +27,8 @@ pub(super) const PAGE: usize = 50;
 
 pub(super) struct Visit<Db: Database> {
     pub(super) site: Arc<Site<Db>>,
+    /// On the replica, unless it takes an action or shows the result of one.
+    enact: Enact<Db>,
     /// The one tenant that it may see, if it may not see all.
     pub(super) scope: Option<Tenant>,
     /// That tenant, or the one that a visitor who may see all has asked for.
@@ -87,8 +89,10 @@ impl<Db: Database> FromRequestParts<Arc<Site<Db>>> for Visit<Db> {
             run: run_id::new(None),
             origin: Origin { actor: Some(actor), ..origin },
         });
-        let now = site.enact.store().now().await?;
-        Ok(Self { site: site.clone(), scope, tenant, asked, now, witness })
+        let only_looks = request.method.is_safe() && asked.text("did").is_none();
+        let enact = if only_looks { site.enact.on_the_replica() } else { site.enact.clone() };
+        let now = enact.store().now().await?;
+        Ok(Self { site: site.clone(), enact, scope, tenant, asked, now, witness })
     }
 }
 
@@ -103,7 +107,7 @@ fn the_one<const N: usize>(tenants: [Option<&Tenant>; N]) -> Answer<Option<Tenan
 
 impl<Db: Database> Visit<Db> {
     pub(super) fn enact(&self) -> &Enact<Db> {
-        &self.site.enact
+        &self.enact
     }
 
     pub(super) fn browser(&self) -> Browser<'_, Db> {

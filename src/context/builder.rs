@@ -19,6 +19,7 @@ use crate::store::{Database, Pooling, Store, migrate};
 #[must_use]
 pub struct Builder<Db: Database> {
     pool: Pool<Db>,
+    replica: Option<Pool<Db>>,
     migrating: Migrating,
     pooling: Pooling,
     jobs: job::Settings,
@@ -46,6 +47,7 @@ impl<Db: Database> Builder<Db> {
     fn new(pool: Pool<Db>) -> Self {
         Self {
             pool,
+            replica: None,
             migrating: Migrating::Apply,
             pooling: Pooling::default(),
             jobs: job::Settings::default(),
@@ -109,6 +111,12 @@ impl<Db: Database> Builder<Db> {
             set_up: Some(Box::new(move |tenant, conn| Box::pin(function.call(tenant, conn)))),
             ..self
         }
+    }
+
+    /// Lets the audit trail's searches, exports and revisions, and the console's pages, read from a replica.
+    /// They then lag as far as the replica does. Everything else uses the main pool.
+    pub fn replica(self, pool: Pool<Db>) -> Self {
+        Self { replica: Some(pool), ..self }
     }
 
     /// Where cached values are kept. The default is a [`MemoryStore`].
@@ -195,6 +203,7 @@ impl<Db: Database> Builder<Db> {
             cache,
             rules,
             store,
+            replica: self.replica.map(|pool| Store::new(pool, self.pooling)),
             tenancy,
             migrating,
             wakes: Arc::default(),
@@ -202,8 +211,12 @@ impl<Db: Database> Builder<Db> {
             requests_remembered: self.requests_remembered,
             secret_key,
         };
-        let enact =
-            Enact { shared: Arc::new(shared), services: Arc::new(self.services), tenant: None };
+        let enact = Enact {
+            shared: Arc::new(shared),
+            services: Arc::new(self.services),
+            tenant: None,
+            reads_the_replica: false,
+        };
         enact.check_rules().await.map(|()| enact)
     }
 }

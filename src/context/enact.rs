@@ -29,10 +29,13 @@ pub struct Enact<Db: Database> {
     pub(crate) shared: Arc<Shared<Db>>,
     pub(super) services: Arc<Services>,
     pub(crate) tenant: Option<Tenant>,
+    /// Only the console makes such a one.
+    pub(super) reads_the_replica: bool,
 }
 
 pub(crate) struct Shared<Db: Database> {
     pub(crate) store: Store<Db>,
+    pub(super) replica: Option<Store<Db>>,
     pub(super) tenancy: Tenancy<Db>,
     pub(super) migrating: Migrating,
     pub(crate) wakes: Arc<Wakes>,
@@ -88,6 +91,7 @@ impl<Db: Database> Enact<Db> {
     pub fn audit_trail(&self) -> Trail<'_, Db> {
         Trail {
             access: self.access(),
+            reading: Access { store: self.replica(), ..self.access() },
             policies: &self.rules().audit,
             has_all_tenants: false,
             waiting: self,
@@ -117,7 +121,18 @@ impl<Db: Database> Enact<Db> {
     }
 
     pub(crate) fn store(&self) -> &Store<Db> {
-        &self.shared.store
+        if self.reads_the_replica { self.replica() } else { &self.shared.store }
+    }
+
+    /// The main store, if there is no replica.
+    fn replica(&self) -> &Store<Db> {
+        self.shared.replica.as_ref().unwrap_or(&self.shared.store)
+    }
+
+    /// The same database, for work that only reads and may lag.
+    #[cfg(feature = "console")]
+    pub(crate) fn on_the_replica(&self) -> Self {
+        Self { reads_the_replica: true, ..self.clone() }
     }
 }
 
@@ -127,6 +142,7 @@ impl<Db: Database> Clone for Enact<Db> {
             shared: self.shared.clone(),
             services: self.services.clone(),
             tenant: self.tenant.clone(),
+            reads_the_replica: self.reads_the_replica,
         }
     }
 }

@@ -3,10 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use enact::audit::{Audit, Search};
+use enact::console::Permit;
 use tokio::sync::Semaphore;
 
+use crate::console::Client;
 use crate::harness::notes::*;
 use crate::harness::pair::Pair;
+use crate::harness::people::{self, User};
 use crate::harness::proxy::Proxy;
 use crate::harness::*;
 
@@ -115,4 +119,37 @@ async fn a_job_is_stopped_within_its_lease_on_a_primary_that_can_no_longer_commi
     gate.add_permits(1);
     wait_for_count(&db, "enact_jobs WHERE state = 'done'", 1).await;
     worker.stop().await;
+}
+
+#[ignore = "needs PostgreSQL's server programs"]
+#[tokio::test]
+async fn the_trail_and_the_console_read_the_replica_and_act_on_the_primary() {
+    let pair = Pair::start().await;
+    let (primary, replica) =
+        (reopen(&pair.primary).await, enact::connect(&pair.standby).await.unwrap());
+    execute(&primary, people::SCHEMA).await;
+    let builder = Enact::builder(primary.pool().clone()).rule(Audit::of(User::table()));
+    let db = builder.replica(replica.clone()).open().await.unwrap();
+    let entries = async || db.audit_trail().search(&Search::all()).await.unwrap().entries.len();
+    let on_the_replica = async |sql| sqlx::query(sql).execute(&replica).await.unwrap();
+
+    enqueue(&db, Echo("waiting".into())).await;
+    let user = people::add_user(&db, "first@example.com").await;
+    eventually("the replica has the user", async || entries().await == 1).await;
+    on_the_replica("SELECT pg_wal_replay_pause()").await;
+    save(&db, &user, |user| user.email = "second@example.com".into()).await;
+    assert_eq!((entries().await, count(&db, "enact_audit").await), (1, 2));
+    let revision = db.audit_trail().revision(User::table(), user.id, 1).await.unwrap();
+    assert_eq!(revision.get(User::EMAIL).unwrap(), "first@example.com");
+
+    let console = Client::with(&Worker::new(&db), Permit::to_act(Actor::new("admin", 1)));
+    for (_, page) in console.crawl().await {
+        page.lacks("second@example.com");
+    }
+    console.ask("POST", "cancel?id=1").await.says(&["cancelled"]);
+    console.get("jobs?state=cancelled").await.says(&["No job is cancelled"]);
+
+    on_the_replica("SELECT pg_wal_replay_resume()").await;
+    eventually("the replica has caught up", async || entries().await == 3).await;
+    assert_eq!(db.audit_trail().erase(&user.subject()).await.unwrap(), 2);
 }

@@ -59,9 +59,9 @@ fn admin() -> Permit {
     Permit::to_act(Actor::new("admin", 1))
 }
 
-struct Client(Router);
+pub(crate) struct Client(Router);
 
-struct Page {
+pub(crate) struct Page {
     status: u16,
     headers: HeaderMap,
     html: String,
@@ -72,7 +72,7 @@ impl Client {
         Self::with(&worker(db), admin())
     }
 
-    fn with<S: Send + Sync + 'static>(worker: &Worker<Db, S>, permit: Permit) -> Self {
+    pub(crate) fn with<S: Send + Sync + 'static>(worker: &Worker<Db, S>, permit: Permit) -> Self {
         Self(Console::of(worker).into_router(move |_| Ok(permit.clone())))
     }
 
@@ -92,7 +92,7 @@ impl Client {
     }
 
     /// Follows a redirection.
-    async fn ask(&self, method: &str, path: &str) -> Page {
+    pub(crate) async fn ask(&self, method: &str, path: &str) -> Page {
         let page = self.send(method, path, &[("sec-fetch-site", "same-origin")]).await;
         match page.headers.get("location") {
             Some(location) => self.send("GET", location.to_str().unwrap(), &[]).await,
@@ -100,7 +100,7 @@ impl Client {
         }
     }
 
-    async fn get(&self, path: &str) -> Page {
+    pub(crate) async fn get(&self, path: &str) -> Page {
         let page = self.ask("GET", path).await;
         assert_eq!(page.status, 200, "{path}: {}", page.text());
         page
@@ -121,7 +121,7 @@ impl Client {
     }
 
     /// Every page that links lead to from the overview.
-    async fn crawl(&self) -> Vec<(String, Page)> {
+    pub(crate) async fn crawl(&self) -> Vec<(String, Page)> {
         let (mut paths, mut pages) = (vec!["overview".to_owned()], Vec::new());
         while let Some(path) = paths.get(pages.len()).cloned() {
             let page = self.get(&path).await;
@@ -169,7 +169,7 @@ impl Page {
 
     /// Checks that it has these texts, in this order.
     #[track_caller]
-    fn says(&self, parts: &[&str]) -> &Self {
+    pub(crate) fn says(&self, parts: &[&str]) -> &Self {
         let text = self.text();
         let mut rest = &*text;
         for part in parts {
@@ -182,7 +182,7 @@ impl Page {
     }
 
     #[track_caller]
-    fn lacks(&self, part: &str) -> &Self {
+    pub(crate) fn lacks(&self, part: &str) -> &Self {
         assert!(!self.html.contains(part), "{part:?} is in: {}", self.text());
         self
     }
