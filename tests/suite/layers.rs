@@ -100,7 +100,9 @@ fn every_link_in_the_manual_leads_somewhere_and_every_named_test_exists() {
     );
     let pages =
         files(&root.join("docs")).into_iter().filter(|file| file.extension().unwrap() == "md");
-    for page in pages.chain([root.join("README.md")]) {
+    for page in
+        pages.chain(["README.md", "CHANGELOG.md", "examples/README.md"].map(|page| root.join(page)))
+    {
         for found in link.captures_iter(&std::fs::read_to_string(&page).unwrap()) {
             let target = page.with_file_name(&found[2]);
             assert!(target.exists(), "{}: {}", page.display(), &found[0]);
