@@ -7,7 +7,7 @@ mod secret_key;
 use std::io::IsTerminal;
 use std::sync::Arc;
 
-use enact::{Enact, Result};
+use enact::{Builder, Enact, Result};
 use models::{Avatars, Db, Pool};
 use tracing_subscriber::EnvFilter;
 
@@ -21,13 +21,15 @@ pub async fn connect() -> Result<Enact<Db>> {
 
 pub async fn open(pool: Pool, secret_key: &str) -> Result<Enact<Db>> {
     models::migrate(&pool).await?;
+    settings(pool, secret_key).open().await
+}
+
+pub fn settings(pool: Pool, secret_key: &str) -> Builder<Db> {
     interactions::rules(Enact::builder(pool))
         .service(Arc::new(Avatars::from_env()))
         .service(Arc::new(jobs::Payments::from_env()))
         .secret_key(secret_key)
         .share_commits()
-        .open()
-        .await
 }
 
 /// Logs to standard error, as `RUST_LOG` says.
