@@ -2,17 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
-use std::time::{Duration, Instant};
 
 use models::Pool;
 
 use crate::Result;
 use crate::client::{Client, Comment};
 
-const UNFINISHED: &str =
-    "SELECT COUNT(*) + (SELECT COUNT(*) FROM enact_changes) FROM enact_jobs WHERE state <> 'done'";
+/// The jobs that abort their process are cancelled once they are parked.
+const UNFINISHED: &str = "SELECT COUNT(*) + (SELECT COUNT(*) FROM enact_changes) FROM enact_jobs
+    WHERE state <> 'done' AND name <> 'abort_process'";
 
-/// Each of these counts rows that must not exist.
 const FORBIDDEN: [(&str, &str); 4] = [
     ("jobs or writes from outside that are stuck or parked", UNFINISHED),
     (
@@ -21,7 +20,7 @@ const FORBIDDEN: [(&str, &str); 4] = [
     ),
     (
         "rows whose audit versions have gaps",
-        "SELECT COUNT(*) FROM (SELECT 1 FROM enact_audit GROUP BY subject_kind, subject_id HAVING MAX(version) <> COUNT(*)) gaps",
+        "SELECT COUNT(*) FROM (SELECT 1 FROM enact_audit GROUP BY tenant, subject_kind, subject_id HAVING MAX(version) <> COUNT(*)) gaps",
     ),
     (
         "users without exactly one welcome",
@@ -29,20 +28,18 @@ const FORBIDDEN: [(&str, &str); 4] = [
     ),
 ];
 
-pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> Result<Vec<String>> {
-    let pool: Pool = enact::connect(url).await?;
-    wait_for_jobs(&pool).await?;
-    let mut violations = crate::sql_writers::violations(&pool, moves).await?;
-    violations.extend(crate::flow::violations(&pool, clients).await?);
-    for (what, sql) in FORBIDDEN {
-        let count: i64 = sqlx::query_scalar(sql).fetch_one(&pool).await?;
-        violations.extend((count > 0).then(|| format!("{count} {what}")));
-    }
+pub async fn violations(
+    pool: &Pool,
+    clients: &[Client<'_>],
+    moves: [i64; 2],
+) -> Result<Vec<String>> {
+    let mut violations = crate::sql_writers::violations(pool, moves).await?;
+    violations.extend(forbidden(pool, &FORBIDDEN).await?);
 
     let rows: Vec<(i64, String, i64, bool)> = sqlx::query_as(
         "SELECT id, body, post_id, deleted_at IS NOT NULL FROM comments WHERE id > 0",
     )
-    .fetch_all(&pool)
+    .fetch_all(pool)
     .await?;
     let stored = rows
         .into_iter()
@@ -54,7 +51,7 @@ pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> R
     ));
 
     let orders = "SELECT orders.id, COALESCE(MAX(sku), ''), total_cents FROM orders LEFT JOIN order_items ON order_id = orders.id GROUP BY orders.id";
-    let rows: Vec<(i64, String, i64)> = sqlx::query_as(orders).fetch_all(&pool).await?;
+    let rows: Vec<(i64, String, i64)> = sqlx::query_as(orders).fetch_all(pool).await?;
     let stored = rows.into_iter().map(|(id, tag, total)| (id, (tag, total)));
     violations.extend(compare(
         "order",
@@ -70,7 +67,7 @@ pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> R
     violations.extend(compare(
         "the audit entries of request",
         once,
-        sqlx::query_as(entries).fetch_all(&pool).await?,
+        sqlx::query_as(entries).fetch_all(pool).await?,
     ));
 
     let notifications =
@@ -79,27 +76,28 @@ pub async fn violations(url: &str, clients: &[Client<'_>], moves: [i64; 2]) -> R
     violations.extend(compare(
         "the notifications of comment",
         once,
-        sqlx::query_as(notifications).fetch_all(&pool).await?,
+        sqlx::query_as(notifications).fetch_all(pool).await?,
     ));
 
     let again: i64 = sqlx::query_scalar("SELECT COUNT(*) FROM enact_jobs WHERE attempts > 1")
-        .fetch_one(&pool)
+        .fetch_one(pool)
         .await?;
     println!("{again} jobs took more than one attempt");
     Ok(violations)
 }
 
-/// Until the workers are done, or have made no progress for a minute.
-async fn wait_for_jobs(pool: &Pool) -> Result<()> {
-    let (mut fewest, mut progressed) = (i64::MAX, Instant::now());
-    while fewest > 0 && progressed.elapsed() < Duration::from_secs(60) {
-        tokio::time::sleep(Duration::from_millis(200)).await;
-        let left = sqlx::query_scalar(UNFINISHED).fetch_one(pool).await?;
-        if left < fewest {
-            (fewest, progressed) = (left, Instant::now());
-        }
+pub async fn unfinished(pool: &Pool) -> enact::Result<i64> {
+    Ok(sqlx::query_scalar(UNFINISHED).fetch_one(pool).await?)
+}
+
+/// Each statement counts rows that must not exist.
+pub async fn forbidden(pool: &Pool, all: &[(&str, &'static str)]) -> Result<Vec<String>> {
+    let mut violations = Vec::new();
+    for (what, sql) in all {
+        let count: i64 = sqlx::query_scalar(*sql).fetch_one(pool).await?;
+        violations.extend((count > 0).then(|| format!("{count} {what}")));
     }
-    Ok(())
+    Ok(violations)
 }
 
 pub fn compare<K: Ord + Debug, V: PartialEq + Debug>(

@@ -7,7 +7,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::{Load, Result};
+use crate::Result;
+use crate::load::Load;
+
+/// A client starts a new post after so many requests, so that the work of a recount does not grow with the run.
+const REQUESTS_PER_POST: usize = 500;
 
 /// What a comment should be, by the answers that its author got.
 #[derive(Debug, Clone, PartialEq)]
@@ -24,7 +28,7 @@ pub struct Client<'a> {
     address: &'a Mutex<String>,
     load: &'a Load,
     token: String,
-    pub post: i64,
+    post: i64,
     /// Each request has a tag, which is its key, its request id, and its text.
     pub acknowledged: Vec<String>,
     pub refused: Vec<String>,
@@ -48,7 +52,7 @@ impl<'a> Client<'a> {
         let mut client = Self {
             number,
             random: fastrand::Rng::with_seed(seed.wrapping_mul(1000).wrapping_add(number)),
-            agent: settings.timeout_global(Some(Duration::from_secs(10))).build().new_agent(),
+            agent: settings.timeout_global(Some(Duration::from_secs(3))).build().new_agent(),
             address,
             load,
             token: String::new(),
@@ -73,30 +77,34 @@ impl<'a> Client<'a> {
             &json!({ "title": "Post", "body": "Post" }),
             201,
         )?)?;
+        load.posts.lock().unwrap().push(client.post);
         Ok(client)
     }
 
-    pub fn keep_sending(&mut self, posts: &[i64]) -> Result<()> {
+    pub fn keep_sending(&mut self) -> Result<()> {
         while !self.load.over.load(Ordering::SeqCst) {
-            self.act(posts).inspect_err(|_| self.load.over.store(true, Ordering::SeqCst))?;
+            self.act().inspect_err(|_| self.load.has_failed.store(true, Ordering::SeqCst))?;
             self.load.answered.fetch_add(1, Ordering::SeqCst);
         }
         Ok(())
     }
 
     /// Every request that is not refused has exactly one audit entry, but for a digest, which changes no row.
-    fn act(&mut self, posts: &[i64]) -> Result<()> {
-        let tag = format!(
-            "t-{}-{}",
-            self.number,
-            self.acknowledged.len() + self.refused.len() + self.digests
-        );
+    fn act(&mut self) -> Result<()> {
+        self.load.in_time()?;
+        let sent = self.acknowledged.len() + self.refused.len() + self.digests;
+        let tag = format!("t-{}-{sent}", self.number);
+        if (sent + 1).is_multiple_of(REQUESTS_PER_POST) {
+            return self.start_a_post(tag);
+        }
+        // The released server has no flows.
         if let Some((&order, _)) = self.orders.last_key_value()
+            && self.load.enact.get().is_some()
             && self.random.u8(..3) == 0
         {
             return self.start_a_flow(order, tag);
         }
-        let (post_id, quantity) = (posts[self.random.usize(..posts.len())], self.random.i64(1..9));
+        let (post_id, quantity) = (self.load.any_post(&mut self.random), self.random.i64(1..9));
         let order = |quantity| json!({ "items": [{ "sku": tag, "quantity": quantity, "unitPriceCents": 7 }] });
         let recent = self
             .comments
@@ -158,6 +166,14 @@ impl<'a> Client<'a> {
             }
             None => self.acknowledged.push(tag),
         }
+        Ok(())
+    }
+
+    fn start_a_post(&mut self, tag: String) -> Result<()> {
+        self.post =
+            id(&self.send("POST /posts", &tag, &json!({ "title": tag, "body": tag }), 201)?)?;
+        self.load.posts.lock().unwrap()[self.number as usize] = self.post;
+        self.acknowledged.push(tag);
         Ok(())
     }
 

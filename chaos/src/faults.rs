@@ -1,14 +1,15 @@
+//! Which faults there are, and when each strikes.
+
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
-use std::thread::sleep;
-use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process};
+use clap::ValueEnum;
 
-use crate::site::Site;
-use crate::{Arguments, Load, Result};
+use crate::database::POSTGRES;
+use crate::strikes::Striker;
+use crate::{Arguments, Result};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Fault {
     KillServer,
     KillWorker,
@@ -18,111 +19,90 @@ pub enum Fault {
     FreezeWorker,
     CrashDatabase,
     CutCommits,
+    LongOutage,
+    SilenceServer,
+    SilenceWorker,
+    BlockThreads,
+    AbortProcess,
+    FullDisk,
+    Failover,
+    Upgrade,
+}
+
+impl Fault {
+    /// How often it comes in a round. The slow ones come once.
+    fn weight(self, arguments: &Arguments) -> usize {
+        use Fault::*;
+        match self {
+            _ if !arguments.only.is_empty() && !arguments.only.contains(&self) => 0,
+            KillServer | KillWorker | TerminateServer | TerminateWorker => 4,
+            FreezeServer | FreezeWorker => 2,
+            LongOutage | BlockThreads | AbortProcess => 1,
+            CutCommits => 4 * usize::from(POSTGRES),
+            CrashDatabase | SilenceServer | SilenceWorker => POSTGRES.into(),
+            FullDisk => arguments.disk.is_some().into(),
+            Failover => (POSTGRES && arguments.standby).into(),
+            Upgrade => 0,
+        }
+    }
+
+    /// The released programs have only these to bear, which need no job of the chaos run's own.
+    fn predates_the_release(self) -> bool {
+        self <= Self::CutCommits
+    }
+}
+
+/// Deals the faults in shuffled rounds. The first round has each once, so that a short run meets them all.
+struct Deck {
+    round: Vec<Fault>,
+    left: Vec<Fault>,
+}
+
+impl Deck {
+    fn of(arguments: &Arguments, is_wanted: fn(Fault) -> bool) -> Self {
+        let kinds = Fault::value_variants().iter().copied().filter(|fault| is_wanted(*fault));
+        let round = Vec::from_iter(kinds.flat_map(|fault| vec![fault; fault.weight(arguments)]));
+        let mut left = round.clone();
+        left.dedup();
+        Self { round, left }
+    }
+
+    fn deal(&mut self, random: &mut fastrand::Rng) -> Result<Fault> {
+        if self.left.is_empty() {
+            self.left.clone_from(&self.round);
+        }
+        random.shuffle(&mut self.left);
+        Ok(self.left.pop().ok_or("none of those faults applies to this run")?)
+    }
 }
 
 /// Spreads the faults evenly over the requests, and returns when both are used up.
-pub fn inject(site: &mut Site, arguments: &Arguments, load: &Load) -> Result<BTreeMap<Fault, u64>> {
-    use Fault::*;
-    let mut kinds = vec![
-        KillServer,
-        KillWorker,
-        TerminateServer,
-        TerminateWorker,
-        FreezeServer,
-        FreezeWorker,
-        FreezeWorker,
-    ];
-    if site.proxy.is_some() {
-        kinds.extend([CrashDatabase, CutCommits, CutCommits]);
+pub fn inject(striker: &mut Striker<'_>, arguments: &Arguments) -> Result<BTreeMap<Fault, u64>> {
+    let (mut random, mut struck) = (fastrand::Rng::with_seed(arguments.seed), BTreeMap::new());
+    let (mut before, mut after) =
+        (Deck::of(arguments, Fault::predates_the_release), Deck::of(arguments, |_| true));
+    let upgrade_at = if arguments.released.is_some() { arguments.faults / 10 + 1 } else { 0 };
+    if upgrade_at == 0 {
+        striker.join_in()?;
     }
-    let (mut random, mut deck, mut struck) =
-        (fastrand::Rng::with_seed(arguments.seed), Vec::new(), BTreeMap::new());
-    for number in 1..=arguments.faults + 1 {
-        // Each fault waits for some progress, so that it strikes a site that is at work.
-        let due = (arguments.interactions * number / (arguments.faults + 1))
-            .max(load.answered.load(Ordering::SeqCst) + 20);
-        while load.answered.load(Ordering::SeqCst) < due {
-            load.in_time()?;
-            if load.over.load(Ordering::SeqCst) {
-                return Err("a client gave up".into());
-            }
-            sleep(Duration::from_millis(5));
+    for number in 1..=arguments.faults {
+        striker.wait_for_answers(arguments.interactions * number / (arguments.faults + 1))?;
+        let fault = match number.cmp(&upgrade_at) {
+            std::cmp::Ordering::Less => before.deal(&mut random)?,
+            std::cmp::Ordering::Equal => Fault::Upgrade,
+            std::cmp::Ordering::Greater => after.deal(&mut random)?,
+        };
+        striker
+            .strike(fault, &mut random)
+            .map_err(|error| format!("in fault {number}, {fault:?}: {error}"))?;
+        *struck.entry(fault).or_default() += 1;
+        if number % 100 == 0 {
+            println!(
+                "{number} faults, {} interactions",
+                striker.load.answered.load(Ordering::SeqCst)
+            );
         }
-        if deck.is_empty() {
-            deck.clone_from(&kinds);
-            random.shuffle(&mut deck);
-        }
-        if let Some(fault) = deck.pop().filter(|_| number <= arguments.faults) {
-            strike(site, fault, random.usize(1..site.processes.len()))?;
-            *struck.entry(fault).or_default() += 1;
-        }
-        restart_failed_starts(site)?;
     }
+    striker.wait_for_answers(arguments.interactions)?;
     Ok(struck)
-}
-
-fn strike(site: &mut Site, fault: Fault, worker: usize) -> Result<()> {
-    let place = if matches!(fault, Fault::KillServer | Fault::TerminateServer | Fault::FreezeServer)
-    {
-        0
-    } else {
-        worker
-    };
-    let process = &mut site.processes[place].0;
-    let pid = Pid::from_child(process);
-    match fault {
-        Fault::KillServer | Fault::KillWorker | Fault::TerminateServer | Fault::TerminateWorker => {
-            kill_process(
-                pid,
-                if matches!(fault, Fault::KillServer | Fault::KillWorker) {
-                    Signal::KILL
-                } else {
-                    Signal::TERM
-                },
-            )?;
-            let signalled = Instant::now();
-            while process.try_wait()?.is_none() {
-                if signalled.elapsed() > Duration::from_secs(30) {
-                    return Err(format!("a process outlived {fault:?} by 30 s").into());
-                }
-                sleep(Duration::from_millis(5));
-            }
-            site.processes[place] = site.spawn(place)?;
-        }
-        Fault::FreezeServer | Fault::FreezeWorker => {
-            kill_process(pid, Signal::STOP)?;
-            // A worker stays frozen past its lease, and long enough for the other to take its jobs.
-            sleep(Duration::from_millis(if place == 0 { 500 } else { 2200 }));
-            kill_process(pid, Signal::CONT)?;
-        }
-        Fault::CrashDatabase => {
-            if !std::process::Command::new(std::env::var("PG_CTL")?)
-                .args(["restart", "-m", "immediate"])
-                .status()?
-                .success()
-            {
-                return Err("PostgreSQL did not restart".into());
-            }
-        }
-        Fault::CutCommits => {
-            site.proxy.iter().for_each(|proxy| proxy.cuts.store(6, Ordering::SeqCst))
-        }
-    }
-    Ok(())
-}
-
-/// A worker whose start-up met a fault exits with an error, as it should; a supervisor would start
-/// it again. One that has said that it started must not exit by itself.
-fn restart_failed_starts(site: &mut Site) -> Result<()> {
-    for place in 1..site.processes.len() {
-        if site.processes[place].0.try_wait()?.is_some() {
-            if site
-                .has_logged(&format!("worker started worker=\"{}-", site.processes[place].0.id()))?
-            {
-                return Err("a running worker exited by itself".into());
-            }
-            site.processes[place] = site.spawn(place)?;
-        }
-    }
-    Ok(())
 }

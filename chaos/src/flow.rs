@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, TimeDelta, Utc};
 use enact::Enact;
 use enact::job::Filter;
-use models::Pool;
+use models::Db;
 
 use crate::Result;
 use crate::check::compare;
@@ -19,7 +19,8 @@ const EARLY_COMPLETIONS: &str = "SELECT COUNT(*) FROM enact_jobs completion
     JOIN enact_job_members members ON members.batch = completion.uid JOIN enact_jobs member ON member.id = job_id
     WHERE member.finished_at > completion.started_at";
 
-pub async fn violations(pool: &Pool, clients: &[Client<'_>]) -> Result<Vec<String>> {
+pub async fn violations(enact: &Enact<Db>, clients: &[Client<'_>]) -> Result<Vec<String>> {
+    let pool = enact.pool();
     let kinds: Vec<String> =
         sqlx::query_scalar("SELECT kind FROM notifications ORDER BY id").fetch_all(pool).await?;
     let all = |kind: &'static str| kinds.iter().filter_map(move |own| own.strip_prefix(kind));
@@ -52,11 +53,7 @@ pub async fn violations(pool: &Pool, clients: &[Client<'_>]) -> Result<Vec<Strin
     let early: i64 = sqlx::query_scalar(EARLY_COMPLETIONS).fetch_one(pool).await?;
     violations.extend((early > 0).then(|| format!("{early} members ended after their batches")));
 
-    let charges = Enact::open(pool.clone())
-        .await?
-        .jobs()
-        .list(&Filter::default().name("charge_order"), usize::MAX)
-        .await?;
+    let charges = enact.jobs().list(&Filter::default().name("charge_order"), usize::MAX).await?;
     let mut attempts =
         Vec::from_iter(charges.iter().filter_map(|job| job.started_at.zip(job.finished_at)));
     attempts.sort();

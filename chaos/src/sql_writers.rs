@@ -3,16 +3,19 @@
 //! Both move the same few comments among the clients' posts, and each move adds a letter to the text.
 //! So whatever became of a move that got no answer, the text says how many entries there must be.
 
-use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::Instant;
 
-use enact::Enact;
+use enact::Tx;
 use models::{Connection, Db, Pool};
 
-use crate::{Load, Result};
+use crate::Result;
+use crate::load::Load;
 
 /// Their ids are below zero, where no client looks.
 const COMMENTS: i64 = 3;
+
+/// Then they take new ones, since each entry holds the whole text.
+const SECONDS_PER_COMMENT: u64 = 10;
 
 #[derive(Clone, Copy)]
 enum Writer {
@@ -21,30 +24,27 @@ enum Writer {
 }
 
 /// Writes until the load is over, and returns how many moves of each were confirmed.
-pub async fn keep_writing(url: &str, posts: &[i64], load: &Load) -> Result<[i64; 2]> {
-    let enact = interactions::rules(Enact::builder(enact::connect(url).await?)).open().await?;
+pub async fn keep_writing(load: &Load) -> [i64; 2] {
+    let started = Instant::now();
     let write = async |writer| {
-        let mut confirmed = 0;
-        while !load.over.load(Ordering::SeqCst) {
-            let (id, post_id) =
-                (-fastrand::i64(1..=COMMENTS), posts[fastrand::usize(..posts.len())]);
+        let (mut confirmed, mut random) = (0, fastrand::Rng::new());
+        while let Some(enact) = load.next_turn().await {
+            let earlier =
+                (started.elapsed().as_secs() / SECONDS_PER_COMMENT).cast_signed() * COMMENTS;
+            let (id, post_id) = (-earlier - random.i64(1..=COMMENTS), load.any_post(&mut random));
             let outcome = match writer {
                 Writer::InRuns => {
-                    enact
-                        .context()
-                        .transaction("move", async |tx| {
-                            move_comment(tx.conn(), id, post_id, "r").await
-                        })
-                        .await
+                    let work =
+                        async |tx: &mut Tx<Db>| move_comment(tx.conn(), id, post_id, "r").await;
+                    enact.context().transaction("move", work).await
                 }
                 Writer::Outside => from_outside(enact.pool(), id, post_id).await,
             };
             confirmed += i64::from(outcome.is_ok());
-            tokio::time::sleep(Duration::from_millis(20)).await;
         }
         confirmed
     };
-    Ok(tokio::join!(write(Writer::InRuns), write(Writer::Outside)).into())
+    tokio::join!(write(Writer::InRuns), write(Writer::Outside)).into()
 }
 
 async fn from_outside(pool: &Pool, id: i64, post_id: i64) -> enact::Result<()> {
