@@ -219,7 +219,7 @@ pub mod prelude {
     pub use enact_macros::{interaction, job};
 
     #[doc(no_inline)]
-    pub use crate::change::{Action, JoinTable, Link};
+    pub use crate::change::Action;
     #[doc(no_inline)]
     pub use crate::form::RecordForm;
     #[doc(no_inline)]

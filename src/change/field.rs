@@ -51,6 +51,7 @@ impl<R: Record, T, Kind> Field<R, T, Kind> {
 /// A many-to-many relation from `Owner` to `Target`, through a table with one column for each key.
 ///
 /// ```
+/// use enact::change::{JoinTable, Link};
 /// # use enact::prelude::*;
 /// # #[derive(Clone, Record)] #[record(table = "books")] struct Book { id: i64 }
 /// # #[derive(Clone, Record)] #[record(table = "authors")] struct Author { id: i64 }

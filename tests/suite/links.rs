@@ -1,6 +1,7 @@
 //! Many-to-many relations.
 
 use enact::audit::Audit;
+use enact::change::{JoinTable, Link};
 use enact::derived::Counter;
 use enact::testing::TestDb;
 

@@ -7,6 +7,7 @@ mod check;
 
 pub use check::violations;
 use enact::audit::Audit;
+use enact::change::{JoinTable, Link};
 use enact::derived::{Computed, Counter, Extreme};
 use enact::prelude::*;
 use enact::{Builder, Tenant};
