@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::watch;
 
 /// Why an attempt has to stop. [`Attempt::stopping`](super::Attempt::stopping) gives it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
     /// The worker is shutting down. The job will run again, unless it succeeds now.
@@ -15,6 +15,13 @@ pub enum Stop {
     Cancelled,
     /// The worker cannot keep its lease, so the attempt is dropped at once. The job will run again.
     LeaseLost,
+}
+
+impl Stop {
+    /// Whether `known` is this reason, or a more urgent one.
+    fn is_covered_by(self, known: Option<Self>) -> bool {
+        known.is_some_and(|known| known as u8 >= self as u8)
+    }
 }
 
 #[derive(Default)]
@@ -28,8 +35,10 @@ impl Signal {
     /// Returns whether that is news. A more urgent reason replaces a lesser one.
     pub(super) fn raise(&self, reason: Stop) -> bool {
         self.reason.send_if_modified(|known| {
-            let is_news = Some(reason) > *known;
-            *known = Some(reason).max(*known);
+            let is_news = !reason.is_covered_by(*known);
+            if is_news {
+                *known = Some(reason);
+            }
             is_news
         })
     }
@@ -50,7 +59,7 @@ impl Signal {
 
     pub(super) async fn at_least(&self, least: Stop) -> Stop {
         let mut reasons = self.reason.subscribe();
-        let reason = reasons.wait_for(|reason| *reason >= Some(least)).await;
+        let reason = reasons.wait_for(|reason| least.is_covered_by(*reason)).await;
         reason.ok().and_then(|reason| *reason).unwrap_or(least)
     }
 
