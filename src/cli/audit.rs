@@ -46,7 +46,9 @@ pub(super) async fn execute<Db: Database>(
             let file = std::fs::File::create_new(&path).map_err(|error| {
                 Error::misuse(format!("cannot create {}: {error}", path.display()))
             })?;
-            let exported = trail.export(filter.search(), format, file).await?;
+            // Half a file could be taken for a whole one, and would stand in the way of another try.
+            let exported = trail.export(filter.search(), format, file).await;
+            let exported = exported.inspect_err(|_| drop(std::fs::remove_file(&path)))?;
             output.either(&serde_json::json!({ "exported": exported }), || {
                 format!("Entries exported: {exported}.")
             })
