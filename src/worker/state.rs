@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicIsize;
 use std::time::Duration;
 
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{Notify, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Settings;
@@ -41,6 +41,8 @@ pub(super) struct Running<Db: Database> {
     /// Beyond so many jobs, running or waiting for their endings to be stored, it claims no more.
     pub(super) most_held: usize,
     pub(super) suspects: Suspects,
+    /// Tells the listener that the worker's other connections were replaced.
+    pub(super) reconnected: Notify,
     /// How many fetchers expect to find a job.
     pub(super) busy_fetchers: AtomicIsize,
 }
@@ -74,6 +76,7 @@ impl<Db: Database> Running<Db> {
             wakes: enact.shared.wakes.clone(),
             keeper: Keeper::new(leases.clone(), settings.terms),
             suspects: Suspects::new(settings.terms.lease, leases.clone()),
+            reconnected: Notify::new(),
             leases,
             names: registry.names(),
             registry,
@@ -111,6 +114,7 @@ impl<Db: Database> Running<Db> {
             .is_err_and(|error| matches!(error, Error::TimedOut) || error.is_read_only())
         {
             self.store.close_idle_connections();
+            self.reconnected.notify_waiters();
         }
         result
     }

@@ -43,7 +43,12 @@ impl<Db: Database> Running<Db> {
         loop {
             // sqlx would put a listener's connection back in its pool, whatever was wrong with it.
             let pool = self.store.with_own_connections(1).pool;
-            match Db::listen(&pool, &|queue| self.wakes.wake_local(queue), self.patience()).await {
+            let heard = |queue: Option<&str>| self.wakes.wake_local(queue);
+            let ended = tokio::select! {
+                ended = Db::listen(&pool, &heard, self.patience()) => ended,
+                () = self.reconnected.notified() => Ok(()),
+            };
+            match ended {
                 Ok(()) => failures = 0,
                 Err(error) => pause("listen for new jobs", error.into(), &mut failures).await,
             }

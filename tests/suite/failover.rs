@@ -153,3 +153,25 @@ async fn the_trail_and_the_console_read_the_replica_and_act_on_the_primary() {
     eventually("the replica has caught up", async || entries().await == 3).await;
     assert_eq!(db.audit_trail().erase(&user.subject()).await.unwrap(), 2);
 }
+
+#[tokio::test]
+async fn an_operator_s_write_passes_over_the_connections_that_are_read_only() {
+    let db = database(SCHEMA).await;
+    enqueue(&db, Echo("one".into())).await;
+    let fenced = reopen(db.url()).await;
+    let fence_its_connections = async || {
+        for mut conn in in_parallel(4, |_| fenced.pool().acquire()).await.into_iter().flatten() {
+            sqlx::raw_sql("SET default_transaction_read_only = on")
+                .execute(&mut *conn)
+                .await
+                .unwrap();
+        }
+        let pool = fenced.pool();
+        eventually("all are idle", async || pool.num_idle() == pool.size() as usize).await;
+    };
+    fence_its_connections().await;
+    fenced.jobs().cancel(1).await.unwrap();
+    fence_its_connections().await;
+    fenced.jobs().pause("default").await.unwrap();
+    assert_eq!(count(&db, "enact_paused_queues, enact_jobs WHERE state = 'cancelled'").await, 1);
+}

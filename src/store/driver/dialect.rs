@@ -137,6 +137,9 @@ pub trait Transactions {
     /// since others would then see a commit that a failover can lose.
     fn end_labelled(&self, labels: &dyn Display) -> Option<String>;
 
+    /// Selects a row if the transaction cannot write.
+    fn find_whether_read_only(&self) -> Option<&'static str>;
+
     /// Selects a row if a commit has been waiting for a standby for some time.
     fn find_stalled_commits(&self) -> Option<&'static str>;
 

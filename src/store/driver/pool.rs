@@ -178,7 +178,19 @@ impl<Db: Database> Store<Db> {
         }
     }
 
+    /// For writes of the library's own. On the application's pool these are rare, and nothing would try them
+    /// again, so they first make sure that their connection does not lead to a former primary.
     pub(crate) async fn begin(&self, isolation: Isolation) -> Result<Transaction<Db>> {
+        let mut transaction = self.begin_anywhere(isolation).await?;
+        if self.source.is_some() || !transaction.is_read_only().await? {
+            return Ok(transaction);
+        }
+        drop(transaction);
+        self.close_idle_connections();
+        Box::pin(self.begin_anywhere(isolation)).await
+    }
+
+    async fn begin_anywhere(&self, isolation: Isolation) -> Result<Transaction<Db>> {
         let may_share = self.shares_its_own_writes();
         self.begin_run(Beginning { isolation, may_share, ..Beginning::default() }).await
     }
@@ -242,7 +254,7 @@ impl<Db: Database> Store<Db> {
     /// A connection for statements that need no transaction. End it with [`Session::finish`].
     pub(crate) async fn session(&self) -> Result<Session<Db>> {
         Ok(match self.behind_pooler {
-            true => Session::Wrapped(self.begin(Isolation::ReadCommitted).await?),
+            true => Session::Wrapped(self.begin_anywhere(Isolation::ReadCommitted).await?),
             false => {
                 let is_own = self.source.is_some() && !Db::DIALECT.single_writer();
                 Session::Plain(Borrowed::new(self.take(Proof::Recent).await?, is_own))
@@ -290,7 +302,10 @@ impl<Db: Database> Store<Db> {
 
     async fn session_to_write(&self) -> Result<(Session<Db>, Option<Turn>)> {
         if self.behind_pooler || self.shares_its_own_writes() {
-            return Ok((Session::Wrapped(self.begin(Isolation::ReadCommitted).await?), None));
+            return Ok((
+                Session::Wrapped(self.begin_anywhere(Isolation::ReadCommitted).await?),
+                None,
+            ));
         }
         let turn = self.turn_of(self.writer(None)).await?;
         Ok((self.session().await?, turn))

@@ -201,6 +201,11 @@ impl<Db: Database> Transaction<Db> {
         Db::DIALECT.is_unmarked().filter(|_| possible)
     }
 
+    pub(super) async fn is_read_only(&mut self) -> Result<bool> {
+        let Some(sql) = Db::DIALECT.find_whether_read_only() else { return Ok(false) };
+        Ok(Query::<Db>::new().sql(sql).count(self.conn()).await? > 0)
+    }
+
     /// Makes the server give up too: it would run an abandoned statement, and hold its locks, to the end.
     pub(crate) async fn limit_statements(&mut self, limit: Duration) -> Result<()> {
         let mut query = Query::<Db>::new();

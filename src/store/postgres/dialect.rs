@@ -184,6 +184,10 @@ impl Transactions for Words {
         ))
     }
 
+    fn find_whether_read_only(&self) -> Option<&'static str> {
+        Some("SELECT 1::bigint WHERE current_setting('transaction_read_only') = 'on'")
+    }
+
     fn find_stalled_commits(&self) -> Option<&'static str> {
         Some(
             "SELECT 1::bigint FROM pg_stat_activity

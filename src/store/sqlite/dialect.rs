@@ -118,6 +118,10 @@ impl Transactions for Words {
         None
     }
 
+    fn find_whether_read_only(&self) -> Option<&'static str> {
+        None
+    }
+
     fn find_stalled_commits(&self) -> Option<&'static str> {
         None
     }
