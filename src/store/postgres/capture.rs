@@ -156,7 +156,7 @@ fn family(table: &str) -> String {
     format!(
         "WITH RECURSIVE family (oid) AS (
             SELECT {table}::oid UNION SELECT inhrelid FROM family JOIN pg_inherits ON inhparent = family.oid
-        ) SELECT oid, relispartition FROM family JOIN pg_class USING (oid) WHERE relkind <> 'f'"
+        ) SELECT family.oid, relispartition FROM family JOIN pg_class ON pg_class.oid = family.oid WHERE relkind <> 'f'"
     )
 }
 
@@ -275,7 +275,8 @@ BEGIN
             WITH RECURSIVE upwards (oid, height) AS (
                 SELECT TG_RELID, 0 UNION
                 SELECT inhparent, height + 1 FROM upwards, {PARENTS} WHERE inhrelid = upwards.oid AND tgname = TG_NAME
-            ) SELECT nspname FROM upwards JOIN pg_class USING (oid) JOIN pg_namespace ON pg_namespace.oid = relnamespace
+            ) SELECT nspname FROM upwards JOIN pg_class ON pg_class.oid = upwards.oid
+            JOIN pg_namespace ON pg_namespace.oid = relnamespace
             ORDER BY height DESC LIMIT 1
         );
     END IF;
