@@ -36,13 +36,23 @@ impl Scratch {
         // The test's own runtime may be ending, or be blocked by the drop.
         let remove = move || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-            let removal = administer::<Db>(&server, format!("DROP DATABASE {name} WITH (FORCE)"));
+            let removal = drop_database::<Db>(&server, &name);
             if !runtime.is_ok_and(|runtime| runtime.block_on(removal).is_ok()) {
                 tracing::warn!(name, "a test database was left behind");
             }
         };
         Ok(Self { url, _directory: None, remove: Some(Box::new(remove)) })
     }
+}
+
+/// `WITH (FORCE)` came with PostgreSQL 13.
+async fn drop_database<Db: Database>(server: &str, name: &str) -> Result<()> {
+    if administer::<Db>(server, format!("DROP DATABASE {name} WITH (FORCE)")).await.is_ok() {
+        return Ok(());
+    }
+    let sessions = format!("pg_stat_activity WHERE datname = '{name}'");
+    administer::<Db>(server, format!("SELECT pg_terminate_backend(pid) FROM {sessions}")).await?;
+    administer::<Db>(server, format!("DROP DATABASE {name}")).await
 }
 
 async fn administer<Db: Database>(server: &str, sql: String) -> Result<()> {
