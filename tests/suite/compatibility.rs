@@ -70,8 +70,15 @@ impl Interaction<Db> for SetPin {
 
 /// The dump of format 5 after `more`, which is SQL of that format, opened by this release.
 pub(crate) async fn upgraded(more: String) -> enact::testing::TestDb<Db> {
-    let path = format!("{}/tests/dumps/5-{DATABASE}.sql", env!("CARGO_MANIFEST_DIR"));
-    let dump = std::fs::read_to_string(path).unwrap();
+    opened(5, more).await
+}
+
+async fn opened(format: u32, more: String) -> enact::testing::TestDb<Db> {
+    let path = format!("{}/tests/dumps/{format}-{DATABASE}.sql", env!("CARGO_MANIFEST_DIR"));
+    // PostgreSQL 11 does not have this setting.
+    let dump = std::fs::read_to_string(path)
+        .unwrap()
+        .replace("SET default_table_access_method = heap;", "");
     enact::testing::TestDb::new(async |pool: sqlx::Pool<Db>| {
         // On a connection of its own, since a dump changes its session's settings.
         let mut conn = pool.acquire().await?.detach();

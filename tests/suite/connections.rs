@@ -24,7 +24,7 @@ async fn a_worker_takes_up_a_password_that_the_application_gives_its_pool() {
     execute(&db, &format!("ALTER ROLE {} PASSWORD 'second'", role.name)).await;
     pool.set_connect_options(options.password("second"));
     let sessions = format!("pg_stat_activity WHERE usename = '{}'", role.name);
-    execute(&db, &format!("SELECT pg_terminate_backend(pid, 10000) FROM {sessions}")).await;
+    end_sessions(&db, &sessions).await;
     enqueue(&db, Echo("after".into())).await;
     wait_for_count(&db, "enact_jobs WHERE state = 'done'", 2).await;
 

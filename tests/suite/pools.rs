@@ -109,7 +109,7 @@ mod over_a_network {
         eventually("all are idle", async || pool.num_idle() == pool.size() as usize).await;
         let sessions =
             "pg_stat_activity WHERE application_name = 'victim' AND datname = current_database()";
-        execute(&db, &format!("SELECT pg_terminate_backend(pid, 10000) FROM {sessions}")).await;
+        end_sessions(&db, sessions).await;
 
         AddWithoutRetries.run(&victim.context(), note("one")).await.unwrap();
         assert_committed(&db, &["one"]).await;
@@ -126,9 +126,8 @@ mod over_a_network {
 
         let sessions =
             "pg_stat_activity WHERE application_name = 'paused' AND datname = current_database()";
-        let end_them =
-            format!("SELECT pg_sleep(0.1), pg_terminate_backend(pid, 10000) FROM {sessions}");
-        others.block_on(execute(&db, &end_them));
+        others.block_on(execute(&db, "SELECT pg_sleep(0.1)"));
+        others.block_on(end_sessions(&db, sessions));
         let jobs = own.block_on(victim.jobs().list(&Default::default(), 1)).unwrap();
         assert!(jobs.is_empty());
         own.block_on(async { drop(victim) });

@@ -16,7 +16,7 @@ const PAGE: usize = 100;
 /// 250 entries share each second, and every seventh is dated two seconds before its neighbours.
 async fn fill(db: &Enact<Db>, tenant: &str, entries: usize) {
     let filed = if tenant.is_empty() { "fleets".into() } else { format!("{tenant}\u{1f}fleets") };
-    let uuid = if POSTGRES { "gen_random_uuid()" } else { "randomblob(16)" };
+    let uuid = if POSTGRES { "md5(random()::text)::uuid" } else { "randomblob(16)" };
     let time = stored_time("n / 250 - CASE WHEN n % 7 = 0 THEN 2 ELSE 0 END");
     let sql = format!(
         "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {entries}),

@@ -152,6 +152,15 @@ pub(crate) async fn wait_for_count(db: &Enact<Db>, from: &str, expected: i64) {
     eventually(&what, async move || count(&db, &from).await == expected).await;
 }
 
+/// Ends the sessions in this part of `pg_stat_activity`, and waits until they are gone.
+#[cfg(feature = "postgres")]
+pub(crate) async fn end_sessions(db: &Enact<Db>, sessions: &str) {
+    for pid in column::<i32>(db, &format!("SELECT pid FROM {sessions}")).await {
+        execute(db, &format!("SELECT pg_terminate_backend({pid})")).await;
+        wait_for_count(db, &format!("pg_stat_activity WHERE pid = {pid}"), 0).await;
+    }
+}
+
 pub(crate) async fn enqueue<J: Job + Clone + Sync>(
     db: &Enact<Db>,
     job: impl Into<enact::job::Enqueue<J>>,

@@ -5,7 +5,7 @@ use super::*;
 
 async fn seed(db: &Enact<Db>, name: &str, jobs: u32) {
     let (now, uid) =
-        if POSTGRES { ("now()", "gen_random_uuid()") } else { ("0", "randomblob(16)") };
+        if POSTGRES { ("now()", "md5(random()::text)::uuid") } else { ("0", "randomblob(16)") };
     let insert = format!(
         "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {jobs})
          INSERT INTO enact_jobs (priority, created_at, run_at, uid, state, queue, name, payload, origin)
