@@ -5,7 +5,8 @@ use std::process::Command;
 use std::time::Duration;
 
 use enact::audit::{Audit, FieldChange, Search};
-use enact::job::{Filter, State};
+use enact::capture::Capture;
+use enact::job::{Filter, IfParked, State};
 use sqlx::Connection;
 
 use crate::harness::notes::*;
@@ -18,7 +19,9 @@ const CENTURIES: Duration = Duration::from_secs(500 * 365 * 24 * 60 * 60);
 fn settings(builder: enact::Builder<Db>) -> enact::Builder<Db> {
     let builder = builder
         .rule(Audit::of(User::table()).under(Team::table(), User::TEAM_ID))
-        .rule(Audit::of(Book::table()));
+        .rule(Audit::of(Book::table()))
+        .rule(Audit::of(Team::table()).when(|team: &Team| team.name != "red"))
+        .rule(Capture::of(Team::table()));
     builder
         .secret_key("a key for this test, and no secret")
         .remember_job_keys(CENTURIES)
@@ -116,23 +119,83 @@ async fn jobs_that_format_5_left_running_scheduled_and_following_up_each_run_onc
 
 #[tokio::test]
 async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
-    let db = upgraded("SELECT 1".into()).await;
-    let jobs = db.jobs().list(&Filter::default(), 10).await.unwrap();
+    let db = opened(5, "SELECT 1".into()).await;
+    use_what_every_format_has(&db).await;
+    assert_eq!(count(&db, "enact_jobs WHERE tenant <> ''").await, 0);
+}
+
+#[tokio::test]
+async fn so_is_one_of_format_12_with_its_tenants_flows_and_captured_writes() {
+    let db = opened(12, "SELECT 1".into()).await;
+    run_until_empty(Worker::new(&db).job(staged).concurrency(1)).await;
+    let echoed = echoes(&db).await;
+    let place = |text: &str| echoed.iter().position(|own| own == text).unwrap();
+    assert_eq!((echoed.len(), place("resumed at stored")), (5, 0));
+    assert!(place("first at fresh") < place("second at fresh"));
+    assert!(place("member at fresh") < place("completion at fresh"));
+    execute(&db, "DELETE FROM echoes").await;
+    let (own, teams) = (db.for_tenant(tenant_b()), Search::all().kind("teams"));
+    let [of_the_tenant] = &own.audit_trail().search(&teams).await.unwrap().entries[..] else {
+        panic!()
+    };
+    assert_eq!(json!(of_the_tenant.changes)["name"], json!([null, "blue"]));
+    db.catch_up().await.unwrap();
+    let [outside] = &db.audit_trail().search(&teams).await.unwrap().entries[..] else { panic!() };
+    assert!(outside.is_external() && json!(outside.changes)["name"] == json!([null, "green"]));
+    use_what_every_format_has(&db).await;
+}
+
+fn tenant_b() -> enact::Tenant {
+    enact::Tenant::new("b").unwrap()
+}
+
+/// Echoes its text with the result of a step, which is "stored" if that ran before the dump.
+#[job(name = "staged")]
+async fn staged(text: &str, attempt: Attempt<Db>) -> JobResult {
+    let stage: String = attempt.step("stage", async |_| Ok("fresh".to_owned())).await?;
+    let insert = sqlx::query("INSERT INTO echoes (text) VALUES ($1)");
+    insert.bind(format!("{text} at {stage}")).execute(attempt.ctx().enact().pool()).await?;
+    Ok(())
+}
+
+/// What format 5 did not have.
+async fn add_flows_and_tenants(db: &enact::testing::TestDb<Db>) {
+    let (own, job) = (db.for_tenant(tenant_b()), |text: &str| Staged { text: text.into() });
+    enqueue(&own, job("resumed")).await;
+    let stop_after_its_step = async |_: Staged, attempt: Attempt<Db>| {
+        attempt.step("stage", async |_| Ok("stored".to_owned())).await?;
+        JobResult::Err(JobError::snooze(Duration::ZERO))
+    };
+    db.run_one(&Worker::new(db).job(stop_after_its_step)).await;
+    commit(&own, async |tx| {
+        tx.insert(people::NewTeam { name: "blue" }).await?;
+        tx.enqueue(job("first").in_order("line", IfParked::Wait).priority(-1))?;
+        tx.enqueue(job("second").in_order("line", IfParked::Wait).priority(5))?;
+        let batch = tx.open_batch(job("completion"))?;
+        tx.enqueue(job("member").in_batch(batch).priority(-2))
+    })
+    .await;
+    execute(db, "INSERT INTO teams (name) VALUES ('green')").await;
+}
+
+async fn use_what_every_format_has(db: &enact::testing::TestDb<Db>) {
+    let mut jobs = db.jobs().list(&Filter::default(), 20).await.unwrap();
+    jobs.retain(|job| job.name != Staged::NAME);
     let states: Vec<_> = jobs.iter().rev().map(|job| job.state).collect();
     assert_eq!(states, [State::Parked, State::Retrying, State::Ready, State::Ready, State::Ready]);
-    enqueue(&db, Echo("a repeat".into()).once("once")).await;
-    enqueue(&db, Echo("a repeat".into()).unique("unique")).await;
+    enqueue(db, Echo("a repeat".into()).once("once")).await;
+    enqueue(db, Echo("a repeat".into()).unique("unique")).await;
     db.jobs().retry(1).await.unwrap();
-    db.drain(&Worker::new(&db).job(echo).job(SetPin::performer())).await;
-    assert_eq!(echoes(&db).await, ["parked", "once", "unique", "retrying"]);
+    db.drain(&Worker::new(db).job(echo).job(SetPin::performer())).await;
+    assert_eq!(echoes(db).await, ["parked", "once", "unique", "retrying"]);
 
-    assert_eq!(SetPin.run_once(&ana(&db), pin("1111")).await.unwrap(), 1);
+    assert_eq!(SetPin.run_once(&ana(db), pin("1111")).await.unwrap(), 1);
     assert_eq!(
-        codes(SetPin.run_once(&ana(&db), pin("9999")).await),
+        codes(SetPin.run_once(&ana(db), pin("9999")).await),
         ["Idempotency-Key:idempotency_key_reused"]
     );
     assert_eq!(
-        texts(&db, "SELECT text FROM notes ORDER BY id").await,
+        texts(db, "SELECT text FROM notes ORDER BY id").await,
         ["door 1111 by 7", "door 2222 by 7"]
     );
 
@@ -147,7 +210,7 @@ async fn a_database_of_format_5_is_migrated_and_all_of_it_is_used() {
         json!({ "authors": { "added": [1], "removed": [] } })
     );
     let first = db.audit_trail().revision(User::table(), 1, 1).await.unwrap();
-    assert_eq!(commit(&db, async |tx| tx.revert(&first).await).await.unwrap().email, "old");
+    assert_eq!(commit(db, async |tx| tx.revert(&first).await).await.unwrap().email, "old");
     assert_eq!(search(Search::of(User::table().row(1))).await[2].version, 3);
 
     assert!(jobs.iter().all(|job| job.tenant.is_none()) && moved.tenant.is_none());
@@ -187,6 +250,7 @@ async fn write_a_dump() {
         tx.enqueue(SetPin.later(tx.ctx(), pin("2222"))?)
     });
     change.await.unwrap();
+    add_flows_and_tenants(&db).await;
 
     let dump = match db.url().strip_prefix("sqlite://") {
         Some(file) => Command::new("sqlite3").args([file, ".dump"]).output(),
