@@ -183,7 +183,7 @@ async fn the_printed_upgrade_cannot_pass_over_a_migration() {
     let mut conn = db.pool().acquire().await.unwrap().detach();
     let upgrade = |after| sqlx::raw_sql(sqlx::AssertSqlSafe(Enact::<Db>::migration_sql(after)));
     let error = upgrade(5).execute(&mut conn).await.unwrap_err().to_string();
-    assert!(error.contains("enact_migrations"), "{error}");
+    assert!(error.contains(r#"null value in column "version""#), "{error}");
     sqlx::raw_sql("ROLLBACK").execute(&mut conn).await.unwrap();
     assert_eq!(count(&db, "enact_migrations").await, 4);
 
