@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use crate::Result;
 use crate::forum::{Forum, NewComment, comment};
+use crate::processor::Meter;
 use crate::report::Report;
 use crate::report::Target::AtLeast;
 
@@ -78,7 +79,7 @@ async fn by_hand(pool: &PgPool) -> Result<()> {
 /// In rows a second.
 async fn turn(way: Way) -> Result<f64> {
     let forum = Forum::with_comments(0).await?;
-    let (ctx, started) = (forum.enact.context(), Instant::now());
+    let (ctx, meter, started) = (forum.enact.context(), Meter::start(), Instant::now());
     match way {
         Way::InsertAll => {
             ctx.transaction("import", async |tx| tx.insert_all(comments()).await.map(drop)).await?
@@ -96,6 +97,7 @@ async fn turn(way: Way) -> Result<f64> {
         }
     }
     let rate = ROWS as f64 / started.elapsed().as_secs_f64();
+    meter.stop(ROWS.unsigned_abs());
     forum.finish(ROWS as u64).await.map(|()| rate)
 }
 

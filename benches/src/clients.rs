@@ -9,6 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use crate::Result;
+use crate::processor::Meter;
 
 pub const CLIENTS: u64 = 16;
 
@@ -38,7 +39,7 @@ impl Clients {
     /// Returns the calls a second.
     pub async fn turn(&self, length: Duration) -> Result<f64> {
         let (started, before) = (Instant::now(), self.calls());
-        let mut tasks = tokio::task::JoinSet::new();
+        let (meter, mut tasks) = (Meter::start(), tokio::task::JoinSet::new());
         for _ in 0..self.count {
             let (write, calls) = (self.write.clone(), self.calls.clone());
             tasks.spawn(async move {
@@ -49,6 +50,7 @@ impl Clients {
             });
         }
         tasks.join_all().await.into_iter().collect::<Result<()>>()?;
+        meter.stop(self.calls() - before);
         Ok((self.calls() - before) as f64 / started.elapsed().as_secs_f64())
     }
 

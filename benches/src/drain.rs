@@ -12,6 +12,7 @@ use sqlx::Postgres;
 use tokio::sync::watch;
 
 use crate::database::Database;
+use crate::processor::Meter;
 use crate::report::Target::AtLeast;
 use crate::report::{Figure, Report};
 use crate::workload::{PERFORMED, Welcome, enqueue, no_op};
@@ -62,7 +63,7 @@ pub async fn timed(
 ) -> Result<f64> {
     database.execute("CHECKPOINT").await?;
     PERFORMED.store(0, Ordering::Relaxed);
-    let started = Instant::now();
+    let (meter, started) = (Meter::start(), Instant::now());
     let watch = async {
         loop {
             tokio::time::sleep(Duration::from_millis(2)).await;
@@ -72,6 +73,7 @@ pub async fn timed(
                 && database.count(&format!("(SELECT 1 FROM {unfinished} LIMIT 1) first")).await?
                     == 0
             {
+                meter.stop(jobs);
                 stop.ask();
                 return Result::Ok(jobs as f64 / elapsed.as_secs_f64());
             }

@@ -13,6 +13,7 @@ mod forum;
 mod latency;
 mod memory;
 mod order;
+mod processor;
 mod report;
 mod river;
 mod scale;
@@ -75,6 +76,7 @@ async fn main() -> Result<()> {
     for group in GROUPS.into_iter().filter(|group| {
         arguments.only.is_empty() || arguments.only.iter().any(|only| only == group)
     }) {
+        report.begin(group);
         match group {
             "write" => write::on_postgres(&mut report).await?,
             "sqlite" => write::on_sqlite(&mut report).await?,

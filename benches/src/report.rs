@@ -1,10 +1,12 @@
 //! Takes turns, and keeps the medians.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::time::Duration;
 
 use crate::Result;
 use crate::clients::Clients;
+use crate::processor::Spent;
 
 const BRIEFLY: Duration = Duration::from_millis(400);
 
@@ -12,6 +14,9 @@ pub struct Report {
     rounds: usize,
     pub ratios: Vec<Ratio>,
     others: Vec<(String, String)>,
+    group: &'static str,
+    /// For each contender, with its group.
+    spent: RefCell<Vec<(String, Spent)>>,
 }
 
 /// One value for each round.
@@ -61,7 +66,17 @@ impl Ratio {
 
 impl Report {
     pub fn new(rounds: usize) -> Self {
-        Self { rounds, ratios: Vec::new(), others: Vec::new() }
+        Self {
+            rounds,
+            ratios: Vec::new(),
+            others: Vec::new(),
+            group: "",
+            spent: RefCell::default(),
+        }
+    }
+
+    pub fn begin(&mut self, group: &'static str) {
+        self.group = group;
     }
 
     pub async fn alternate<C: Copy + fmt::Debug, const N: usize>(
@@ -69,7 +84,7 @@ impl Report {
         contenders: [C; N],
         measure: impl AsyncFnMut(C) -> Result<f64>,
     ) -> Result<[Figure; N]> {
-        Self::take_turns(self.rounds, contenders, measure).await
+        self.take_turns(self.rounds, contenders, measure).await
     }
 
     /// Fewer turns, for work that takes long.
@@ -78,7 +93,7 @@ impl Report {
         contenders: [C; N],
         measure: impl AsyncFnMut(C) -> Result<f64>,
     ) -> Result<[Figure; N]> {
-        Self::take_turns(self.rounds.div_ceil(2), contenders, measure).await
+        self.take_turns(self.rounds.div_ceil(2), contenders, measure).await
     }
 
     /// Many short turns, for clients that need no fresh start.
@@ -86,24 +101,33 @@ impl Report {
         &self,
         contenders: [&Clients; N],
     ) -> Result<[Figure; N]> {
-        Self::take_turns(self.rounds * 4, contenders, async |clients| clients.turn(BRIEFLY).await)
+        self.take_turns(self.rounds * 4, contenders, async |clients| clients.turn(BRIEFLY).await)
             .await
     }
 
     /// Each round starts with another contender, so that none always follows the same one.
     async fn take_turns<C: Copy + fmt::Debug, const N: usize>(
+        &self,
         rounds: usize,
         contenders: [C; N],
         mut measure: impl AsyncFnMut(C) -> Result<f64>,
     ) -> Result<[Figure; N]> {
-        let mut samples = [(); N].map(|()| Vec::new());
+        let (mut samples, mut spent) = ([(); N].map(|()| Vec::new()), [None::<Spent>; N]);
+        Spent::take_the_latest();
         for round in 0..rounds {
             for turn in (0..N).map(|turn| (turn + round) % N) {
                 let sample = measure(contenders[turn]).await?;
                 eprintln!("{:?}: {}", contenders[turn], rounded(sample));
                 samples[turn].push(sample);
+                if let Some(latest) = Spent::take_the_latest() {
+                    spent[turn].get_or_insert_default().add(latest);
+                }
             }
         }
+        let named = contenders.iter().zip(spent).filter_map(|(contender, spent)| {
+            Some((format!("{}: {contender:?}", self.group), spent?))
+        });
+        self.spent.borrow_mut().extend(named);
         Ok(samples.map(Figure))
     }
 
@@ -148,9 +172,14 @@ impl Report {
             );
         }
         text += "\n| Also | Figure |\n|---|---|\n";
-        self.others
-            .iter()
-            .fold(text, |text, (what, figure)| text + &format!("| {what} | {figure} |\n"))
+        for (what, figure) in &self.others {
+            text += &format!("| {what} | {figure} |\n");
+        }
+        text += "\n| µs for each | Server | Client | Idle |\n|---|---|---|---|\n";
+        for (contender, spent) in self.spent.borrow().iter() {
+            text += &format!("| {contender} | {} |\n", spent.per_unit().map(rounded).join(" | "));
+        }
+        text
     }
 }
 
