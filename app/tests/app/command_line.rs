@@ -89,7 +89,9 @@ async fn the_audit_trail_is_searched_and_exported_and_drift_is_mended() {
     );
     assert_eq!(site.worker("audit export --format csv", 0).lines().count(), 3);
     // An export that fails leaves no file in the way.
-    site.worker("audit export --all-tenants --record users:1 --output trail.jsonl", 1);
+    site.execute("ALTER TABLE enact_audit RENAME COLUMN comment TO hidden").await;
+    site.worker("audit export --output trail.jsonl", 1);
+    site.execute("ALTER TABLE enact_audit RENAME COLUMN hidden TO comment").await;
     site.worker("audit export --output trail.jsonl", 0);
     site.worker("audit export --output trail.jsonl", 1);
 
