@@ -8,7 +8,7 @@ use enact::Enact;
 use enact::testing::TestDb;
 use models::Db;
 pub use serde_json::{Value, json};
-use sqlx::AssertSqlSafe;
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection};
 use tempfile::TempDir;
 
 pub const SERVER: &str = env!("CARGO_BIN_EXE_server");
@@ -204,8 +204,11 @@ impl Site {
         app::open(self.db.pool().clone(), &"k".repeat(32)).await.unwrap()
     }
 
+    /// On a new connection: SQLite tries `ALTER TABLE` on the schema that an older one last saw.
     pub async fn execute(&self, sql: &str) {
-        sqlx::raw_sql(AssertSqlSafe(sql)).execute(self.db.pool()).await.unwrap();
+        let mut conn = self.db.pool().connect_options().connect().await.unwrap();
+        sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut conn).await.unwrap();
+        conn.close().await.unwrap();
     }
 
     pub async fn count(&self, from: &str) -> i64 {
