@@ -86,7 +86,7 @@ async fn counts<Db: Database>(
 async fn latest_runs<Db: Database>(visit: &Visit<Db>) -> Result<Vec<RunView>> {
     let (browser, start) = (visit.browser(), Bookmark::default());
     let entries = browser.entries(&EntrySearch::default(), start, PAGE).await?;
-    let jobs = browser.jobs(Among::Latest, start, PAGE).await?.rows;
+    let jobs = browser.latest_jobs(PAGE).await?;
     let mut runs = RunView::all_in(&entries.rows, &jobs);
     // Further back, the runs that only changed rows would be missing between the others.
     if let Some(oldest) = entries.next.and(entries.rows.last()) {

@@ -4,18 +4,15 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::Browser;
-use super::bookmark::{Bookmark, Place};
+use super::bookmark::Bookmark;
 use super::pages::{Listed, MOST_LANES};
-use super::walk::{BY_ID, Rank, SHARE, Test, Walk};
+use super::walk::{BY_ID, Rank, Test, Walk};
 use crate::change::Subject;
 use crate::error::Result;
 use crate::store::audit::{COLUMNS, Entry, read_entry};
 use crate::store::lanes::{Key, Lane};
 use crate::store::{Database, Query};
 use crate::tenant::Tenant;
-
-/// A page looks at so many shapes for each entry that it could show.
-const SHAPES_PER_ROW: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct EntrySearch {
@@ -33,7 +30,7 @@ pub(crate) struct EntrySearch {
 }
 
 impl EntrySearch {
-    fn tests_of_the_shape(&self) -> Vec<Test> {
+    pub(super) fn tests_of_the_shape(&self) -> Vec<Test> {
         let columns = [("subject_kind", &self.kind), ("action", &self.action)];
         let interaction =
             self.interaction.clone().map(|name| Test::IsOneOf("interaction, outermost", name));
@@ -60,7 +57,7 @@ impl EntrySearch {
             .collect()
     }
 
-    fn test_of_since(&self) -> Option<Test> {
+    pub(super) fn test_of_since(&self) -> Option<Test> {
         self.since.map(|time| Test::Compares("created_at", ">=", Key::Time(time)))
     }
 }
@@ -71,7 +68,7 @@ fn equal<'a>(
     columns.into_iter().filter_map(|(column, value)| Some(Test::is(column, value.as_deref()?)))
 }
 
-fn entries(covers: &'static str) -> Lane {
+pub(super) fn entries(covers: &'static str) -> Lane {
     Lane::of("enact_audit", covers)
 }
 
@@ -83,12 +80,15 @@ impl<Db: Database> Browser<'_, Db> {
         from: Bookmark,
         size: usize,
     ) -> Result<Listed<Entry>> {
-        let walk = self
-            .walk_for(search, size)
-            .await?
-            .testing(search.tests())
-            .testing(self.of_the_tenant());
-        self.load(self.page(&[walk], from, size).await?).await
+        let ids = match self.walk_by_a_name(search).await? {
+            Some(walk) => self.page(&[self.tested(walk, search)], from, size).await?,
+            None => self.page_by_shape(search, from, size).await?,
+        };
+        self.load(ids).await
+    }
+
+    pub(super) fn tested(&self, walk: Walk, search: &EntrySearch) -> Walk {
+        walk.testing(search.tests()).testing(self.of_the_tenant())
     }
 
     /// The entries of one subject, newest first. Here no tenant means the subject that has none.
@@ -133,30 +133,13 @@ impl<Db: Database> Browser<'_, Db> {
         Ok(ids.with_rows(self.store.read(query, read_entry).await?, |entry| entry.id))
     }
 
-    /// Along the index that is likely to have the fewest entries that do not match.
-    async fn walk_for(&self, search: &EntrySearch, size: usize) -> Result<Walk> {
-        if let Some(run) = search.run {
-            return Ok(Walk::up([entries("TRUE").at("transaction_id", Key::Uuid(run))], BY_ID));
-        }
-        if let Some(walk) = self.walk_by_a_name(search).await? {
-            return Ok(walk);
-        }
-        let all = match self.tenant {
-            Some(tenant) => entries("length(tenant) > 0").at("tenant", tenant.as_str()),
-            None => entries("TRUE"),
-        };
-        let shapes = self.shapes_in(&all, search, size).await?;
-        let has_looked_in_vain = shapes.is_none() && !search.tests_of_the_shape().is_empty();
-        Ok(Walk {
-            share: if has_looked_in_vain { 2 } else { SHARE },
-            start: search.until.map(|time| Place { rank: time.timestamp_micros(), id: i64::MIN }),
-            end: search.test_of_since().into_iter().collect(),
-            ..Walk::down(shapes.unwrap_or(vec![all]), Rank::Time("created_at"))
-        })
-    }
-
-    /// By the request, the record or the actor. `None` also if that is spread over too many tenants.
+    /// By the run, the request, the record or the actor, whose indexes have the fewest entries that do
+    /// not match. `None` also if that is spread over too many tenants.
     async fn walk_by_a_name(&self, search: &EntrySearch) -> Result<Option<Walk>> {
+        if let Some(run) = search.run {
+            let lane = entries("TRUE").at("transaction_id", Key::Uuid(run));
+            return Ok(Some(Walk::up([lane], BY_ID)));
+        }
         let walk = if let Some(id) = search.request_id.as_deref() {
             Walk::up([entries("request_id IS NOT NULL").at("request_id", id)], BY_ID)
         } else if let Some(id) = search.id.as_deref() {
@@ -181,38 +164,5 @@ impl<Db: Database> Browser<'_, Db> {
         let kinds = self.store.texts_in(&of_the_id, "actor_kind", MOST_LANES).await?;
         let kinds = kinds.into_iter().map(Key::Text).chain([Key::Null]);
         Ok(kinds.map(|kind| of_the_id.at("actor_kind", kind)).collect())
-    }
-
-    /// Those that match. `None` if the search says nothing of the shape, or going by time would read less.
-    async fn shapes_in(
-        &self,
-        all: &Lane,
-        search: &EntrySearch,
-        size: usize,
-    ) -> Result<Option<Vec<Lane>>> {
-        let tests = search.tests_of_the_shape();
-        if tests.is_empty() {
-            return Ok(None);
-        }
-        let shape = match self.tenant {
-            Some(_) => Db::DIALECT.shape_within_a_tenant(),
-            None => Db::DIALECT.shape_of_an_entry(),
-        };
-        let (mut query, most) = (Query::<Db>::new(), size * SHAPES_PER_ROW);
-        // A shape starts with its table, and then has the unit separator.
-        let [start, end] =
-            [(">=", '\x1f'), ("<", '\x20')].map(|(sign, after)| match &search.kind {
-                Some(kind) => {
-                    format!("{shape} {sign} (SELECT {})", query.bind(&format!("{kind}{after}")))
-                }
-                None => "TRUE".to_owned(),
-            });
-        let test = Test::all(&tests, &mut query);
-        let sql = all.marked_values(&mut query, shape, &test, [&start, &end], most + 1);
-        let shapes = self.store.read(query.sql(sql), |row| row.text()).await?;
-        let matching = shapes.iter().filter_map(|marked| marked.strip_prefix('1'));
-        let lanes = Vec::from_iter(matching.map(|value| all.at(shape, value)));
-        let is_common = search.kind.is_none() && lanes.len() > most / 3;
-        Ok((shapes.len() <= most && !is_common).then_some(lanes))
     }
 }

@@ -19,6 +19,9 @@ const HELD_UP: &str =
 const STAGE: &str =
     "CASE WHEN state = 'scheduled' AND last_error IS NOT NULL THEN 'failing' ELSE state END";
 
+/// The latest jobs come from at most so many lanes for each.
+const LANES_PER_ROW: usize = 2;
+
 const ENDS: [State; 4] = [State::Done, State::Parked, State::Discarded, State::Cancelled];
 
 #[derive(Clone, Default)]
@@ -30,8 +33,6 @@ pub(crate) struct JobFilter {
 
 pub(crate) enum Among<'a> {
     Filter(&'a JobFilter),
-    /// Newest first. A tenant's go by when they were due or ended.
-    Latest,
     Run(Uuid),
     /// Those whose runs wrote no audit entry.
     Request(&'a str),
@@ -84,11 +85,27 @@ impl<Db: Database> Browser<'_, Db> {
             }
             among => self.page(&self.walks(among), from, size).await?,
         };
+        self.load_jobs(ids).await
+    }
+
+    /// Up to `size`, newest first. A tenant's go by when they were due or ended. If its jobs are too
+    /// varied to merge, it gets those of its own that are among everyone's latest.
+    pub(crate) async fn latest_jobs(&self, size: usize) -> Result<Vec<StoredJob>> {
+        let walk = match self.walk_of_a_tenant_s_latest(size * LANES_PER_ROW).await? {
+            Some(walk) => walk,
+            None => Walk::down([jobs("TRUE")], BY_ID).testing(self.of_the_tenant()),
+        };
+        let ids = self.page(&[walk], Bookmark::default(), size).await?;
+        Ok(self.load_jobs(ids).await?.rows)
+    }
+
+    async fn load_jobs(&self, ids: Listed<i64>) -> Result<Listed<StoredJob>> {
         if ids.rows.is_empty() {
             return Ok(ids.with_rows(Vec::new(), |job| job.id));
         }
         let filter = Filter::ids(ids.rows.clone()).within(self.tenant);
-        Ok(ids.with_rows(self.store.list_jobs(&filter, size, 0).await?, |job| job.id))
+        let rows = self.store.list_jobs(&filter, ids.rows.len(), 0).await?;
+        Ok(ids.with_rows(rows, |job| job.id))
     }
 
     pub(crate) async fn count_jobs(&self, among: Among<'_>, cap: usize) -> Result<Count> {
@@ -119,7 +136,6 @@ impl<Db: Database> Browser<'_, Db> {
         let own = |lane: Lane| vec![Walk::up([lane], BY_ID).testing(self.of_the_tenant())];
         match among {
             Among::Filter(filter) => self.walks_by_state(filter),
-            Among::Latest => vec![self.walk_of_the_latest()],
             Among::Run(run) => own(jobs("TRUE").at(Db::DIALECT.run_of_a_job(), &*run.to_string())),
             Among::Request(id) => {
                 own(jobs("request_key IS NOT NULL").at("request_key", &*digest(&[id])))
@@ -163,9 +179,9 @@ impl<Db: Database> Browser<'_, Db> {
         ]
     }
 
-    fn walk_of_the_latest(&self) -> Walk {
+    async fn walk_of_a_tenant_s_latest(&self, most_lanes: usize) -> Result<Option<Walk>> {
         if self.tenant.is_none() {
-            return Walk::down([jobs("TRUE")], BY_ID);
+            return Ok(None);
         }
         let mut walk = self.walk_of(Part::Ended(&ENDS), &JobFilter::default());
         walk.lanes.extend(
@@ -173,14 +189,16 @@ impl<Db: Database> Browser<'_, Db> {
                 .into_iter()
                 .flat_map(|part| self.lanes_of(part).0),
         );
-        Walk { start: Some(Place { rank: self.now.timestamp_micros(), id: i64::MAX }), ..walk }
+        let (lanes, too_varied) = self.first_lanes(&walk, most_lanes).await?;
+        let start = Some(Place { rank: self.now.timestamp_micros(), id: i64::MAX });
+        Ok(too_varied.is_none().then_some(Walk { lanes, splits: Vec::new(), start, ..walk }))
     }
 
     fn walks_by_state(&self, filter: &JobFilter) -> Vec<Walk> {
         let walk = |part| self.walk_of(part, filter);
         let Some(state) = filter.state else {
             return match (self.tenant, &filter.queue, &filter.name) {
-                (None, None, None) => vec![self.walk_of_the_latest()],
+                (None, None, None) => vec![Walk::down([jobs("TRUE")], BY_ID)],
                 _ => [Part::Ready, Part::Scheduled, Part::Blocked, Part::Ended(&ENDS)]
                     .map(walk)
                     .into(),

@@ -11,6 +11,7 @@ mod pages;
 mod queues;
 mod running;
 mod runs;
+mod shapes;
 mod walk;
 
 pub(crate) use bookmark::Bookmark;

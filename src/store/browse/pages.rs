@@ -159,7 +159,7 @@ impl<Db: Database> Browser<'_, Db> {
     }
 
     /// Up to `most`, and if there are more, the column that has too many values.
-    async fn first_lanes(
+    pub(super) async fn first_lanes(
         &self,
         walk: &Walk,
         most: usize,

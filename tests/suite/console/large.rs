@@ -11,6 +11,9 @@ fn time(second: &str) -> String {
     }
 }
 
+/// Another for each `n`.
+const RANDOM_UUID: &str = if POSTGRES { "md5(n::text)::uuid" } else { "randomblob(16)" };
+
 fn numbers(last: usize) -> String {
     format!(
         "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {last})"
@@ -230,18 +233,17 @@ async fn assert_cheap(meter: &Meter, paths: &[(String, i64)]) {
 /// 200 names of jobs, and 600 shapes in 30 tables, of which the tenant `large` has 300. One actor is in 150 more tenants.
 async fn fill_with_variety(db: &Enact<Db>) {
     let (numbers, at) = (numbers(12_000), time("n"));
-    let uuid = if POSTGRES { "md5(n::text)::uuid" } else { "randomblob(16)" };
     let entries = format!(
         "{numbers} INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action,
              interaction, fields, changes, actor_id)
-         SELECT CASE WHEN n % 600 < 300 AND n < 6000 THEN 'large' WHEN n % 2 = 0 THEN 't' || (n / 2 % 150) ELSE '' END, n, {at}, {uuid},
+         SELECT CASE WHEN n % 600 < 300 AND n < 6000 THEN 'large' WHEN n % 2 = 0 THEN 't' || (n / 2 % 150) ELSE '' END, n, {at}, {RANDOM_UUID},
              'table' || (n % 30), '1', 'update', 'use' || (n % 600 / 30), '[]', '{{}}', CASE WHEN n >= 6000 THEN 'support' END
          FROM numbers"
     );
     let jobs = format!(
         "{numbers} INSERT INTO enact_jobs (priority, queue, name, state, created_at, run_at, finished_at, uid, payload, origin)
          SELECT 0, 'default', 'name' || (n / 2 % 200), CASE n % 2 WHEN 0 THEN 'ready' ELSE 'done' END, {at}, {at},
-             CASE n % 2 WHEN 1 THEN {at} END, {uuid}, '{{}}', '{{}}' FROM numbers"
+             CASE n % 2 WHEN 1 THEN {at} END, {RANDOM_UUID}, '{{}}', '{{}}' FROM numbers"
     );
     execute(db, &format!("{entries}; {jobs}")).await;
 }
@@ -276,6 +278,53 @@ async fn hundreds_of_names_shapes_and_tenants_cost_little_more_than_is_shown_of_
         ("overview", 2500),
     ];
     assert_cheap(&meter, &paths.map(|(path, most)| (path.to_owned(), most))).await;
+}
+
+#[tokio::test]
+async fn a_table_with_hundreds_of_shapes_is_searched_within_the_same_bound() {
+    let db = site().await;
+    let (numbers, at) = (numbers(6000), time("n"));
+    let entries = format!(
+        "{numbers} INSERT INTO enact_audit (version, created_at, transaction_id, subject_kind, subject_id, action, fields, changes)
+         SELECT n, {at}, {RANDOM_UUID}, CASE n % 3 WHEN 0 THEN 'wide' WHEN 1 THEN 'wider' ELSE 'plain' END, '1', 'update',
+             '[\"field' || (n / 3 % CASE n % 3 WHEN 0 THEN 190 WHEN 1 THEN 390 ELSE 1 END) || '\"]', '{{}}' FROM numbers"
+    );
+    execute(&db, &entries).await;
+    let meter = Meter::on(db.url()).await;
+    let console = Client::of(&meter.db);
+
+    for table in ["wide", "wider"] {
+        let pages = console.pages(&format!("trail?table={table}")).await;
+        let all =
+            format!("SELECT id FROM enact_audit WHERE subject_kind = '{table}' ORDER BY id DESC");
+        assert_eq!(
+            Vec::from_iter(pages.iter().flat_map(Page::entry_ids)),
+            column::<i64>(&db, &all).await
+        );
+        assert_eq!(pages[1].entry_ids().len(), 50, "only a first page counts the shapes in vain");
+    }
+    let paths = ["table=wide", "table=wider", "table=wider&field=field7"];
+    assert_cheap(&meter, &paths.map(|search| (format!("trail?{search}"), 560))).await;
+}
+
+#[tokio::test]
+async fn a_tenant_s_overview_has_its_latest_runs_however_varied_its_jobs_are() {
+    let db = site().await;
+    let (numbers, at) = (numbers(6000), time("n"));
+    let jobs = format!(
+        "{numbers} INSERT INTO enact_jobs (tenant, priority, queue, name, state, created_at, run_at, finished_at, uid, payload, origin)
+         SELECT CASE WHEN n < 300 THEN 'quiet' WHEN n % 2 = 0 THEN 'varied' ELSE 'other' END, 0, 'default',
+             'name' || (CASE WHEN n < 300 THEN n % 90 ELSE n END), 'done', {at}, {at}, {at}, {RANDOM_UUID}, '{{}}',
+             '{{\"run\":\"00000000-0000-0000-0000-' || (100000000000 + n) || '\",\"interaction\":\"Use' || n || '\"}}' FROM numbers"
+    );
+    execute(&db, &jobs).await;
+    let meter = Meter::on(db.url()).await;
+    let console = Client::of(&meter.db);
+
+    console.get("overview?tenant=quiet").await.says(&["Use299", "Use292"]);
+    console.get("overview?tenant=varied").await.says(&["Use6000", "Use5986"]).lacks("Use5999");
+    let paths = ["quiet", "varied"].map(|tenant| (format!("overview?tenant={tenant}"), 550));
+    assert_cheap(&meter, &paths).await;
 }
 
 #[tokio::test]
