@@ -40,14 +40,16 @@ struct Traces {
 async fn traces<Db: Database>(visit: &Visit<Db>, id: &str, from: Bookmark) -> Result<Traces> {
     let search = EntrySearch { request_id: Some(id.to_owned()), ..EntrySearch::default() };
     let entries = visit.browser().entries(&search, from, PAGE).await?;
-    let mut jobs = visit.browser().jobs(Among::Request(id), Bookmark::default(), PAGE).await?;
-    if !from.is_the_start() {
-        jobs.rows.clear();
-    }
-    let mut runs = RunView::all_in(&entries.rows, &jobs.rows);
+    let (mut jobs, has_more_jobs) = if from.is_the_start() {
+        let jobs = visit.browser().jobs(Among::Request(id), from, PAGE).await?;
+        (jobs.rows, jobs.next.is_some())
+    } else {
+        (Vec::new(), false)
+    };
+    let mut runs = RunView::all_in(&entries.rows, &jobs);
     runs.reverse();
-    jobs.rows.retain(|job| job.origin.get("run").is_none());
-    Ok(Traces { runs, loose: jobs.rows, has_more_jobs: jobs.next.is_some(), next: entries.next })
+    jobs.retain(|job| job.origin.get("run").is_none());
+    Ok(Traces { runs, loose: jobs, has_more_jobs, next: entries.next })
 }
 
 pub(super) async fn request<Db: Database>(visit: Visit<Db>) -> Answer {
