@@ -156,11 +156,24 @@ fn a_file_s_name_is_text_and_never_a_path() {
 }
 
 #[test]
+fn the_boundary_is_found_however_the_content_type_is_spaced() {
+    for content_type in [
+        "multipart/form-data ; boundary=frontier",
+        "multipart/form-data;boundary=frontier ; charset=utf-8",
+        "Multipart/Form-Data; charset=utf-8;\tBOUNDARY=\"frontier\"",
+    ] {
+        let input = Input::http(Some(content_type), body(&[file("file", "a", "b")])).unwrap();
+        assert_eq!(One::parse(&input).unwrap().file, Upload::new("a", "b"), "{content_type}");
+    }
+}
+
+#[test]
 fn a_text_part_has_its_charset_and_a_broken_body_its_cause() {
     let latin = part("name=sku\r\nContent-Type: text/plain; charset=ISO-8859-1", b"Zo\xeb");
     assert_eq!(read::<Item>(&[latin, text("unitPriceCents", "1")]).unwrap(), item("Zoë", 1));
     for (content_type, body, cause) in [
         ("multipart/form-data", body(&[]), "names no boundary"),
+        ("multipart/form-data; boundary=\"\"", body(&[]), "names no boundary"),
         (&format!("{MULTIPART}{}", "b".repeat(200)), body(&[]), "too long"),
         (MULTIPART, text("sku", "private"), "cut short"),
         (MULTIPART, b"sku=private".to_vec(), "another boundary"),

@@ -76,6 +76,27 @@ async fn a_large_file_is_on_disk_until_its_form_is_dropped_however_it_is_cut_int
 }
 
 #[tokio::test]
+async fn an_empty_part_may_end_right_after_its_blank_line() {
+    let bare = |parameters| head(parameters).into_bytes();
+    let contents = ["", "\r\n", "a\r\n", "\r\n\r\n", "\r\n\r\n--fro"];
+    let mut parts = vec![bare("name=note"), bare("name=files; filename=first")];
+    parts.extend(contents.map(|content| file("files", "a", content)));
+    parts.push(bare("name=files; filename=last"));
+    let mut expected = vec![Upload::new("first", "")];
+    expected.extend(contents.map(|content| Upload::new("a", content)));
+    expected.push(Upload::new("last", ""));
+
+    let (whole, directory) = (body(&parts), TempDir::new().unwrap());
+    assert_eq!(super::multipart::read::<Files>(&parts).unwrap().files, expected);
+    for size in (1..40).chain([whole.len()]) {
+        let chunks = Vec::from_iter(whole.chunks(size).map(Bytes::copy_from_slice));
+        let form =
+            receive(streamed(stream::iter(chunks)), Limits::default(), &directory).await.unwrap();
+        assert_eq!((form.note, &form.files), (None, &expected), "in chunks of {size}");
+    }
+}
+
+#[tokio::test]
 async fn a_file_is_written_as_it_comes_even_from_a_client_that_never_pauses() {
     let directory = Arc::new(TempDir::new().unwrap());
     let (watched, mut sent) = (directory.clone(), 0);

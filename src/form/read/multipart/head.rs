@@ -23,12 +23,7 @@ impl Head {
             ));
         }
         let parameters = parameters(header("content-disposition"));
-        let find = |wanted: &[u8]| {
-            parameters
-                .iter()
-                .find(|(name, _)| name.eq_ignore_ascii_case(wanted))
-                .map(|(_, value)| value)
-        };
+        let find = |wanted: &[u8]| find(&parameters, wanted);
         let name = find(b"name").ok_or_else(|| {
             Unreadable::Malformed("a part has no name in its Content-Disposition".into())
         })?;
@@ -56,6 +51,16 @@ impl Head {
         let is_none = file.size() == 0 && self.file_name.as_deref() == Some("");
         (self.name.clone(), if is_none { Sent::NoFile } else { Sent::File(file) })
     }
+}
+
+/// multer's own reader refuses a space before a semicolon.
+pub(super) fn boundary_in(content_type: &str) -> Option<String> {
+    let boundary = find(&parameters(content_type.as_bytes()), b"boundary")?.to_vec();
+    String::from_utf8(boundary).ok().filter(|boundary| !boundary.is_empty())
+}
+
+fn find<'a>(parameters: &'a [(&[u8], Vec<u8>)], wanted: &[u8]) -> Option<&'a [u8]> {
+    parameters.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted)).map(|(_, value)| &**value)
 }
 
 /// Browsers write these three so, and leave every other sign as it is.

@@ -1,5 +1,6 @@
 //! Reads `multipart/form-data` into the names and values that a URL-encoded body has, and files.
 
+mod feeder;
 mod head;
 mod parser;
 #[cfg(feature = "axum")]

@@ -3,7 +3,6 @@
 //! Given a stream, multer takes all that is ready into memory before it parses any. Here it gets the
 //! next bytes only when it has run out.
 
-use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::Poll;
@@ -12,7 +11,8 @@ use bytes::Bytes;
 use futures_util::{FutureExt, stream};
 use parking_lot::Mutex;
 
-use super::head::Head;
+use super::feeder::{Feeder, Piece};
+use super::head::{Head, boundary_in};
 use crate::form::Unreadable;
 
 /// The standard allows 70 bytes. multer prepares a search for it with every piece that it is fed.
@@ -20,8 +20,9 @@ const LONGEST_BOUNDARY: usize = 200;
 
 pub(super) struct Parser {
     multipart: multer::Multipart<'static>,
-    /// `None` is the end of the body.
-    fed: Arc<Mutex<VecDeque<Option<Bytes>>>>,
+    feeder: Feeder,
+    /// What multer's stream yields next.
+    fed: Arc<Mutex<Option<Piece>>>,
     part: Option<(multer::Field<'static>, Head)>,
 }
 
@@ -39,30 +40,46 @@ pub(super) enum Event {
 
 impl Parser {
     pub(super) fn new(content_type: &str) -> Result<Self, Unreadable> {
-        let boundary = multer::parse_boundary(content_type).map_err(|_| {
+        let boundary = boundary_in(content_type).ok_or_else(|| {
             Unreadable::Malformed("the content type names no boundary: with FormData, let the browser set that header".into())
         })?;
         if boundary.len() > LONGEST_BOUNDARY {
             return Err(Unreadable::Malformed("the multipart boundary is too long".into()));
         }
-        let fed = Arc::new(Mutex::new(VecDeque::<Option<Bytes>>::new()));
+        let fed = Arc::new(Mutex::new(None));
         let source = fed.clone();
-        let next = move |_: &mut std::task::Context<'_>| match source.lock().pop_front() {
-            Some(bytes) => Poll::Ready(bytes.map(Ok::<_, Infallible>)),
+        let next = move |_: &mut std::task::Context<'_>| match source.lock().take() {
+            Some(Piece::Bytes(bytes)) => Poll::Ready(Some(Ok::<_, Infallible>(bytes))),
+            Some(Piece::End) => Poll::Ready(None),
             None => Poll::Pending,
         };
         Ok(Self {
+            feeder: Feeder::new(&boundary),
             multipart: multer::Multipart::new(stream::poll_fn(next), boundary),
             fed,
             part: None,
         })
     }
 
+    /// `None` is the end of the body.
     pub(super) fn feed(&mut self, bytes: Option<Bytes>) {
-        self.fed.lock().push_back(bytes);
+        self.feeder.add(bytes);
     }
 
     pub(super) fn next(&mut self) -> Result<Event, Unreadable> {
+        loop {
+            let event = self.parse()?;
+            if !matches!(event, Event::Hungry) {
+                return Ok(event);
+            }
+            match self.feeder.next(self.part.is_none()) {
+                Some(piece) => *self.fed.lock() = Some(piece),
+                None => return Ok(Event::Hungry),
+            }
+        }
+    }
+
+    fn parse(&mut self) -> Result<Event, Unreadable> {
         let (mut field, head) = match self.part.take() {
             Some(part) => part,
             None => {
