@@ -30,6 +30,8 @@ mod suspects;
 mod tallies;
 mod terms;
 mod upkeep;
+#[cfg(feature = "cron")]
+mod wall_clock;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;

@@ -45,7 +45,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// [names](Schedule::named), or else by their payloads.
     pub fn recurring<J: Job>(
         mut self,
-        schedule: Schedule,
+        mut schedule: Schedule,
         job: impl Fn(DateTime<Utc>) -> J + Send + Sync + 'static,
     ) -> Self {
         let is_alike = |other: &&Recurring| {
@@ -54,6 +54,12 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
                 && other.schedule.tenant == schedule.tenant
         };
         let (place, enact) = (self.recurring.iter().filter(is_alike).count(), self.enact.clone());
+        let has_parted = |other: &Recurring| {
+            other.schedule.zone == schedule.zone && other.schedule.later_zone != schedule.later_zone
+        };
+        if self.recurring.iter().filter(is_alike).any(has_parted) {
+            schedule.zone = schedule.later_zone.clone();
+        }
         let tenant = schedule.tenant.clone();
         let job =
             Box::new(move |tick| job(tick).at(tick).encode(&enact.shared.jobs, tenant.as_ref()));

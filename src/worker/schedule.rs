@@ -1,13 +1,18 @@
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, Offset, TimeDelta, TimeZone, Utc};
 use croner::parser::{CronParser, FixedTimeRule};
 
+use super::wall_clock;
 use crate::error::{Error, Result};
 use crate::store::digest::digest;
 use crate::tenant::Tenant;
+
+const DAYS_OF_2024: Range<i64> = 19_723..20_089;
+const DAYS_FROM_2025_TO_2039: Range<i64> = 20_089..25_567;
 
 /// What becomes of the ticks that pass while no worker runs, or the database is down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,7 +39,10 @@ pub enum CatchUp {
 #[derive(Clone)]
 pub struct Schedule {
     pub(super) expression: String,
+    /// Zones have no name here, so one is known by its offsets through a year that is past.
     pub(super) zone: String,
+    /// Tells apart zones that have parted since. It changes when a country changes its rules.
+    pub(super) later_zone: String,
     pub(super) name: Option<String>,
     pub(super) tenant: Option<Tenant>,
     pub(super) catch_up: CatchUp,
@@ -43,22 +51,22 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// `expression` has five fields, or six with seconds first. `zone` is `chrono::Utc` or a zone of `chrono-tz`.
+    /// `expression` has five fields, six with seconds first, or seven with the year last. `zone` is
+    /// `chrono::Utc`, `chrono::Local` or a zone of `chrono-tz`.
     pub fn new(expression: &str, zone: impl TimeZone + Send + Sync + 'static) -> Result<Self> {
         let refusal = |why: &dyn fmt::Display| {
             Error::misuse(format!("{expression:?} is not a schedule: {why}"))
         };
         let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
         let cron = parser.parse(expression).map_err(|error| refusal(&error))?;
-        let fingerprint = fingerprint(&zone);
-        let next = move |time: DateTime<Utc>| {
-            let whole_second = DateTime::from_timestamp(time.timestamp(), 0)?.with_timezone(&zone);
-            Some(cron.find_next_occurrence(&whole_second, false).ok()?.to_utc())
-        };
+        let past = fingerprint(&zone, DAYS_OF_2024);
+        let later_zone = fingerprint(&zone, DAYS_FROM_2025_TO_2039.step_by(7));
+        let next = move |time| wall_clock::next_after(&cron, &zone, time);
         next(Utc::now()).ok_or_else(|| refusal(&"it is never due"))?;
         Ok(Self {
             expression: expression.to_owned(),
-            zone: fingerprint,
+            zone: past,
+            later_zone,
             name: None,
             tenant: None,
             catch_up: CatchUp::Latest(Duration::from_secs(60 * 60)),
@@ -107,9 +115,8 @@ impl fmt::Debug for Schedule {
     }
 }
 
-/// Zones have no name here, so one is known by its offsets through a year that is past.
-fn fingerprint(zone: &impl TimeZone) -> String {
-    let days = (0..366).map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(19_723 + day));
+fn fingerprint(zone: &impl TimeZone, days: impl Iterator<Item = i64>) -> String {
+    let days = days.map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(day));
     let offsets = days.map(|day| zone.offset_from_utc_datetime(&day.naive_utc()).fix().to_string());
     digest(&[&String::from_iter(offsets)])
 }
