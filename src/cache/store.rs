@@ -6,6 +6,9 @@ use async_trait::async_trait;
 
 use crate::error::Result;
 
+/// moka evicts only after some dozens of writes, which for values of this size would be far over the limit.
+const LARGE: usize = 16 * 1024;
+
 /// Where cached values are kept. Implement it to share them between processes, as in Redis.
 ///
 /// The value under a key never changes, so a store may drop any entry at any time, and should bound
@@ -51,7 +54,11 @@ impl CacheStore for MemoryStore {
     }
 
     async fn put(&self, key: &str, value: Arc<[u8]>) -> Result<()> {
+        let is_large = value.len() >= LARGE;
         self.0.insert(key.to_owned(), value);
+        if is_large {
+            self.0.run_pending_tasks();
+        }
         Ok(())
     }
 }

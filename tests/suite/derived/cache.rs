@@ -131,6 +131,20 @@ impl CacheStore for Broken {
 }
 
 #[tokio::test]
+async fn a_burst_of_large_values_stays_within_the_store_s_size() {
+    const MIB: usize = 1024 * 1024;
+    let store = MemoryStore::new(4 * MIB as u64, std::time::Duration::from_secs(60));
+    let mut kept = 0;
+    for key in 0..20 {
+        store.put(&key.to_string(), vec![0; MIB].into()).await.unwrap();
+    }
+    for key in 0..20 {
+        kept += usize::from(store.get(&key.to_string()).await.unwrap().is_some());
+    }
+    assert_eq!(kept, 3);
+}
+
+#[tokio::test]
 async fn a_store_can_be_shared_and_one_that_is_down_only_costs_time() {
     let (store, computed) = (MemoryStore::default(), Computations::default());
     let db = forum_with(1, |builder| builder.cache_store(store.clone())).await;
