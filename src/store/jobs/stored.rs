@@ -144,7 +144,7 @@ pub struct StoredJob {
     pub origin: Value,
     /// Why its latest failed attempt failed.
     pub last_error: Option<String>,
-    /// Its latest failed attempts, oldest first: as many as fit in 16 KiB.
+    /// Its latest failed attempts, oldest first: as many as fit in 16,384 characters.
     pub failures: Vec<FailedAttempt>,
     /// The worker that claimed it last.
     pub worker: Option<String>,
