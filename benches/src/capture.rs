@@ -104,7 +104,7 @@ pub async fn measure(report: &mut Report) -> Result<()> {
         [("PostgreSQL: ", &postgres[0], &postgres[1]), ("SQLite: ", &sqlite[0], &sqlite[1])];
     report.ratio("captured_vs_tracked", AtLeast(0.7), "a second", &cases);
 
-    for rows in [100_000, 400_000] {
+    for rows in [50_000, 200_000] {
         let (database, file) = (Database::new().await?, File::new().await?);
         let role = format!("capture {rows}");
         let figures =

@@ -43,15 +43,16 @@ pub async fn measure(report: &mut Report) -> Result<()> {
     });
     let body = serde_json::to_vec(&Order { items: items.collect() })?;
     let input = Input::json(body.clone());
-    let turn = async |contender| match contender {
-        "enact" => time(200_000, || {
-            Ok(Order::parse(black_box(&input)).map(|order| drop(black_box(order)))?)
-        }),
-        _ => time(200_000, || {
-            Ok(black_box(serde_json::from_slice::<Order>(black_box(&body))?).validate()?)
-        }),
-    };
-    let [enact, serde] = report.alternate(["enact", "serde"], turn).await?;
+    let turn =
+        async |contender| match contender {
+            "enact" => time(20_000, || {
+                Ok(Order::parse(black_box(&input)).map(|order| drop(black_box(order)))?)
+            }),
+            _ => time(20_000, || {
+                Ok(black_box(serde_json::from_slice::<Order>(black_box(&body))?).validate()?)
+            }),
+        };
+    let [enact, serde] = report.alternate_often(["enact", "serde"], turn).await?;
     report.ratio("decode_vs_serde", AtMost(1.3), "µs", &[("", &enact, &serde)]);
 
     let all_wrong = async |rows: usize| {

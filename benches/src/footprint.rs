@@ -129,7 +129,7 @@ async fn counted_inserts(parents: i64) -> Result<f64> {
 }
 
 async fn drain_with(processes: usize) -> Result<f64> {
-    const JOBS: u64 = 100_000;
+    const JOBS: u64 = 60_000;
     let database = Database::new().await?;
     database.enact().await?;
     add_jobs(&database, JOBS).await?;

@@ -96,13 +96,21 @@ impl Report {
         self.take_turns(self.rounds.div_ceil(2), contenders, measure).await
     }
 
+    /// More turns, for work that is over at once.
+    pub async fn alternate_often<C: Copy + fmt::Debug, const N: usize>(
+        &self,
+        contenders: [C; N],
+        measure: impl AsyncFnMut(C) -> Result<f64>,
+    ) -> Result<[Figure; N]> {
+        self.take_turns(self.rounds * 4, contenders, measure).await
+    }
+
     /// Many short turns, for clients that need no fresh start.
     pub async fn alternate_briefly<const N: usize>(
         &self,
         contenders: [&Clients; N],
     ) -> Result<[Figure; N]> {
-        self.take_turns(self.rounds * 4, contenders, async |clients| clients.turn(BRIEFLY).await)
-            .await
+        self.alternate_often(contenders, async |clients| clients.turn(BRIEFLY).await).await
     }
 
     /// Each round starts with another contender, so that none always follows the same one.
