@@ -45,7 +45,7 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
     /// [names](Schedule::named), or else by their payloads.
     pub fn recurring<J: Job>(
         mut self,
-        mut schedule: Schedule,
+        schedule: Schedule,
         job: impl Fn(DateTime<Utc>) -> J + Send + Sync + 'static,
     ) -> Self {
         let is_alike = |other: &&Recurring| {
@@ -54,12 +54,6 @@ impl<Db: Database, S: Send + Sync + 'static> Worker<Db, S> {
                 && other.schedule.tenant == schedule.tenant
         };
         let (place, enact) = (self.recurring.iter().filter(is_alike).count(), self.enact.clone());
-        let has_parted = |other: &Recurring| {
-            other.schedule.zone == schedule.zone && other.schedule.later_zone != schedule.later_zone
-        };
-        if self.recurring.iter().filter(is_alike).any(has_parted) {
-            schedule.zone = schedule.later_zone.clone();
-        }
         let tenant = schedule.tenant.clone();
         let job =
             Box::new(move |tick| job(tick).at(tick).encode(&enact.shared.jobs, tenant.as_ref()));
@@ -94,11 +88,17 @@ impl<Db: Database, S> Worker<Db, S> {
     }
 }
 
-/// The schedules that have one identity. There are several only if they have no name.
+/// The schedules that have one identity. There are several only if they have no name. Their zones
+/// may differ on some days, so each has its own ticks.
 struct Group {
     id: String,
     schedule: Schedule,
     members: Vec<Recurring>,
+}
+
+struct Due<'a> {
+    tick: DateTime<Utc>,
+    members: Vec<&'a Recurring>,
 }
 
 /// A member's job for one tick.
@@ -139,6 +139,33 @@ impl Recurring {
         }
     }
 
+    /// The next tick after `last` that is to run, be it late.
+    fn next_tick(&self, last: DateTime<Utc>, now: DateTime<Utc>) -> Option<DateTime<Utc>> {
+        let ticks = |age: Duration| {
+            let oldest = TimeDelta::from_std(age).ok().and_then(|age| now.checked_sub_signed(age));
+            let first = self.schedule.next_after(last.max(oldest.unwrap_or(last)));
+            std::iter::successors(first, |tick| self.schedule.next_after(*tick))
+        };
+        match self.schedule.catch_up {
+            CatchUp::All => ticks(Duration::MAX).next(),
+            CatchUp::None => ticks(ON_TIME).next(),
+            CatchUp::Latest(age) => {
+                let age = age.max(ON_TIME);
+                ticks(age).take_while(|tick| *tick <= now).last().or_else(|| ticks(age).next())
+            }
+        }
+    }
+
+    /// How late `tick` can be enqueued, as after an outage, before it counts as missed and skipped.
+    fn grace(&self, tick: DateTime<Utc>) -> Duration {
+        let period = self.schedule.next_after(tick).and_then(|next| (next - tick).to_std().ok());
+        match self.schedule.catch_up {
+            CatchUp::All => Duration::MAX,
+            CatchUp::None => ON_TIME,
+            CatchUp::Latest(age) => age.min(period.unwrap_or(age)).max(ON_TIME),
+        }
+    }
+
     /// A job that cannot be made costs its tick, and no more.
     fn job(&self, tick: DateTime<Utc>) -> Option<NewJob> {
         let job = catch_unwind(AssertUnwindSafe(|| (self.job)(tick)));
@@ -176,52 +203,33 @@ impl Group {
         if self.schedule.catch_up == CatchUp::None {
             last = started;
         }
-        while let Some(tick) = self.next_tick(last, Utc::now()) {
-            if let Ok(wait) = (tick - Utc::now()).to_std() {
+        while let Some(due) = self.next_due(last, Utc::now()) {
+            if let Ok(wait) = (due.tick - Utc::now()).to_std() {
                 drop(catching_up.take());
                 // The clock may be set meanwhile, or the machine may sleep.
                 tokio::time::sleep(wait.min(Duration::from_secs(30))).await;
                 continue;
             }
-            let offers = self.offers(tick);
-            persist("enqueue a recurring job", || self.enqueue(&enact, tick, &offers)).await;
-            last = tick;
+            let offers = self.offers(&due);
+            persist("enqueue a recurring job", || self.enqueue(&enact, &due, &offers)).await;
+            last = due.tick;
         }
         drop(catching_up);
         tracing::info!(schedule = self.id, "a schedule has no more ticks");
         std::future::pending().await
     }
 
-    /// The next tick after `last` that is to run, be it late.
-    fn next_tick(&self, last: DateTime<Utc>, now: DateTime<Utc>) -> Option<DateTime<Utc>> {
-        let ticks = |age: Duration| {
-            let oldest = TimeDelta::from_std(age).ok().and_then(|age| now.checked_sub_signed(age));
-            let first = self.schedule.next_after(last.max(oldest.unwrap_or(last)));
-            std::iter::successors(first, |tick| self.schedule.next_after(*tick))
-        };
-        match self.schedule.catch_up {
-            CatchUp::All => ticks(Duration::MAX).next(),
-            CatchUp::None => ticks(ON_TIME).next(),
-            CatchUp::Latest(age) => {
-                let age = age.max(ON_TIME);
-                ticks(age).take_while(|tick| *tick <= now).last().or_else(|| ticks(age).next())
-            }
-        }
+    /// The earliest of the members' next ticks, with the members that have it.
+    fn next_due(&self, last: DateTime<Utc>, now: DateTime<Utc>) -> Option<Due<'_>> {
+        let ticks = Vec::from_iter(self.members.iter().map(|member| member.next_tick(last, now)));
+        let tick = *ticks.iter().flatten().min()?;
+        let members = self.members.iter().zip(ticks).filter(|(_, own)| *own == Some(tick));
+        Some(Due { tick, members: members.map(|(member, _)| member).collect() })
     }
 
-    /// How late `tick` can be enqueued, as after an outage, before it counts as missed and skipped.
-    fn grace(&self, tick: DateTime<Utc>) -> Duration {
-        let period = self.schedule.next_after(tick).and_then(|next| (next - tick).to_std().ok());
-        match self.schedule.catch_up {
-            CatchUp::All => Duration::MAX,
-            CatchUp::None => ON_TIME,
-            CatchUp::Latest(age) => age.min(period.unwrap_or(age)).max(ON_TIME),
-        }
-    }
-
-    fn offers(&self, tick: DateTime<Utc>) -> Vec<Offer> {
+    fn offers(&self, &Due { tick, ref members }: &Due<'_>) -> Vec<Offer> {
         let (second, mut offers) = (tick.timestamp().to_string(), Vec::<Offer>::new());
-        for member in &self.members {
+        for member in members {
             let Some(mut job) = member.job(tick) else { continue };
             if !self.schedule.may_overlap {
                 let key = JobKey { present: digest(&["schedule", &self.id]), former: Vec::new() };
@@ -246,12 +254,13 @@ impl Group {
     async fn enqueue<Db: Database>(
         &self,
         enact: &Enact<Db>,
-        tick: DateTime<Utc>,
+        &Due { tick, ref members }: &Due<'_>,
         offers: &[Offer],
     ) -> Result<()> {
-        let (id, offers, grace) = (self.id.clone(), offers.to_vec(), self.grace(tick));
+        let (id, offers) = (self.id.clone(), offers.to_vec());
+        let grace = members.iter().map(|member| member.grace(tick)).max().unwrap_or_default();
         let size_key =
-            digest(&["tick", &id, &tick.timestamp().to_string(), &self.members.len().to_string()]);
+            digest(&["tick", &id, &tick.timestamp().to_string(), &members.len().to_string()]);
         let work = async move |tx: &mut Tx<Db>| {
             if (Utc::now() - tick).to_std().is_ok_and(|age| age > grace) {
                 return Ok(());

@@ -12,7 +12,6 @@ use crate::store::digest::digest;
 use crate::tenant::Tenant;
 
 const DAYS_OF_2024: Range<i64> = 19_723..20_089;
-const DAYS_FROM_2025_TO_2039: Range<i64> = 20_089..25_567;
 
 /// What becomes of the ticks that pass while no worker runs, or the database is down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,10 +38,7 @@ pub enum CatchUp {
 #[derive(Clone)]
 pub struct Schedule {
     pub(super) expression: String,
-    /// Zones have no name here, so one is known by its offsets through a year that is past.
     pub(super) zone: String,
-    /// Tells apart zones that have parted since. It changes when a country changes its rules.
-    pub(super) later_zone: String,
     pub(super) name: Option<String>,
     pub(super) tenant: Option<Tenant>,
     pub(super) catch_up: CatchUp,
@@ -59,14 +55,12 @@ impl Schedule {
         };
         let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
         let cron = parser.parse(expression).map_err(|error| refusal(&error))?;
-        let past = fingerprint(&zone, DAYS_OF_2024);
-        let later_zone = fingerprint(&zone, DAYS_FROM_2025_TO_2039.step_by(7));
+        let fingerprint = fingerprint(&zone);
         let next = move |time| wall_clock::next_after(&cron, &zone, time);
         next(Utc::now()).ok_or_else(|| refusal(&"it is never due"))?;
         Ok(Self {
             expression: expression.to_owned(),
-            zone: past,
-            later_zone,
+            zone: fingerprint,
             name: None,
             tenant: None,
             catch_up: CatchUp::Latest(Duration::from_secs(60 * 60)),
@@ -115,8 +109,9 @@ impl fmt::Debug for Schedule {
     }
 }
 
-fn fingerprint(zone: &impl TimeZone, days: impl Iterator<Item = i64>) -> String {
-    let days = days.map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(day));
+/// Zones have no name here, so one is known by its offsets through a year that is past. Two can share them.
+fn fingerprint(zone: &impl TimeZone) -> String {
+    let days = DAYS_OF_2024.map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(day));
     let offsets = days.map(|day| zone.offset_from_utc_datetime(&day.naive_utc()).fix().to_string());
     digest(&[&String::from_iter(offsets)])
 }

@@ -1,7 +1,7 @@
 use chrono::{DateTime, Local, TimeZone, Utc};
 use chrono_tz::America::{Coyhaique, Nuuk, Santiago};
 use chrono_tz::Europe::Berlin;
-use enact::worker::Schedule;
+use enact::worker::{CatchUp, Schedule};
 
 use super::*;
 
@@ -84,16 +84,28 @@ fn days_and_years_are_read_as_the_manual_says() {
 }
 
 #[tokio::test]
-async fn zones_that_kept_one_time_until_lately_tick_apart() {
+async fn zones_that_kept_one_time_until_lately_tick_apart_in_whatever_order() {
     let db = database(SCHEMA).await;
-    let at_nine = |zone| Schedule::new("0 9 * * *", zone).unwrap();
-    let worker =
-        [Santiago, Coyhaique].into_iter().fold(Worker::new(&db).job(echo), |worker, zone| {
-            worker.recurring(at_nine(zone), move |_| Echo(zone.to_string()))
+    let deploy = async |zones: [chrono_tz::Tz; 2]| {
+        let worker = zones.into_iter().fold(Worker::new(&db).job(echo), |worker, zone| {
+            let in_winter = Schedule::new("0 9 1 7 *", zone).unwrap().catch_up(CatchUp::All);
+            worker.recurring(in_winter, move |tick| Echo(format!("{tick} {zone}")))
         });
-    let worker = start(worker);
-    wait_for_count(&db, "enact_schedules", 2).await;
-    worker.stop().await;
+        run_until_empty(worker).await;
+    };
+    deploy([Santiago, Coyhaique]).await;
+    let june_2025 = if POSTGRES { "'2025-06-01'" } else { "1748736000000000" };
+    execute(&db, &format!("UPDATE enact_schedules SET last_tick = {june_2025}")).await;
+    deploy([Coyhaique, Santiago]).await;
+    deploy([Santiago, Coyhaique]).await;
+
+    let mut ran = echoes(&db).await;
+    ran.retain(|echo| echo.starts_with("2025"));
+    ran.sort();
+    assert_eq!(
+        ran,
+        ["2025-07-01 12:00:00 UTC America/Coyhaique", "2025-07-01 13:00:00 UTC America/Santiago"]
+    );
 }
 
 #[test]
