@@ -78,7 +78,11 @@ async fn found<Db: Database>(
     visit: &Visit<Db>,
     text: &str,
 ) -> Result<Option<(&'static str, String)>> {
-    let Traces { runs, loose, .. } = traces(visit, text, Bookmark::default()).await?;
+    let Traces { runs, loose, has_more_jobs, next } =
+        traces(visit, text, Bookmark::default()).await?;
+    if has_more_jobs || next.is_some() {
+        return Ok(None);
+    }
     if !runs.is_empty() || !loose.is_empty() {
         let own = Vec::from_iter(runs.iter().filter(|run| !run.is_part_of_a_job()));
         let only = own.first().filter(|_| own.len() == 1 && loose.is_empty());

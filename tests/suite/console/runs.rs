@@ -154,7 +154,10 @@ async fn a_wide_or_deep_run_links_to_the_rest() {
     run_until_empty(worker(&db)).await;
 
     let console = Client::of(&db);
-    let page = console.get("find?q=wide").await;
+    let found = console.get("find?q=wide").await;
+    found.says(&["Request wide", "can be on several pages"]);
+    console.get("request?id=wide&after=0_999_999").await.says(&["Request wide", "First page"]);
+    let page = console.get(&found.link("run?")).await;
     page.says(&["Run spread", "All the changes", "became e", "What this job did", "All the jobs"]);
     assert_eq!(console.job_ids(&page.link("jobs?run=")).await, Vec::from_iter(1..=61));
     let changes = console.pages(&page.link("trail?run=")).await;
