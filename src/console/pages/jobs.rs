@@ -14,7 +14,7 @@ use crate::console::visit::{Answer, PAGE, Refusal, Visit};
 use crate::error::Result;
 use crate::job::{State, StoredJob, StoredStep};
 use crate::store::Database;
-use crate::store::browse::{Among, Bookmark, EntrySearch, JobFilter};
+use crate::store::browse::{Among, Bookmark, EntrySearch, JobFilter, Listed, too_varied_in};
 use crate::store::jobs::witness::JOBS;
 
 const MOST_STEPS: usize = 200;
@@ -49,8 +49,11 @@ pub(super) async fn list<Db: Database>(visit: Visit<Db>) -> Answer {
         .or(asked.text("key").map(|key| Among::Key(key, &names)));
     let state = filter.state.filter(|_| among.is_none());
     let found =
-        browser.jobs(among.unwrap_or(Among::Filter(&filter)), asked.bookmark()?, PAGE).await?;
+        browser.jobs(among.unwrap_or(Among::Filter(&filter)), asked.bookmark()?, PAGE).await;
+    let too_varied = found.as_ref().err().and_then(too_varied_in);
+    let found = if too_varied.is_some() { Listed::default() } else { found? };
     let page = context! {
+        too_varied,
         is_short => found.rows.len() < PAGE,
         jobs => Serde(JobView::briefly(found.rows)),
         next => found.next.map(|next| next.to_string()),

@@ -4,8 +4,9 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::Browser;
-use super::bookmark::Bookmark;
+use super::bookmark::{Bookmark, unusable};
 use super::pages::{Listed, MOST_LANES};
+use super::shapes::BY_TIME;
 use super::walk::{BY_ID, Rank, Test, Walk};
 use crate::change::Subject;
 use crate::error::Result;
@@ -30,6 +31,13 @@ pub(crate) struct EntrySearch {
 }
 
 impl EntrySearch {
+    fn has_a_name(&self) -> bool {
+        self.run.is_some()
+            || self.request_id.is_some()
+            || self.id.is_some()
+            || self.actor_id.is_some()
+    }
+
     pub(super) fn tests_of_the_shape(&self) -> Vec<Test> {
         let columns = [("subject_kind", &self.kind), ("action", &self.action)];
         let interaction =
@@ -81,8 +89,13 @@ impl<Db: Database> Browser<'_, Db> {
         size: usize,
     ) -> Result<Listed<Entry>> {
         let ids = match self.walk_by_a_name(search).await? {
-            Some(walk) => self.page(&[self.tested(walk, search)], from, size).await?,
-            None => self.page_by_shape(search, from, size).await?,
+            Some(walk) if from.walk != BY_TIME => {
+                self.page(&[self.tested(walk, search)], from, size).await?
+            }
+            _ if !search.has_a_name() => self.page_by_shape(search, from, size).await?,
+            // The name has spread over too many tenants since the last page, which had another order.
+            _ if from.walk != BY_TIME && from.after.is_some() => return Err(unusable()),
+            _ => self.page_by_shape(search, Bookmark { walk: BY_TIME, ..from }, size).await?,
         };
         self.load(ids).await
     }

@@ -88,14 +88,22 @@ impl<Db: Database> Browser<'_, Db> {
         self.load_jobs(ids).await
     }
 
-    /// Up to `size`, newest first. A tenant's go by when they were due or ended. If its jobs are too
-    /// varied to merge, it gets those of its own that are among everyone's latest.
+    /// About `size` of the newest. A tenant's go by when they were due or ended, and some that are due
+    /// last are added. If its jobs are too varied to merge, it gets those of its own among everyone's latest.
     pub(crate) async fn latest_jobs(&self, size: usize) -> Result<Vec<StoredJob>> {
-        let walk = match self.walk_of_a_tenant_s_latest(size * LANES_PER_ROW).await? {
-            Some(walk) => walk,
-            None => Walk::down([jobs("TRUE")], BY_ID).testing(self.of_the_tenant()),
+        let start = Bookmark::default();
+        let ids = match self.walk_of_a_tenant_s_latest(size * LANES_PER_ROW).await? {
+            Some(past) => {
+                let ahead = self.page(&[self.ahead_of(&past)], start, size / 5).await?;
+                let mut ids = self.page(&[past], start, size).await?;
+                ids.rows.extend(ahead.rows);
+                ids
+            }
+            None => {
+                let all = Walk::down([jobs("TRUE")], BY_ID).testing(self.of_the_tenant());
+                self.page(&[all], start, size).await?
+            }
         };
-        let ids = self.page(&[walk], Bookmark::default(), size).await?;
         Ok(self.load_jobs(ids).await?.rows)
     }
 
@@ -192,6 +200,14 @@ impl<Db: Database> Browser<'_, Db> {
         let (lanes, too_varied) = self.first_lanes(&walk, most_lanes).await?;
         let start = Some(Place { rank: self.now.timestamp_micros(), id: i64::MAX });
         Ok(too_varied.is_none().then_some(Walk { lanes, splits: Vec::new(), start, ..walk }))
+    }
+
+    /// The jobs that `past` leaves out because they are not yet due.
+    fn ahead_of(&self, past: &Walk) -> Walk {
+        let can_wait =
+            |lane: &&Lane| matches!(lane.text_in(STAGE), Some("scheduled" | "failing" | "blocked"));
+        let end = vec![Test::Compares(past.rank.column(), ">", Key::Time(self.now))];
+        Walk { end, ..Walk::down(past.lanes.iter().filter(can_wait).cloned(), past.rank) }
     }
 
     fn walks_by_state(&self, filter: &JobFilter) -> Vec<Walk> {

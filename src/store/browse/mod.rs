@@ -17,7 +17,7 @@ mod walk;
 pub(crate) use bookmark::Bookmark;
 pub(crate) use entries::EntrySearch;
 pub(crate) use jobs::{Among, JobFilter};
-pub(crate) use pages::Count;
+pub(crate) use pages::{Count, Listed, too_varied_in};
 
 use chrono::{DateTime, Utc};
 

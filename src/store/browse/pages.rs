@@ -15,6 +15,14 @@ use crate::store::lanes::Lane;
 
 pub(super) const MOST_LANES: usize = 1000;
 
+const TOO_MANY: &str = "too_many";
+
+/// The column that a search must name, if that is why it failed.
+pub(crate) fn too_varied_in(error: &Error) -> Option<String> {
+    let found = error.errors()?.iter().find(|error| error.code == TOO_MANY)?;
+    Some(found.path.to_string())
+}
+
 pub(crate) struct Listed<T> {
     pub(crate) rows: Vec<T>,
     /// There can be one even if the page is short, or empty.
@@ -51,6 +59,12 @@ pub(super) struct Leading {
     pub(super) ids: BTreeSet<i64>,
     pub(super) has_stopped: bool,
     pub(super) merged: Merged,
+}
+
+impl<T> Default for Listed<T> {
+    fn default() -> Self {
+        Self { rows: Vec::new(), next: None, merged: Merged::default() }
+    }
 }
 
 impl Listed<i64> {
@@ -152,7 +166,7 @@ impl<Db: Database> Browser<'_, Db> {
             (lanes, None) => Ok(lanes),
             (_, Some(column)) => Err(Error::invalid(
                 column,
-                "too_many",
+                TOO_MANY,
                 "has too many values to look through, so name one",
             )),
         }

@@ -15,8 +15,8 @@ const READS_PER_ROW: usize = 8;
 /// What is left of a page's share once it has read those in vain.
 const SHARE_AFTER_THAT: usize = 2;
 
-/// The number in a bookmark which says that the shapes were too many, so that later pages need not count them.
-const BY_TIME: usize = 1;
+/// The number in a bookmark which says that the lanes were too many, so that later pages go by time as well.
+pub(super) const BY_TIME: usize = 1;
 
 impl<Db: Database> Browser<'_, Db> {
     /// Merges the shapes that match, or goes by time if the search names none or they are too many.

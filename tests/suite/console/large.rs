@@ -323,8 +323,41 @@ async fn a_tenant_s_overview_has_its_latest_runs_however_varied_its_jobs_are() {
 
     console.get("overview?tenant=quiet").await.says(&["Use299", "Use292"]);
     console.get("overview?tenant=varied").await.says(&["Use6000", "Use5986"]).lacks("Use5999");
+    console.get("jobs?tenant=varied").await.says(&["Name", "Search by name"]);
+    assert_eq!(console.job_ids("jobs?tenant=varied&name=name6000").await, [6000]);
     let paths = ["quiet", "varied"].map(|tenant| (format!("overview?tenant={tenant}"), 550));
     assert_cheap(&meter, &paths).await;
+}
+
+#[tokio::test]
+async fn a_tenant_s_overview_has_a_run_whose_only_job_is_for_later() {
+    let db = site().await;
+    let ctx = db.for_tenant(Tenant::new("acme").unwrap()).context();
+    let later = async |tx: &mut Tx<Db>| {
+        tx.enqueue(complaint("").delay(std::time::Duration::from_secs(3600)))
+    };
+    ctx.transaction("remind", later).await.unwrap();
+    Client::of(&db).get("overview?tenant=acme").await.says(&["Latest runs", "remind"]);
+}
+
+#[tokio::test]
+async fn a_search_never_ends_early_when_its_actor_spreads_over_too_many_tenants() {
+    let db = site().await;
+    let (numbers, at) = (numbers(1001), time("n"));
+    let add = |which| {
+        format!(
+        "{numbers} INSERT INTO enact_audit (tenant, version, created_at, transaction_id, subject_kind, subject_id, action, fields, changes, actor_id)
+         SELECT 't' || n, 1, {at}, {RANDOM_UUID}, 'notes', '1', 'update', '[]', '{{}}', 'support' FROM numbers WHERE {which}"
+    )
+    };
+    execute(&db, &add("n <= 1000")).await;
+    let console = Client::of(&db);
+    let next = console.get("trail?actor=support").await.next().unwrap();
+    execute(&db, &add("n = 1001")).await;
+
+    console.ask("GET", &next).await.says(&["is not a place in this list"]);
+    let pages = console.pages("trail?actor=support").await;
+    assert_eq!(pages.iter().flat_map(Page::entry_ids).count(), 1001);
 }
 
 #[tokio::test]
