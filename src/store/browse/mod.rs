@@ -11,13 +11,14 @@ mod pages;
 mod queues;
 mod running;
 mod runs;
+mod search;
 mod shapes;
 mod walk;
 
 pub(crate) use bookmark::Bookmark;
-pub(crate) use entries::EntrySearch;
 pub(crate) use jobs::{Among, JobFilter};
 pub(crate) use pages::{Count, Listed, too_varied_in};
+pub(crate) use search::EntrySearch;
 
 use chrono::{DateTime, Utc};
 

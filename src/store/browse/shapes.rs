@@ -2,8 +2,8 @@
 
 use super::Browser;
 use super::bookmark::{Bookmark, Place};
-use super::entries::{EntrySearch, entries};
 use super::pages::Listed;
+use super::search::{EntrySearch, entries};
 use super::walk::{Rank, SHARE, Test, Walk};
 use crate::error::Result;
 use crate::store::lanes::Lane;
