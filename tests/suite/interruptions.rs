@@ -78,11 +78,15 @@ async fn raw(tx: &mut Tx<Db>, sql: &'static str) -> Result<()> {
 #[tokio::test]
 async fn a_run_whose_helper_is_cancelled_at_any_await_is_all_or_nothing() {
     let (site, mut outcomes) = (Site::new().await, Vec::new());
-    for waits in (0..8).chain([usize::MAX]).cycle().take(36) {
+    for (turn, waits) in (0..8).chain([usize::MAX]).cycle().take(36).enumerate() {
         let outcome = attempt(&site.app, async |tx| {
             // A dropped transaction leaves its savepoint behind, for a later rollback to find.
             drop(tx.conn().begin().await?);
             team(tx, "before").await?;
+            if POSTGRES && turn == 0 {
+                // A server that is not kept busy may answer the helper before it has had to wait.
+                cut_short(0, raw(tx, "SELECT pg_sleep(0.5)")).await;
+            }
             cut_short(waits, legacy(tx.conn())).await;
             drop(mark(tx.conn()).await);
             team(tx, "after").await
