@@ -133,6 +133,44 @@ async fn a_dead_worker_s_slot_comes_back_with_its_lease_from_behind_a_long_queue
 }
 
 #[tokio::test]
+async fn a_lost_job_keeps_its_slot_when_its_handover_ends_during_a_claim() {
+    #[derive(Job, Clone, Serialize, Deserialize)]
+    #[job(name = "numbered", at_once_per_key = 1, limit_key = &self.0[..3])]
+    struct Numbered(String);
+
+    const KEYS: usize = 300;
+    let (db, stage) = (database(SCHEMA).await, Stage::new());
+    for kind in ["lost", "next"] {
+        let jobs = (0..KEYS).map(|key| Numbered(format!("{key:03} {kind}")));
+        commit(&db, async |tx| jobs.clone().try_for_each(|job| tx.enqueue(job))).await;
+    }
+    // The handovers end so close together that some do between any two statements of a claim.
+    let soon = match POSTGRES {
+        true => "now() + (200 + id) * INTERVAL '1 millisecond'",
+        false => "CAST(unixepoch('subsec') * 1000000 AS INTEGER) + (200 + id) * 1000",
+    };
+    let lose = format!(
+        "UPDATE enact_jobs SET attempts = 1, excused = 1, losses = 1, lease_until = {soon} WHERE id <= {KEYS};
+         INSERT INTO enact_job_slots (job_id, name, key) SELECT id, name, limit_key FROM enact_jobs WHERE losses = 1"
+    );
+    execute(&db, &lose).await;
+    let worker = stage.worker(&db).job(outside::<Numbered>).concurrency(KEYS).poll_interval(ms(10));
+    let worker = start(worker);
+    // Each wake brings the next claim forward.
+    for _ in 0..50 {
+        enqueue(&db, Numbered("000 wake".into())).await;
+        tokio::time::sleep(ms(10)).await;
+    }
+    wait_for_count(&db, &format!("enact_jobs WHERE state <> 'done' AND id <= {}", 2 * KEYS), 0)
+        .await;
+    worker.stop().await;
+    let starts = stage.scene().starts.clone();
+    let place = |key, kind| starts.iter().position(|text| *text == format!("{key:03} {kind}"));
+    let passed = Vec::from_iter((0..KEYS).filter(|&key| place(key, "next") < place(key, "lost")));
+    assert!(passed.is_empty(), "the lost jobs of these keys were passed: {passed:?}");
+}
+
+#[tokio::test]
 async fn jobs_from_before_the_limit_get_their_keys() {
     let (db, stage) = (database(SCHEMA).await, Stage::new());
     for text in ["a, wait", "a, wait", "b", "makes the key panic", "cannot be read"] {

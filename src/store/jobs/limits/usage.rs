@@ -51,8 +51,17 @@ impl Usage {
         limited: &Limited,
         keys: &[&str],
     ) -> Result<Self> {
-        let (mut usage, limits) = (Self::default(), limited.limits);
-        if limits.has_slots() {
+        let mut usage = Self::read_slots::<Db>(conn, limited).await?;
+        usage.read_starts::<Db>(conn, limited, keys).await?;
+        Ok(usage)
+    }
+
+    async fn read_slots<Db: Database>(
+        conn: &mut Db::Connection,
+        limited: &Limited,
+    ) -> Result<Self> {
+        let mut usage = Self::default();
+        if limited.limits.has_slots() {
             let mut query = Query::<Db>::new();
             let sql = format!(
                 "SELECT key, COUNT(*) FROM enact_job_slots WHERE name {} AND {} GROUP BY key",
@@ -67,9 +76,6 @@ impl Usage {
                 }
             }
         }
-        if limits.whole.rate.or(limits.per_key.rate).is_some() {
-            usage.read_starts::<Db>(conn, limited, keys).await?;
-        }
         Ok(usage)
     }
 
@@ -79,6 +85,9 @@ impl Usage {
         limited: &Limited,
         keys: &[&str],
     ) -> Result<()> {
+        if limited.limits.whole.rate.or(limited.limits.per_key.rate).is_none() {
+            return Ok(());
+        }
         let mut query = Query::<Db>::new();
         let sql = format!(
             "SELECT key, COUNT(*), {} FROM enact_job_starts WHERE name {} AND key {} AND expires_at >= {} GROUP BY key",
@@ -102,6 +111,9 @@ impl Usage {
         limited: &Limited,
         keys: &[&str],
     ) -> Result<Self> {
+        // A lost job has its slot until the handover ends, and is a suspect from then on. In this order,
+        // one whose handover ends between the statements is counted twice. In the other, it is missed.
+        let mut usage = Self::read_slots::<Db>(conn, limited).await?;
         let mut query = Query::<Db>::new();
         let sql = format!(
             "SELECT limit_key FROM enact_jobs job
@@ -113,7 +125,7 @@ impl Usage {
         let suspects = query.sql(sql).fetch(conn, |row| row.read(Db::text)).await?;
         let suspects =
             Vec::from_iter(suspects.iter().map(|key| key.as_deref().unwrap_or(UNKNOWN_KEY)));
-        let mut usage = Self::read::<Db>(conn, limited, &[keys, &suspects].concat()).await?;
+        usage.read_starts::<Db>(conn, limited, &[keys, &suspects].concat()).await?;
         for key in suspects {
             // One that waits for its own key must not hold up the others.
             let whole = (usage.room_of(key, limited).jobs > 0).then_some(WHOLE);
