@@ -1,5 +1,3 @@
-#![allow(unused)]
-
 use enact::prelude::*;
 use sqlx::Sqlite as Db;
 
