@@ -112,7 +112,7 @@ impl<'a> Author<'a> {
     pub(super) fn script(&mut self, is_tangled: bool) -> Script {
         let steps = match self.random.u8(..4) {
             _ if is_tangled => (0..self.random.usize(1..5)).map(|_| self.any_step()).collect(),
-            0 => (0..self.random.usize(1..4)).map(|_| self.child_insert()).collect(),
+            0 => self.child_inserts(),
             _ => vec![self.any_step()],
         };
         self.script_of(steps)
@@ -136,6 +136,18 @@ impl<'a> Author<'a> {
         };
         let isolation = *self.random.choice(&self.setting.isolations).unwrap();
         Script { run: self.fresh(), steps, isolation, ending }
+    }
+
+    /// Once a writer has settled, it holds parents. The foreign key check of an insert in SQL could
+    /// then wait for an earlier parent, where a tracked insert gives way.
+    fn child_inserts(&mut self) -> Vec<Step> {
+        let mut steps = Vec::from_iter((0..self.random.usize(1..4)).map(|_| self.child_insert()));
+        let mut holds_parents = false;
+        for step in &mut steps {
+            step.is_raw &= !(holds_parents && self.setting.has_foreign_keys);
+            holds_parents |= step.setup == Setup::ThenSettle;
+        }
+        steps
     }
 
     fn child_insert(&mut self) -> Step {
